@@ -1,0 +1,1 @@
+"""Optimal and robust load shedding against cascading overloads in power grids."""

@@ -1,0 +1,1 @@
+"""The cascade model: flow kernel, noise, trips, termination and replay."""

@@ -1,0 +1,1 @@
+"""The searches for the best schedule, and the baselines they are compared with."""

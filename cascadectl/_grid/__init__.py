@@ -1,0 +1,1 @@
+"""From a case as read to a balanced grid with limits and an outage."""

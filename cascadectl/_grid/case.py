@@ -1,0 +1,70 @@
+"""A case as its file gives it, in one form for every format.
+
+Rows keep the file's order, out-of-service ones included, so that row numbers mean what users
+expect. Readers check the data: whatever is in service has finite values here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cascadectl._arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Buses:
+    labels: tuple[str, ...]  # the numbers users see, unique
+    in_service: Bools
+    load_mw: Floats  # PD + GS; may be negative
+    transfer_mw: Floats  # fixed injection of DC lines: negative where they draw power
+    is_reference: Bools
+    holds_voltage: Bools  # PV buses, the first of which stands in for a missing reference
+    angle_deg: Floats  # matters only where one island has several references
+    aliases: Mapping[str, int] = field(default_factory=dict)  # labels of buses fused into a row
+
+
+@dataclass(frozen=True)
+class Branches:
+    labels: tuple[str, ...]  # as --outage takes them: "branch:3", "line:17"
+    in_service: Bools  # false too when either end is out of service
+    from_bus: Ints  # rows of Buses
+    to_bus: Ints
+    reactance: Floats  # per unit on base_mva; may be zero or negative
+    tap: Floats  # 1 where there is none
+    shift_deg: Floats  # MATPOWER's sign: flow = (θ_from - θ_to - shift) / (x·tap)
+    ratings_mw: Floats  # shape (rows, 3): ratings A, B and C; 0 is unlimited
+
+
+@dataclass(frozen=True)
+class PolynomialCost:
+    coefficients: tuple[float, ...]  # of MW^0, MW^1, …
+
+
+@dataclass(frozen=True)
+class PiecewiseCost:
+    points: tuple[tuple[float, float], ...]  # (MW, cost), by rising MW
+
+
+Cost = PolynomialCost | PiecewiseCost
+
+
+@dataclass(frozen=True)
+class Generators:
+    labels: tuple[str, ...]  # as --outage takes them: "gen:5", "sgen:0", "ext_grid:0"
+    in_service: Bools  # false too when the bus is out of service
+    bus: Ints
+    output_mw: Floats
+    min_mw: Floats  # may be infinite; equal to max_mw where output cannot be dispatched
+    max_mw: Floats
+    # Only the optimal dispatch reads costs, so a fault in them is kept as text until then.
+    costs: tuple[Cost | None, ...] | None = None
+    cost_fault: str | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    source: str  # the file or name, for messages
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    notes: tuple[str, ...] = ()  # every repair and assumption the reader made

@@ -1,0 +1,1 @@
+"""Files in. Nothing outside this package knows an input format."""

@@ -1,0 +1,1 @@
+"""Results out: markdown, CSV, JSON and plots."""

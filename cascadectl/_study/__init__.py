@@ -1,0 +1,1 @@
+"""What each command computes: solving, validation, tables, curves and sweeps."""
