@@ -1,0 +1,127 @@
+"""The grid before the event: balanced, with its flows and limits."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from cascadectl._arrays import Bools, Floats
+from cascadectl._errors import InputError, counted, listing
+from cascadectl._grid.case import Case
+from cascadectl._grid.dispatch import Dispatch, scale_dispatch, slack_dispatch
+from cascadectl._grid.network import Network
+
+# A branch exactly at its limit holds; this much slack keeps rounding from tripping it.
+HOLDS = 1.0 + 1e-9
+
+# Old MATPOWER cases write 9900 for "no rating".
+_PLACEHOLDER_MW = 9900.0
+
+
+@dataclass(frozen=True)
+class GridOptions:
+    dispatch: Literal["slack", "scale", "opf"] = "slack"
+    taps: Literal["use", "ignore"] = "use"
+    rating: Literal["a", "b", "c"] = "a"
+    headroom: float | None = None
+    min_limit: float = 0.1
+    opf_margin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    case: Case
+    options: GridOptions
+    network: Network
+    dispatch: Dispatch
+    flow_mw: Floats
+    limit_mw: Floats  # infinite where unlimited
+    notes: tuple[str, ...]
+
+    @property
+    def demand_mw(self) -> float:
+        return float(self.dispatch.demand().sum())
+
+    def branch_name(self, row: int) -> str:
+        """'4-5 (branch:3)'."""
+        labels, branches = self.case.buses.labels, self.case.branches
+        ends = f"{labels[branches.from_bus[row]]}-{labels[branches.to_bus[row]]}"
+        return f"{ends} ({branches.labels[row]})"
+
+
+def build_grid(case: Case, options: GridOptions) -> Grid:
+    notes = list(case.notes)
+    network = Network.of(case, options.taps == "use")
+    rating = case.branches.ratings_mw[:, "abc".index(options.rating)]
+    limit = np.where(network.in_service & (rating > 0), rating, np.inf)
+    dispatch = _balance(case, network, limit, options, notes)
+    demand = dispatch.demand()
+    island = network.islands(network.in_service)
+    lit = np.bincount(island, demand)[island] > 0
+    flow = network.flows(network.in_service & lit[network.from_bus], dispatch.supply() - demand)
+    if options.headroom is not None:
+        limit = np.maximum(options.headroom * np.abs(flow), options.min_limit)
+        limit[~network.in_service] = np.inf
+    _note_wiring(case, notes)
+    _note_overloads(case, options, flow, limit, notes)
+    return Grid(case, options, network, dispatch, flow, limit, tuple(notes))
+
+
+def require_solvable(grid: Grid) -> None:
+    """Refuse a grid on which no yield means anything."""
+    source = grid.case.source
+    if not grid.demand_mw > 0:
+        raise InputError(f"{source}: no demand is served before the event, so there is no yield.")
+    limits = grid.limit_mw[np.isfinite(grid.limit_mw)]
+    if grid.options.headroom is None and np.all(limits == _PLACEHOLDER_MW):
+        found = "the placeholder 9900 or 0" if len(limits) else "0 (unlimited)"
+        raise InputError(
+            f"{source}: rating {grid.options.rating.upper()} is {found} on every branch, so "
+            "nothing can trip. Give --headroom, for example --headroom 1.3, to set each limit "
+            "from its flow before the event."
+        )
+
+
+def _balance(
+    case: Case, network: Network, rating_mw: Floats, options: GridOptions, notes: list[str]
+) -> Dispatch:
+    output = case.generators.output_mw
+    if options.dispatch == "scale":
+        return scale_dispatch(case, network, Dispatch.of(case, output), notes)
+    if options.dispatch == "slack":
+        return slack_dispatch(case, network, Dispatch.of(case, output), notes)
+    from cascadectl._grid.opf import optimal_dispatch  # scipy.optimize is slow to import
+
+    return optimal_dispatch(case, network, rating_mw, options.opf_margin, notes)
+
+
+def _note_wiring(case: Case, notes: list[str]) -> None:
+    branches = case.branches
+
+    def note(found: Bools, what: str) -> None:
+        rows = np.flatnonzero(found & branches.in_service)
+        if len(rows):
+            names = listing([branches.labels[row] for row in rows], 3)
+            notes.append(f"{counted(len(rows), 'branch')} ({names}) {what}.")
+
+    note(branches.reactance == 0, "with zero reactance: kept as ties that carry flow and can trip")
+    note(branches.from_bus == branches.to_bus, "from a bus to itself: no power moves over them")
+
+
+def _note_overloads(
+    case: Case, options: GridOptions, flow: Floats, limit: Floats, notes: list[str]
+) -> None:
+    loading = np.abs(flow) / limit
+    count = int((loading > HOLDS).sum())
+    if count:
+        worst = int(np.argmax(loading))
+        remedy = (
+            "use --dispatch opf, another --rating, or --headroom"
+            if options.headroom is None
+            else "give a --headroom of at least 1"
+        )
+        notes.append(
+            f"{counted(count, 'branch')} overloaded before the outage (worst: "
+            f"{case.branches.labels[worst]} at {loading[worst]:.0%}). Unless the case is meant to "
+            f"be damaged already, {remedy}."
+        )
