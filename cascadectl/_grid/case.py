@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 
 from cascadectl._arrays import Bools, Floats, Ints
 
+# Readers refuse larger values, so that no sum or product of them overflows.
+LARGEST = 1e15
+
 
 @dataclass(frozen=True)
 class Buses:

@@ -1,0 +1,56 @@
+"""A damaged grid in the form the kernel takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadectl._cascade.kernel import Circuit
+from cascadectl._cascade.lanes import EVERY_LANE
+from cascadectl._cascade.noise import NO_NOISE, Noise
+from cascadectl._cascade.pattern import Pattern, find_pattern
+from cascadectl._cascade.step import Rules
+from cascadectl._grid.grid import Grid
+from cascadectl._grid.outage import Event
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything that decides a cascade except the schedule."""
+
+    grid: Grid
+    circuit: Circuit
+    demand_mw: float  # before the event
+    steps: int  # T
+    noise: Noise = NO_NOISE
+    measured: bool = False
+
+    @property
+    def rules(self) -> Rules:
+        noise = self.noise
+        margin = 1.0 - max(noise.high, -noise.low) if self.measured else 1.0
+        return Rules(noise, self.measured, self.steps - 1, margin / (1.0 + noise.high))
+
+    @property
+    def flow_cost(self) -> float:
+        """Rough microseconds for one power flow. It sizes batches, so it must not be timed."""
+        pattern = self.circuit.pattern
+        return 0.5 + 0.004 * len(pattern.link_bus) + 0.0001 * len(pattern.fill_link)
+
+
+def build_model(grid: Grid, event: Event, steps: int, pattern: Pattern | None = None) -> Model:
+    """The noiseless model. A sweep passes the `pattern`, which no outage changes."""
+    network = grid.network
+    pattern = pattern or find_pattern(network)
+    closed, dispatch = event.apply(grid)
+    order = np.argsort(pattern.place)
+    circuit = Circuit(
+        pattern,
+        np.where(closed, EVERY_LANE, 0).astype(np.uint8),
+        1.0 / network.reactance,
+        network.shift,
+        1.0 / grid.limit_mw,
+        dispatch.supply()[order],
+        dispatch.demand()[order],
+        1e-12 * max(grid.demand_mw, float(np.abs(grid.flow_mw).max(initial=0.0))),
+    )
+    return Model(grid, circuit, grid.demand_mw, steps)

@@ -1,0 +1,55 @@
+"""Playing schedules through scenarios."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints
+from cascadectl._cascade.states import States, new_moves
+
+_CACHE_BYTES = 96 * 2**20
+
+
+class Outcomes(NamedTuple):
+    """A row for each scenario played."""
+
+    yields: Floats
+    served: Floats  # share of demand still connected at the end, at scale 1
+    ceiling: Floats  # the highest scale that termination allows
+    below: Floats  # by step: the same branches trip at any scale above this
+    above: Floats  # and up to this
+    connected: Floats  # by step: share of demand connected after it, at scale 1
+
+
+def replay(
+    states: States,
+    scales: Floats,
+    scenarios: Ints,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Outcomes:
+    """Play cumulative `scales`: one row for all the scenarios, or a row each.
+
+    Clears `states` when it grows large. `checkpoint` is called between batches and may raise.
+    """
+    count, steps = len(scenarios), states.rules.last_step
+    scales = np.broadcast_to(scales, (count, steps))
+    served, ceiling = np.empty((2, count))
+    below, above, connected = np.empty((3, count, steps))
+    for first in range(0, count, states.batch_size):
+        if states.bytes_used > _CACHE_BYTES:
+            states.clear()
+        rows = slice(first, first + states.batch_size)
+        moves = new_moves(scenarios[rows])
+        for index in range(steps):
+            checkpoint()
+            moves["parent"], moves["step"] = moves["child"], index
+            moves["scale"] = scales[rows, index]
+            states.advance(moves)
+            below[rows, index], above[rows, index] = moves["below"], moves["above"]
+            connected[rows, index] = states.tables.states["served"][moves["child"]]
+        served[rows], ceiling[rows] = states.terminate(moves)
+    served /= states.model.demand_mw
+    connected /= states.model.demand_mw
+    yields = served * np.minimum(scales[:, -1] if steps else 1.0, ceiling)
+    return Outcomes(yields, served, ceiling, below, above, connected)

@@ -1,0 +1,280 @@
+"""One step of the cascade, compiled: which branches trip, and the state that follows.
+
+A state is a topology with what is left of supply and demand, at scale 1. It records how it was
+first reached rather than which branches are open, so its size does not grow with the grid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints, Records
+from cascadectl._cascade.jit import compiled, inner
+from cascadectl._cascade.kernel import Circuit, Work, magnitude, solve_lanes
+from cascadectl._cascade.lanes import WIDTH, load, lowest_lane, pick, select, spread
+from cascadectl._cascade.noise import Noise, absorb, critical_point, mix, trips
+
+STATE = np.dtype(
+    [
+        ("key", "u8", 2),  # 128-bit hash of the open branches and of the parent's shares
+        ("shares_hash", "u8", 2),
+        ("served", "f8"),  # MW; NaN until solved
+        ("loading", "f8"),  # the highest
+        ("scale", "f8"),
+        ("hot_start", "i4"),
+        ("hot_stop", "i4"),
+        ("run_start", "i4"),
+        ("run_stop", "i4"),
+        ("parent", "i4"),
+        ("scenario", "i4"),
+        ("step", "i2"),
+        ("final", "?"),  # only termination follows, so runs and most hot branches are not kept
+    ],
+    align=True,
+)
+# A branch loaded enough to trip, or to decide termination, under some draw.
+HOT = np.dtype([("loading", "f8"), ("branch", "i4")])
+MOVE = np.dtype(
+    [
+        ("parent", "i4"),
+        ("scenario", "i4"),
+        ("step", "i4"),
+        ("child", "i4"),  # out
+        ("scale", "f8"),
+        ("below", "f8"),  # out: the highest critical point passed, or 0
+        ("above", "f8"),  # out: the lowest critical point not passed
+        ("key", "u8", 2),  # out
+    ],
+    align=True,
+)
+
+# State 0 stands for the intact shares, before the outage is rebalanced.
+ROOT = 1
+
+
+class Rules(NamedTuple):
+    noise: Noise
+    measured: bool  # the termination rule
+    last_step: int  # index of the step that only terminates: T - 1
+    hot_loading: float
+
+
+class Tables(NamedTuple):
+    states: Records
+    hot: Records
+    runs: Records
+
+
+@inner
+def ceiling(rules: Rules, tables: Tables, index: int, scenario: int) -> float:
+    """The highest scale that termination leaves to a state: scale/ψ = min(scale, ceiling)."""
+    state, noise = tables.states[index], rules.noise
+    if not rules.measured:
+        return min(1.0, 1.0 / (state.loading * (1.0 + noise.high)))
+    margin = 1.0 - max(noise.high, -noise.low)
+    lowest = 1.0
+    for entry in range(state.hot_start, state.hot_stop):
+        hot = tables.hot[entry]
+        critical = critical_point(noise, scenario, rules.last_step, hot.branch, hot.loading)
+        lowest = min(lowest, margin * critical)
+    return lowest
+
+
+@compiled
+def terminate(
+    rules: Rules, tables: Tables, moves: Records, served: Floats, ceilings: Floats
+) -> None:
+    for index in range(len(moves)):
+        served[index] = tables.states[moves[index].child].served
+        ceilings[index] = ceiling(rules, tables, moves[index].child, moves[index].scenario)
+
+
+@compiled
+def plan_moves(rules: Rules, tables: Tables, moves: Records) -> None:
+    """Find each move's trips, and from them the key of the state it leads to."""
+    for index in range(len(moves)):
+        move = moves[index]
+        parent = tables.states[move.parent]
+        # Sums, so that the order in which branches opened does not matter.
+        low, high = parent.key[0], parent.key[1]
+        below, above = 0.0, np.inf
+        for entry in range(parent.hot_start, parent.hot_stop):
+            hot = tables.hot[entry]
+            critical = critical_point(
+                rules.noise, move.scenario, move.step, hot.branch, hot.loading
+            )
+            if trips(move.scale, critical):
+                below = max(below, critical)
+                low += absorb(np.uint64(1), hot.branch)
+                high += absorb(np.uint64(2), hot.branch)
+            else:
+                above = min(above, critical)
+        inherited = tables.states[parent.parent].shares_hash
+        move.key[0] = low - inherited[0] + parent.shares_hash[0]
+        move.key[1] = high - inherited[1] + parent.shares_hash[1]
+        move.below, move.above = below, above
+
+
+@inner
+def _find_slot(slots: Ints, states: Records, key: Ints, final: bool) -> int:
+    """The slot of a state with this key that keeps enough detail, else the first empty one."""
+    mask = len(slots) - 1
+    slot = np.int64(key[0]) & mask
+    while slots[slot] != 0:
+        state = states[slots[slot]]
+        if state.key[0] == key[0] and state.key[1] == key[1] and (final or not state.final):
+            break
+        slot = (slot + 1) & mask
+    return slot
+
+
+@compiled
+def index_states(slots: Ints, states: Records, count: int) -> None:
+    for index in range(ROOT + 1, count):
+        slots[_find_slot(slots, states, states[index].key, states[index].final)] = index
+
+
+@compiled
+def claim_states(last_step: int, states: Records, count: int, slots: Ints, moves: Records) -> int:
+    """Point each move at its state, adding the unknown ones unsolved. Returns the new count."""
+    for index in range(len(moves)):
+        move = moves[index]
+        if move.below == 0.0:
+            move.child = move.parent
+            continue
+        final = move.step + 1 == last_step
+        slot = _find_slot(slots, states, move.key, final)
+        if slots[slot] == 0:
+            slots[slot] = count
+            state = states[count]
+            state.key[0], state.key[1] = move.key[0], move.key[1]
+            state.parent, state.scenario, state.step = move.parent, move.scenario, move.step
+            state.scale, state.final = move.scale, final
+            count += 1
+        move.child = slots[slot]
+    return count
+
+
+@inner
+def _open_tripped(rules: Rules, tables: Tables, index: int, closed: Ints, lane: int) -> None:
+    while index != ROOT:
+        state = tables.states[index]
+        parent = tables.states[state.parent]
+        for entry in range(parent.hot_start, parent.hot_stop):
+            hot = tables.hot[entry]
+            critical = critical_point(
+                rules.noise, state.scenario, state.step, hot.branch, hot.loading
+            )
+            closed[hot.branch] &= ~(int(trips(state.scale, critical)) << lane)
+        index = state.parent
+
+
+@compiled
+def solve_states(
+    circuit: Circuit,
+    rules: Rules,
+    tables: Tables,
+    first: int,
+    stop: int,
+    work: Work,
+    out: Tables,
+    solved: bool,
+) -> tuple[int, int]:
+    """Solve states first to stop, writing their hot branches and runs from the start of `out`.
+
+    Returns how many of each were written. A state that needs pivoting keeps served = NaN; the
+    caller then puts its solution in `work` and calls again with `solved`.
+    """
+    hot_count = run_count = 0
+    for start in range(first, stop, WIDTH):
+        batch = out.states[start - first : min(start + WIDTH, stop) - first]
+        failed = 0
+        if not solved:
+            for branch in range(len(work.closed)):
+                work.closed[branch] = circuit.closed[branch]
+            for lane in range(WIDTH):
+                index = min(start + lane, stop - 1)
+                _open_tripped(rules, tables, index, work.closed, lane)
+                parent = tables.states[tables.states[index].parent]
+                work.run_range[lane, 0], work.run_range[lane, 1] = parent.run_start, parent.run_stop
+            failed = solve_lanes(circuit, work, tables.runs)
+        for lane in range(len(batch)):
+            batch[lane].served = np.nan if failed >> lane & 1 else work.served[0, lane]
+        hot_count = _keep_hot(circuit, rules, work, batch, out.hot, hot_count)
+        run_count = _keep_runs(work, batch, out.runs, run_count)
+    return hot_count, run_count
+
+
+@inner
+def _keep_hot(
+    circuit: Circuit, rules: Rules, work: Work, batch: Records, out: Records, count: int
+) -> int:
+    zero, one = spread(0.0), spread(1.0)
+    highest = zero
+    for branch in range(len(work.flow)):
+        loading = magnitude(load(work.flow, branch)) * spread(circuit.inverse_limit[branch])
+        highest = select(loading > highest, loading, highest)
+    finals = 0
+    for lane in range(len(batch)):
+        batch[lane].loading = pick(highest, lane)
+        finals |= int(batch[lane].final) << lane
+    wanted = (1 << len(batch)) - 1
+    if not rules.measured:
+        wanted &= ~finals
+    # Measured termination is decided by the branches that a draw can lift above the highest.
+    rival = highest * spread((1.0 + rules.noise.low) / (1.0 + rules.noise.high) * (1.0 - 1e-12))
+    threshold = spread(rules.hot_loading)
+    threshold = select(finals & (rival > threshold), rival, threshold)
+    sizes = zero
+    for branch in range(len(work.flow) if wanted else 0):
+        loading = magnitude(load(work.flow, branch)) * spread(circuit.inverse_limit[branch])
+        sizes = sizes + select(wanted & (loading > threshold), one, zero)
+    for lane in range(len(batch)):
+        batch[lane].hot_start = batch[lane].hot_stop = count
+        count += int(pick(sizes, lane))
+    for branch in range(len(work.flow) if wanted else 0):
+        loading = magnitude(load(work.flow, branch)) * spread(circuit.inverse_limit[branch])
+        lanes = wanted & (loading > threshold)
+        while lanes:
+            lane = lowest_lane(lanes)
+            hot = out[batch[lane].hot_stop]
+            hot.branch, hot.loading = branch, pick(loading, lane)
+            batch[lane].hot_stop += 1
+            lanes &= lanes - 1
+    return count
+
+
+@inner
+def _keep_runs(work: Work, batch: Records, out: Records, count: int) -> int:
+    zero, one, none = spread(0.0), spread(1.0), spread(-1.0)
+    wanted = 0
+    for lane in range(len(batch)):
+        wanted |= int(not batch[lane].final) << lane
+    buses = len(work.root) if wanted else 0
+    sizes, previous = zero, none
+    for bus in range(buses):
+        sizes = sizes + select(wanted & (load(work.root, bus) != previous), one, zero)
+        previous = load(work.root, bus)
+    for lane in range(len(batch)):
+        state = batch[lane]
+        state.run_start = state.run_stop = count
+        state.shares_hash[0] = state.shares_hash[1] = 0
+        count += int(pick(sizes, lane))
+    previous = none
+    for bus in range(buses):
+        lanes = wanted & (load(work.root, bus) != previous)
+        previous = load(work.root, bus)
+        while lanes:
+            lane = lowest_lane(lanes)
+            state = batch[lane]
+            run = out[state.run_stop]
+            run.start, run.root = bus, int(work.root[bus, lane])
+            run.supply, run.demand = work.supply[bus, lane], work.demand[bus, lane]
+            state.run_stop += 1
+            # Shares that agree to twelve digits are one state, whatever led to them.
+            supply, demand = int(run.supply * 2.0**40 + 0.5), int(run.demand * 2.0**40 + 0.5)
+            for half in range(2):
+                named = absorb(mix(np.uint64(3 + half)), bus)
+                state.shares_hash[half] += absorb(absorb(named, supply), demand)
+            lanes &= lanes - 1
+    return count

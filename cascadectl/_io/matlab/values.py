@@ -1,0 +1,205 @@
+"""MATLAB's values and operators on numpy arrays.
+
+A value is a 2-D array of floats or booleans, a str, a dict for a struct, or OPAQUE.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints, Records
+from cascadectl._io.matlab.tokens import MatlabError
+
+MAX_ELEMENTS = 50_000_000
+
+Value = Any
+OPAQUE = object()  # a cell array or formatted text: carried along, never used as a number
+ALL = slice(None)
+
+_ELEMENTWISE: dict[str, Callable[..., Records]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    ".*": np.multiply,
+    "/": np.divide,
+    "./": np.divide,
+    "^": np.power,
+    ".^": np.power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "~=": np.not_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+    "negate": np.negative,
+    "keep": np.positive,
+    "not": np.logical_not,
+}
+
+
+def array(value: Value) -> Records:
+    if not isinstance(value, np.ndarray):
+        raise MatlabError("text, a cell array or a struct is used as a number")
+    return value
+
+
+def numbers(value: Value) -> Floats:
+    return array(value).astype(float, copy=False)
+
+
+def scalar(value: Value) -> float:
+    if array(value).size != 1:
+        raise MatlabError("a single number is needed here")
+    return float(value.item())
+
+
+def is_true(value: Value) -> bool:
+    if np.isnan(numbers(value)).any():
+        raise MatlabError("a condition is NaN")
+    return bool(value.size and value.all())
+
+
+def check_size(*shape: float) -> None:
+    if not math.prod(max(side, 1) for side in shape) <= MAX_ELEMENTS:
+        raise MatlabError(f"a matrix would have more than {MAX_ELEMENTS:,} elements")
+
+
+def elementwise(function: Callable[..., Records], *operands: Value) -> Records:
+    operands = tuple(numbers(operand) for operand in operands)
+    try:
+        check_size(*np.broadcast_shapes(*(operand.shape for operand in operands)))
+    except ValueError:
+        raise MatlabError("the sizes of two matrices do not agree") from None
+    return function(*operands)
+
+
+def real(function: Callable[..., Records], *operands: Value) -> Records:
+    """Apply a function that MATLAB would continue into complex numbers."""
+    result = elementwise(function, *operands)
+    if np.isnan(result).any() and not any(np.isnan(numbers(each)).any() for each in operands):
+        raise MatlabError("the result is not a real number")
+    return result
+
+
+def operate(symbol: str, operands: Sequence[Value]) -> Records:
+    if symbol == "transpose":
+        return array(operands[0]).T
+    if symbol == ":":
+        return _range(*map(scalar, operands))
+    sizes = [array(operand).size for operand in operands]
+    if symbol == "*" and 1 not in sizes:
+        left, right = map(numbers, operands)
+        if left.shape[1] != right.shape[0]:
+            raise MatlabError("the sizes in a matrix product do not agree; is '.*' meant?")
+        check_size(*left.shape, right.shape[1])
+        return left @ right
+    if (symbol == "/" and sizes[1] != 1) or (symbol == "^" and sizes != [1, 1]):
+        raise MatlabError(f"'{symbol}' on matrices is not supported; is '.{symbol}' meant?")
+    return (real if "^" in symbol else elementwise)(_ELEMENTWISE[symbol], *operands)
+
+
+def _range(*parts: float) -> Floats:
+    start, step, stop = parts if len(parts) == 3 else (parts[0], 1.0, parts[1])
+    if not all(map(math.isfinite, parts)):
+        raise MatlabError("a range is not finite")
+    count = max((stop - start) / step + 1 + 1e-10, 0) if step else 0
+    check_size(count)
+    return (start + step * np.arange(int(count), dtype=float))[None, :]
+
+
+def concatenate(rows: Sequence[tuple[int, list[Value]]]) -> Value:
+    """The value of [ … ; … ], whose rows come with their lines."""
+    cells = [cell for _, row in rows for cell in row]
+    if any(cell is OPAQUE or isinstance(cell, str) for cell in cells):
+        return OPAQUE
+    check_size(sum(array(cell).size for cell in cells))
+    blocks: list[Records] = []
+    for line, row in rows:
+        if not (filled := [cell for cell in row if cell.size]):
+            continue
+        if len({len(cell) for cell in filled}) > 1:
+            raise MatlabError("matrices side by side differ in height", line)
+        blocks.append(np.concatenate(filled, axis=1))
+        if blocks[-1].shape[1] != blocks[0].shape[1]:
+            widths = f"{blocks[-1].shape[1]} columns, but the first has {blocks[0].shape[1]}"
+            raise MatlabError(f"this row has {widths}", line)
+    return np.concatenate(blocks) if blocks else np.zeros((0, 0))
+
+
+def _positions(index: Value, length: int, may_grow: bool = False) -> Ints:
+    if index is ALL:
+        return np.arange(length)
+    flat = array(index).ravel(order="F")
+    if flat.dtype == bool:
+        flat = np.flatnonzero(flat) + 1.0
+    if not np.all((flat >= 1) & (flat == np.floor(flat))):
+        raise MatlabError("an index is not a positive whole number")
+    if flat.max(initial=0) > (MAX_ELEMENTS if may_grow else length):
+        raise MatlabError(f"index {flat.max():g} is past the end, which is {length}")
+    return flat.astype(np.int64) - 1
+
+
+def _count_indices(indices: Sequence[Value]) -> int:
+    if len(indices) not in (1, 2):
+        raise MatlabError("a matrix takes one or two indices")
+    return len(indices)
+
+
+def take(matrix: Records, indices: Sequence[Value]) -> Records:
+    if _count_indices(indices) == 2:
+        rows, columns = map(_positions, indices, matrix.shape)
+        check_size(len(rows), len(columns))
+        return matrix[np.ix_(rows, columns)]
+    (index,) = indices
+    taken = matrix.ravel(order="F")[_positions(index, matrix.size)]
+    if index is ALL:
+        return taken[:, None]
+    if 1 in matrix.shape and matrix.size > 1 and 1 in index.shape:
+        return taken[None, :] if len(matrix) == 1 else taken[:, None]
+    if index.dtype == bool:
+        return taken[None, :] if len(index) == 1 else taken[:, None]
+    return taken.reshape(index.shape, order="F")
+
+
+def put(matrix: Records, indices: Sequence[Value], value: Records) -> Records:
+    """matrix(indices) = value, in place unless the matrix must grow."""
+    if matrix.dtype != value.dtype:
+        matrix = numbers(matrix)
+    if _count_indices(indices) == 2:
+        lengths = matrix.shape if matrix.size else np.maximum(matrix.shape, value.shape)
+        rows, columns = (_positions(i, n, True) for i, n in zip(indices, lengths, strict=True))
+        shape = (len(rows), len(columns))
+        fits = [n for n in value.shape if n != 1] == [n for n in shape if n != 1]
+        rows, columns = rows[:, None], columns[None, :]
+    else:
+        places = _positions(indices[0], matrix.size, 1 in matrix.shape or not matrix.size)
+        shape, fits = (len(places), 1), value.size == len(places)
+        is_column = matrix.shape[1] == 1 and len(matrix) > 1
+        height = MAX_ELEMENTS if is_column else max(len(matrix), 1)
+        columns, rows = np.divmod(places[:, None], height)
+    check_size(*shape)
+    if not math.prod(shape) and value.size <= 1:
+        return matrix
+    if value.size != 1 and not fits:
+        sizes = f"{value.shape[0]}×{value.shape[1]} values to {shape[0]}×{shape[1]} places"
+        raise MatlabError(f"cannot assign {sizes}")
+    needed = np.maximum(matrix.shape, (rows.max() + 1, columns.max() + 1))
+    if (needed > matrix.shape).any():
+        check_size(*needed.tolist())
+        matrix = np.pad(matrix, [(0, extra) for extra in needed - matrix.shape])
+    matrix[rows, columns] = value if value.size == 1 else value.reshape(shape, order="F")
+    return matrix
+
+
+def delete(matrix: Records, indices: Sequence[Value]) -> Records:
+    """matrix(indices) = []."""
+    if _count_indices(indices) == 1 and 1 in matrix.shape:
+        indices = (ALL, indices[0]) if len(matrix) == 1 else (indices[0], ALL)
+    if len(indices) == 1 or not any(index is ALL for index in indices):
+        raise MatlabError("only whole rows or columns can be deleted")
+    axis = 0 if indices[1] is ALL else 1
+    return np.delete(matrix, _positions(indices[axis], matrix.shape[axis]), axis)
