@@ -32,7 +32,7 @@ _REFINEMENTS = 3
 
 
 class Circuit(NamedTuple):
-    """The grid just after the initiating outage. Buses are in elimination order."""
+    """The grid just after the initiating outage. Buses and branches are in the pattern's order."""
 
     pattern: Pattern
     closed: Ints  # a bit for every lane, or none
@@ -48,7 +48,7 @@ class Work(NamedTuple):
     """One thread's scratch space. Every Floats has a column a lane."""
 
     closed: Ints  # input: by branch, a bit a lane
-    run_range: Ints  # input: by lane, the runs of the state that the lane follows
+    run: Ints  # input: by lane, the last run of the state that the lane follows
     link: Floats
     inverse_pivot: Floats
     supply: Floats  # ends as the share left
@@ -64,24 +64,13 @@ def new_work(pattern: Pattern) -> Work:
     buses, branches = len(pattern.place), len(pattern.from_bus)
     rows = (len(pattern.link_bus) + 1, *[buses] * 6, branches, 1)
     closed = np.zeros(branches, dtype=np.uint8)
-    return Work(closed, np.zeros((WIDTH, 2), dtype=np.int64), *map(lane_array, rows))
+    return Work(closed, np.zeros(WIDTH, dtype=np.int64), *map(lane_array, rows))
 
 
 @inner
 def magnitude(value: Lanes) -> Lanes:
     zero = spread(0.0)
     return select(value > zero, value, zero - value)
-
-
-@inner
-def find_run(runs: Records, first: int, stop: int, bus: int) -> int:
-    while stop - first > 1:
-        middle = (first + stop) >> 1
-        if runs[middle].start <= bus:
-            first = middle
-        else:
-            stop = middle
-    return first
 
 
 @inner
@@ -154,7 +143,9 @@ def _eliminate(pattern: Pattern, work: Work) -> None:
 @inner
 def _rebalance(work: Work, runs: Records, root: int, lane: int) -> None:
     """Scale the larger of an island's supply and demand down to the smaller."""
-    before = runs[find_run(runs, work.run_range[lane, 0], work.run_range[lane, 1], root)]
+    while runs[work.run[lane]].start > root:
+        work.run[lane] -= 1
+    before = runs[work.run[lane]]
     supply, demand = work.supply[root, lane], work.demand[root, lane]
     served = min(before.supply * supply, before.demand * demand)
     if served > 0.0:
@@ -171,7 +162,8 @@ def _substitute(pattern: Pattern, work: Work, runs: Records) -> None:
     for bus in range(len(work.angle) - 1, -1, -1):
         inverse = load(work.inverse_pivot, bus)
         supply, demand = load(work.supply, bus), load(work.demand, bus)
-        roots = EVERY_LANE ^ (inverse != zero)
+        unplaced = inverse != zero
+        roots = EVERY_LANE ^ unplaced
         while roots:
             _rebalance(work, runs, bus, lowest_lane(roots))
             roots &= roots - 1
@@ -180,10 +172,12 @@ def _substitute(pattern: Pattern, work: Work, runs: Records) -> None:
         for link in range(pattern.link_start[bus], pattern.link_start[bus + 1]):
             share, neighbour = load(work.link, link), pattern.link_bus[link]
             angle = angle + share * load(work.angle, neighbour)
-            joined = share != zero
-            root = select(joined, load(work.root, neighbour), root)
-            supply_left = select(joined, load(work.supply, neighbour), supply_left)
-            demand_left = select(joined, load(work.demand, neighbour), demand_left)
+            if unplaced:
+                joined = unplaced & (share != zero)
+                root = select(joined, load(work.root, neighbour), root)
+                supply_left = select(joined, load(work.supply, neighbour), supply_left)
+                demand_left = select(joined, load(work.demand, neighbour), demand_left)
+                unplaced ^= joined
         injection = supply_left * supply - demand_left * demand + load(work.angle, bus)
         store(work.angle, bus, angle + injection * inverse)
         store(work.root, bus, root)

@@ -34,7 +34,7 @@ class Model:
     def flow_cost(self) -> float:
         """Rough microseconds for one power flow. It sizes batches, so it must not be timed."""
         pattern = self.circuit.pattern
-        return 0.5 + 0.004 * len(pattern.link_bus) + 0.0001 * len(pattern.fill_link)
+        return 1.0 + 0.0035 * len(pattern.link_bus) + 0.0003 * len(pattern.fill_link)
 
 
 def build_model(grid: Grid, event: Event, steps: int, pattern: Pattern | None = None) -> Model:
@@ -45,10 +45,10 @@ def build_model(grid: Grid, event: Event, steps: int, pattern: Pattern | None = 
     order = np.argsort(pattern.place)
     circuit = Circuit(
         pattern,
-        np.where(closed, EVERY_LANE, 0).astype(np.uint8),
-        1.0 / network.reactance,
-        network.shift,
-        1.0 / grid.limit_mw,
+        np.where(closed[pattern.row], EVERY_LANE, 0).astype(np.uint8),
+        1.0 / network.reactance[pattern.row],
+        network.shift[pattern.row],
+        1.0 / grid.limit_mw[pattern.row],
         dispatch.supply()[order],
         dispatch.demand()[order],
         1e-12 * max(grid.demand_mw, float(np.abs(grid.flow_mw).max(initial=0.0))),

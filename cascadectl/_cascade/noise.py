@@ -87,6 +87,18 @@ def trips(scale: float, critical: float) -> bool:
     return scale > critical * HOLDS
 
 
+@inner
+def trips_under(
+    noise: Noise, scenario: int, step: int, branch: int, loading: float, scale: float
+) -> bool:
+    """`trips`, sparing the draw where none could change the answer."""
+    surely = scale * loading * (1.0 + noise.low) > HOLDS * HOLDS
+    possibly = scale * loading * (1.0 + noise.high) > 1.0
+    if surely == possibly:
+        return surely
+    return trips(scale, critical_point(noise, scenario, step, branch, loading))
+
+
 @compiled
 def fill_draws(noise: Noise, scenario: int, step: int, out: Floats) -> None:
     for branch in range(len(out)):

@@ -13,9 +13,13 @@ from cascadectl._grid.network import Network
 
 
 class Pattern(NamedTuple):
-    """Buses are numbered by their place in the order. A link joins a bus to a later one."""
+    """Buses are numbered by their place in the order. A link joins a bus to a later one.
+
+    Branches are sorted by link, so that a pass over them moves forward through memory.
+    """
 
     place: Ints  # of each of the case's bus rows
+    row: Ints  # of each branch in the case
     link_start: Ints  # bus k owns links link_start[k] to link_start[k + 1]
     link_bus: Ints
     fill_link: Ints  # for each pair of a bus's links in turn, the link between their far ends
@@ -44,7 +48,8 @@ def find_pattern(network: Network) -> Pattern:
     start, end = place[network.from_bus], place[network.to_bus]
     branch_key = np.minimum(start, end) * count + np.maximum(start, end)
     branch_link = np.where(joining, np.searchsorted(keys, branch_key), len(keys))
-    arrays = (place, link_start, link_bus, fill_link, branch_link, start, end)
+    row = np.argsort(branch_link, kind="stable")
+    arrays = (place, row, link_start, link_bus, fill_link, branch_link[row], start[row], end[row])
     return Pattern(*(array.astype(np.uint32) for array in arrays))
 
 

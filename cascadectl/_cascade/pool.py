@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._arrays import Records
+from cascadectl._arrays import Ints, Records
 
 
 class Pool:
@@ -20,9 +20,18 @@ class Pool:
         """Make room. The spare part is never touched, so it costs no memory yet."""
         if self.used + extra > len(self.array):
             old = self.array[: self.used]
-            self.array = np.empty(3 * self.used + extra, old.dtype)
+            # Long strides while small, since every move touches fresh memory.
+            stride = min(32 * (self.used + extra), 2**28 // old.itemsize)
+            self.array = np.empty(max(stride, 2 * self.used + extra), old.dtype)
             self.used = 0
             self.extend(old)
+
+    def allot(self, sizes: Ints) -> Ints:
+        """Set aside blocks of these sizes, and return where each begins."""
+        total = int(sizes.sum())
+        self.reserve(total)
+        self.used += total
+        return self.used - total + np.cumsum(sizes) - sizes
 
     def extend(self, records: Records) -> int:
         """Append, and return where the records begin."""

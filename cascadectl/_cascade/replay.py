@@ -7,6 +7,7 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.states import States, new_moves
+from cascadectl._cascade.step import tally_trips
 
 _CACHE_BYTES = 96 * 2**20
 
@@ -27,10 +28,12 @@ def replay(
     scales: Floats,
     scenarios: Ints,
     checkpoint: Callable[[], None] = lambda: None,
+    tally: Ints | None = None,
 ) -> Outcomes:
     """Play cumulative `scales`: one row for all the scenarios, or a row each.
 
     Clears `states` when it grows large. `checkpoint` is called between batches and may raise.
+    `tally` gains, for each branch, the number of scenarios in which it trips.
     """
     count, steps = len(scenarios), states.rules.last_step
     scales = np.broadcast_to(scales, (count, steps))
@@ -49,6 +52,9 @@ def replay(
             below[rows, index], above[rows, index] = moves["below"], moves["above"]
             connected[rows, index] = states.tables.states["served"][moves["child"]]
         served[rows], ceiling[rows] = states.terminate(moves)
+        if tally is not None:
+            circuit = states.model.circuit
+            tally_trips(circuit, states.rules, states.tables, moves, circuit.closed.copy(), tally)
     served /= states.model.demand_mw
     connected /= states.model.demand_mw
     yields = served * np.minimum(scales[:, -1] if steps else 1.0, ceiling)

@@ -1,20 +1,23 @@
 """The states reached so far, each solved once. Search, replay and trace all step through here."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints, Records
 from cascadectl._cascade import step
-from cascadectl._cascade.crew import share
+from cascadectl._cascade.crew import Part, share
 from cascadectl._cascade.kernel import RUN, Work, new_work
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.model import Model
+from cascadectl._cascade.pivoting import solve_with_pivoting
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.step import HOT, MOVE, ROOT, STATE, Tables
 
 # Microseconds of flows between two looks at the clock and at memory.
 _BATCH_COST = 40_000
+_CALL_COST = 80.0
 
 
 class Snapshot(NamedTuple):
@@ -39,13 +42,14 @@ class States:
         self.batch_size = WIDTH * min(2048, 2 + int(_BATCH_COST / WIDTH / model.flow_cost))
         self.power_flows = 0
         self.pivoted_flows = 0
+        self.work = 0.0  # in nominal microseconds
         self._states, self._hot, self._runs = self._pools = Pool(STATE), Pool(HOT), Pool(RUN)
         self._desks: dict[int, _Desk] = {}
         self._runs.extend(np.array([(0, 0, 1.0, 1.0)], dtype=RUN))
         self._states.extend(np.zeros(ROOT + 1, dtype=STATE))
         self._states.array["run_stop"][0] = 1
         self._solve(ROOT, ROOT + 1)
-        self._root_sizes = [pool.used for pool in self._pools]
+        self._root_mark = self.mark()
         self.clear()
 
     @property
@@ -60,19 +64,36 @@ class States:
     def root_served(self) -> float:
         return float(self._states.array["served"][ROOT])
 
+    @property
+    def root_loading(self) -> float:
+        return float(self._states.array["loading"][ROOT])
+
     def clear(self) -> None:
         """Forget every state but the root."""
-        for pool, size in zip(self._pools, self._root_sizes, strict=True):
+        self.rewind(self._root_mark)
+
+    def mark(self) -> list[int]:
+        return [pool.used for pool in self._pools]
+
+    def rewind(self, mark: list[int]) -> None:
+        """Forget the states added since `mark`."""
+        for pool, size in zip(self._pools, mark, strict=True):
             pool.used = size
         self._slots = np.zeros(256, dtype=np.int32)
+
+    def spend(
+        self, count: int, each: float, task: Callable[[int, int, int], Part], unit: int = 1
+    ) -> list[Part]:
+        """Share `count` items of `each` microseconds among the threads, and book the work."""
+        self.work += count * each + _CALL_COST
+        return share(self.jobs, count, count * each, task, unit)
 
     def advance(self, moves: Records) -> None:
         """Take one step for each move: trip, rebalance and solve. Fills the moves' outputs."""
         tables = self.tables
-        share(
-            self.jobs,
+        self.spend(
             len(moves),
-            0.05 * len(moves) * self.model.flow_cost,
+            0.03 * self.model.flow_cost + 0.1,
             lambda _, first, stop: step.plan_moves(self.rules, tables, moves[first:stop]),
         )
         states = self._states
@@ -93,12 +114,19 @@ class States:
         step.terminate(self.rules, self.tables, moves, served, ceilings)
         return served, ceilings
 
+    def add(self, state: Records, hot: Records, runs: Records) -> int:
+        """Store one state that was not reached by a step, and return its index."""
+        state["hot_start"], state["hot_stop"] = 0, len(hot)
+        state["run_start"], state["run_stop"] = 0, len(runs)
+        self._keep(state, hot, runs)
+        return self._states.extend(state)
+
     def snapshot(self, index: int) -> Snapshot:
         circuit, work = self.model.circuit, self._solve_alone(index).work
-        place = circuit.pattern.place
+        place, branch = circuit.pattern.place, np.argsort(circuit.pattern.row)
         return Snapshot(
-            (work.closed & 1).astype(bool),
-            work.flow[:, 0].copy(),
+            (work.closed[branch] & 1).astype(bool),
+            work.flow[branch, 0],
             work.root[place, 0].astype(np.int64),
             (work.supply[:, 0] * circuit.supply)[place],
             (work.demand[:, 0] * circuit.demand)[place],
@@ -131,10 +159,9 @@ class States:
 
     def _solve(self, first: int, stop: int) -> None:
         fresh = self._states.array[first:stop]
-        parts = share(
-            self.jobs,
+        parts = self.spend(
             len(fresh),
-            len(fresh) * self.model.flow_cost,
+            self.model.flow_cost,
             lambda worker, a, b: self._run_kernel(self._desk(worker), first + a, fresh[a:b]),
             WIDTH,
         )
@@ -156,27 +183,11 @@ class States:
         desk, scratch = self._desk(0), self._states.array[index : index + 1].copy()
         self._run_kernel(desk, index, scratch)
         if np.isnan(scratch["served"][0]):
-            self._pivot(desk.work)
+            parent = self._states.array[scratch["parent"][0]]
+            runs = self._runs.array[parent["run_start"] : parent["run_stop"]]
+            solve_with_pivoting(self.model, desk.work, runs)
+            self.pivoted_flows += 1
         return desk
-
-    def _pivot(self, work: Work) -> None:
-        """Redo lane 0 with SciPy, for a topology where elimination in fixed order broke down."""
-        self.pivoted_flows += 1
-        circuit, network = self.model.circuit, self.model.grid.network
-        place, closed = circuit.pattern.place, (work.closed & 1).astype(bool)
-        island = network.islands(closed)[np.argsort(place)]
-        root = np.zeros(island.max() + 1, dtype=np.int64)
-        np.maximum.at(root, island, np.arange(len(island)))
-        runs = self._runs.array[slice(*work.run_range[0])]
-        before = runs[np.searchsorted(runs["start"], root, side="right") - 1]
-        supply, demand = np.bincount(island, circuit.supply), np.bincount(island, circuit.demand)
-        served = np.minimum(before["supply"] * supply, before["demand"] * demand)
-        work.served[0, 0], work.root[:, 0] = served.sum(), root[island]
-        for left, total in ((work.supply, supply), (work.demand, demand)):
-            left[:, 0] = (served / np.where(served > 0, total, 1.0))[island]
-        injection = work.supply[:, 0] * circuit.supply - work.demand[:, 0] * circuit.demand
-        live = closed & (served[island] > 0)[circuit.pattern.from_bus]
-        work.flow[:, 0] = network.flows(live, injection[place])
 
 
 def new_moves(scenarios: Ints) -> Records:

@@ -12,7 +12,7 @@ from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.kernel import Circuit, Work, magnitude, solve_lanes
 from cascadectl._cascade.lanes import WIDTH, load, lowest_lane, pick, select, spread
-from cascadectl._cascade.noise import Noise, absorb, critical_point, mix, trips
+from cascadectl._cascade.noise import Noise, absorb, critical_point, draw, mix, trips_under
 
 STATE = np.dtype(
     [
@@ -33,7 +33,7 @@ STATE = np.dtype(
     align=True,
 )
 # A branch loaded enough to trip, or to decide termination, under some draw.
-HOT = np.dtype([("loading", "f8"), ("branch", "i4")])
+HOT = np.dtype([("loading", "f8"), ("branch", "i4"), ("row", "i4")])
 MOVE = np.dtype(
     [
         ("parent", "i4"),
@@ -75,7 +75,7 @@ def ceiling(rules: Rules, tables: Tables, index: int, scenario: int) -> float:
     lowest = 1.0
     for entry in range(state.hot_start, state.hot_stop):
         hot = tables.hot[entry]
-        critical = critical_point(noise, scenario, rules.last_step, hot.branch, hot.loading)
+        critical = critical_point(noise, scenario, rules.last_step, hot.row, hot.loading)
         lowest = min(lowest, margin * critical)
     return lowest
 
@@ -92,27 +92,30 @@ def terminate(
 @compiled
 def plan_moves(rules: Rules, tables: Tables, moves: Records) -> None:
     """Find each move's trips, and from them the key of the state it leads to."""
+    noise = rules.noise
     for index in range(len(moves)):
         move = moves[index]
         parent = tables.states[move.parent]
         # Sums, so that the order in which branches opened does not matter.
         low, high = parent.key[0], parent.key[1]
-        below, above = 0.0, np.inf
+        least_tripped, most_held = np.inf, 0.0  # noisy loadings at scale 1
         for entry in range(parent.hot_start, parent.hot_stop):
             hot = tables.hot[entry]
-            critical = critical_point(
-                rules.noise, move.scenario, move.step, hot.branch, hot.loading
-            )
-            if trips(move.scale, critical):
-                below = max(below, critical)
-                low += absorb(np.uint64(1), hot.branch)
-                high += absorb(np.uint64(2), hot.branch)
-            else:
-                above = min(above, critical)
+            tripped = trips_under(noise, move.scenario, move.step, hot.row, hot.loading, move.scale)
+            low += absorb(np.uint64(1), hot.branch) * np.uint64(tripped)
+            high += absorb(np.uint64(2), hot.branch) * np.uint64(tripped)
+            may_lower = hot.loading * (1.0 + noise.low) < least_tripped
+            may_raise = hot.loading * (1.0 + noise.high) > most_held
+            if (tripped & may_lower) | (may_raise & (not tripped)):
+                noisy = hot.loading * (1.0 + draw(noise, move.scenario, move.step, hot.row))
+                if tripped:
+                    least_tripped = min(least_tripped, noisy)
+                else:
+                    most_held = max(most_held, noisy)
         inherited = tables.states[parent.parent].shares_hash
         move.key[0] = low - inherited[0] + parent.shares_hash[0]
         move.key[1] = high - inherited[1] + parent.shares_hash[1]
-        move.below, move.above = below, above
+        move.below, move.above = 1.0 / least_tripped, 1.0 / most_held
 
 
 @inner
@@ -156,17 +159,30 @@ def claim_states(last_step: int, states: Records, count: int, slots: Ints, moves
 
 
 @inner
-def _open_tripped(rules: Rules, tables: Tables, index: int, closed: Ints, lane: int) -> None:
+def open_tripped(rules: Rules, tables: Tables, index: int, closed: Ints, lane: int) -> None:
     while index != ROOT:
         state = tables.states[index]
         parent = tables.states[state.parent]
         for entry in range(parent.hot_start, parent.hot_stop):
             hot = tables.hot[entry]
-            critical = critical_point(
-                rules.noise, state.scenario, state.step, hot.branch, hot.loading
+            tripped = trips_under(
+                rules.noise, state.scenario, state.step, hot.row, hot.loading, state.scale
             )
-            closed[hot.branch] &= ~(int(trips(state.scale, critical)) << lane)
+            closed[hot.branch] &= ~(int(tripped) << lane)
         index = state.parent
+
+
+@compiled
+def tally_trips(
+    circuit: Circuit, rules: Rules, tables: Tables, moves: Records, closed: Ints, tally: Ints
+) -> None:
+    """Count, by row of the case, the moves whose child has lost each branch to a trip."""
+    for index in range(len(moves)):
+        for branch in range(len(closed)):
+            closed[branch] = circuit.closed[branch]
+        open_tripped(rules, tables, moves[index].child, closed, 0)
+        for branch in range(len(closed)):
+            tally[circuit.pattern.row[branch]] += closed[branch] != circuit.closed[branch]
 
 
 @compiled
@@ -194,9 +210,8 @@ def solve_states(
                 work.closed[branch] = circuit.closed[branch]
             for lane in range(WIDTH):
                 index = min(start + lane, stop - 1)
-                _open_tripped(rules, tables, index, work.closed, lane)
-                parent = tables.states[tables.states[index].parent]
-                work.run_range[lane, 0], work.run_range[lane, 1] = parent.run_start, parent.run_stop
+                open_tripped(rules, tables, index, work.closed, lane)
+                work.run[lane] = tables.states[tables.states[index].parent].run_stop - 1
             failed = solve_lanes(circuit, work, tables.runs)
         for lane in range(len(batch)):
             batch[lane].served = np.nan if failed >> lane & 1 else work.served[0, lane]
@@ -238,7 +253,7 @@ def _keep_hot(
         while lanes:
             lane = lowest_lane(lanes)
             hot = out[batch[lane].hot_stop]
-            hot.branch, hot.loading = branch, pick(loading, lane)
+            hot.branch, hot.row, hot.loading = branch, circuit.pattern.row[branch], pick(loading, lane)
             batch[lane].hot_stop += 1
             lanes &= lanes - 1
     return count

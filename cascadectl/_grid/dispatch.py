@@ -62,14 +62,20 @@ def scale_dispatch(case: Case, network: Network, given: Dispatch, notes: list[st
     return given.scaled(factor[island], fed[island].astype(float))
 
 
+def without_unfed(
+    case: Case, island: Ints, given: Dispatch, notes: list[str]
+) -> tuple[Dispatch, Bools]:
+    """Switch off the islands that have no generator, and say which buses are left."""
+    fed = np.isin(island, island[case.generators.bus[case.generators.in_service]])
+    _note_unfed(case, given, ~fed, "no generator in service", notes)
+    return given.scaled(fed.astype(float), fed.astype(float)), fed
+
+
 def slack_dispatch(case: Case, network: Network, given: Dispatch, notes: list[str]) -> Dispatch:
     """Let the reference buses take the mismatch, as MATPOWER's DC power flow does."""
     island = network.islands(network.in_service)
     references = _references(case, island, notes)
-    fed = np.isin(island, island[references])
-    if not fed.all():
-        _note_unfed(case, given, ~fed, "no generator in service", notes)
-        given = given.scaled(fed.astype(float), fed.astype(float))
+    given, fed = without_unfed(case, island, given, notes)
     injection = given.generation() - given.load_mw
     if len(np.unique(island[references])) == len(references):
         taken = -np.bincount(island, injection)[island[references]]

@@ -1,0 +1,54 @@
+"""A state's islands, which never interact again and so can each be a state of their own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascadectl._arrays import Ints, Records
+from cascadectl._cascade.states import States
+
+
+class Island(NamedTuple):
+    root: int  # names it among the islands of any one step
+    served: float  # MW at scale 1
+    loading: float  # the highest of its hot branches, or 0
+
+
+class Islands:
+    """The islands of one state that serve any demand. The state must not be final."""
+
+    def __init__(self, states: States, index: int) -> None:
+        self._states, self._index = states, index
+        tables, circuit = states.tables, states.model.circuit
+        state = tables.states[index]
+        self._runs: Records = tables.runs[state["run_start"] : state["run_stop"]].copy()
+        self._hot: Records = tables.hot[state["hot_start"] : state["hot_stop"]].copy()
+        starts, roots = self._runs["start"], self._runs["root"]
+        served = np.bincount(roots, self._runs["demand"] * np.add.reduceat(circuit.demand, starts))
+        self._hot_root = self._root_of(circuit.pattern.from_bus[self._hot["branch"]])
+        loading = np.zeros(len(served))
+        np.maximum.at(loading, self._hot_root, self._hot["loading"])
+        live = np.flatnonzero(served)
+        self.live = list(map(Island, live.tolist(), served[live].tolist(), loading[live].tolist()))
+
+    def _root_of(self, places: Ints) -> Ints:
+        return self._runs["root"][self._runs["start"].searchsorted(places, side="right") - 1]
+
+    def buses(self) -> list[Ints]:
+        """Each live island's rows of the case."""
+        roots = self._root_of(self._states.model.circuit.pattern.place)
+        return [np.flatnonzero(roots == island.root) for island in self.live]
+
+    def isolate(self, island: Island) -> int:
+        """Add a state in which every other island is dead, and return its index."""
+        known = self._states.tables.states
+        state = known[self._index : self._index + 1].copy()
+        state["key"] += state["shares_hash"] - known["shares_hash"][state["parent"]]
+        state["shares_hash"] ^= np.uint64(island.root + 1)
+        # It follows the whole state by a step at scale 0, which trips nothing.
+        state["parent"], state["scale"] = self._index, 0.0
+        state["served"], state["loading"] = island.served, island.loading
+        runs = self._runs.copy()
+        runs["supply"] *= runs["root"] == island.root
+        runs["demand"] *= runs["root"] == island.root
+        return self._states.add(state, self._hot[self._hot_root == island.root], runs)

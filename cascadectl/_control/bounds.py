@@ -1,0 +1,165 @@
+"""Bounding a box of schedules, and deciding what to do with it.
+
+A box gives each step a range of scales. Its bound lets every scenario take its own best cell in
+the box, counting an open cell as if all its connected demand were served. The bound is too high
+for two reasons, each with its cure: cells are still open (grow them), or the scenarios want
+different schedules (split the box between them).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints, Records
+from cascadectl._cascade.jit import compiled, inner
+from cascadectl._cascade.noise import trips
+from cascadectl._control.walk import BOUNDED, EXACT, STALE, TIE, Bench, walk
+
+BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
+
+VERDICT = np.dtype([(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8")])
+
+
+@compiled
+def judge(
+    cells: Records, bench: Bench, target: float, levels: Records, verdicts: Records, wanted: Ints, knobs: Floats
+) -> int:
+    """Tighten the bound of each verdict's box, and say how to bring it down to `target`.
+
+    A GROW leaves its cells in its row of `wanted`; a SOLVED leaves its schedule in the box's
+    `high`. Returns the number of forks entered, a measure of work.
+    """
+    scenarios = bench.value.shape[1]
+    for scenario in range(scenarios):  # outermost, so that one tree stays in the processor's cache
+        for index in range(len(verdicts)):
+            if bench.status[verdicts[index].box, scenario] == STALE:
+                walk(cells, bench, verdicts[index].box, scenario, levels, -1.0, wanted[0], -1)
+    entered = _reset(levels)
+    for index in range(len(verdicts)):
+        verdict, box = verdicts[index], verdicts[index].box
+        total, exact = _tighten(bench, box)
+        if bench.bound[box] <= target:
+            verdict.action = BELOW_TARGET
+        elif exact < scenarios:
+            excess = total - target * scenarios
+            _plan_growth(cells, bench, levels, excess, exact, wanted[index], verdict, knobs)
+        elif not _split_conflict(bench, verdict):
+            verdict.action, bench.bound[box] = SOLVED, total / scenarios
+            for scenario in range(scenarios):
+                for step in range(len(levels)):
+                    bench.high[box, step] = min(bench.high[box, step], bench.most[box, scenario, step])
+        entered += _reset(levels)
+    return entered
+
+
+@compiled
+def narrow(bench: Bench, boxes: Ints) -> None:
+    """After boxes have shrunk, keep the best cells that still lie in them."""
+    for box in boxes:
+        for scenario in range(bench.value.shape[1]):
+            for step in range(bench.low.shape[1]):
+                most = min(bench.most[box, scenario, step], bench.high[box, step])
+                bench.most[box, scenario, step] = most
+                if most < bench.least[box, scenario, step] or trips(bench.low[box, step], most):
+                    bench.status[box, scenario] = STALE
+
+
+@inner
+def _reset(levels: Records) -> int:
+    entered = 0
+    for step in range(len(levels)):
+        level = levels[step]
+        entered += level.forks
+        level.edge_sum, level.edges, level.forks = 0.0, 0, 0
+    return entered
+
+
+@inner
+def _tighten(bench: Bench, box: int) -> tuple[float, int]:
+    """Returns the sum of the scenarios' bounds, and how many of them are exact."""
+    total, exact_total, exact = 0.0, 0.0, 0
+    for scenario in range(bench.value.shape[1]):
+        total += bench.value[box, scenario]
+        if bench.status[box, scenario] == EXACT:
+            exact_total += bench.value[box, scenario]
+            exact += 1
+    bench.bound[box] = min(bench.bound[box], total / bench.value.shape[1])
+    if exact:
+        bench.guess[box] = exact_total / exact
+    return total, exact
+
+
+@inner
+def _plan_growth(
+    cells: Records,
+    bench: Bench,
+    levels: Records,
+    excess: float,
+    exact: int,
+    wanted: Ints,
+    verdict: Any,
+    knobs: Floats,
+) -> None:
+    """Grow just enough scenarios to remove the excess, unless a split promises to be cheaper.
+
+    Always the first ones, so that neighbouring boxes share their power flows.
+    """
+    box, guess = verdict.box, bench.guess[verdict.box]
+    within_reach = 0.0
+    for scenario in range(bench.value.shape[1]):
+        if bench.status[box, scenario] == BOUNDED:
+            within_reach += max(0.0, bench.value[box, scenario] - guess)
+    if excess > within_reach * knobs[2] and _split_conflict(bench, verdict):
+        return
+    count = grown = 0
+    for scenario in range(bench.value.shape[1]):
+        if bench.status[box, scenario] == BOUNDED:
+            value = bench.value[box, scenario]
+            enough = min(guess, value - 3 * TIE)
+            count = walk(cells, bench, box, scenario, levels, max(enough, guess + (value - guess) * knobs[3] - 3 * TIE) if value > guess else enough, wanted, count)
+            bench.status[box, scenario] = STALE
+            excess -= (value - enough) * knobs[0]
+            grown += 1
+            if excess <= 0.0 or count > len(wanted) or grown >= knobs[1] + knobs[4] * exact:
+                break
+    verdict.action, verdict.cells = GROW, min(count, len(wanted))
+    if count > len(wanted) and count > knobs[8] * grown:
+        _split_crowd(levels, verdict)
+
+
+@inner
+def _split_conflict(bench: Bench, verdict: Any) -> bool:
+    """Split where the most scenarios want to be on either side, if any two disagree."""
+    status, least, most = bench.status[verdict.box], bench.least[verdict.box], bench.most[verdict.box]
+    most_pairs = 0
+    for step in range(least.shape[1]):
+        start, stop = np.inf, 0.0
+        for scenario in range(len(status)):
+            if status[scenario] == EXACT:
+                start, stop = min(start, most[scenario, step]), max(stop, least[scenario, step])
+        at = start
+        for _ in range(8 if start < stop else 0):  # bisection
+            under, over, edge = 0, 0, 0.0
+            for scenario in range(len(status)):
+                exact = status[scenario] == EXACT
+                is_under = exact & (most[scenario, step] <= at)
+                under += is_under
+                over += exact & (least[scenario, step] > at)
+                edge = max(edge, most[scenario, step] * is_under)
+            if min(under, over) > most_pairs:
+                most_pairs = min(under, over)
+                verdict.action, verdict.step, verdict.at = SPLIT, step, edge
+            start, stop = (at, stop) if under < over else (start, at)
+            at = 0.5 * (start + stop)
+    return most_pairs > 0
+
+
+@inner
+def _split_crowd(levels: Records, verdict: Any) -> None:
+    """Split the step whose forks have the most cells in the box, if any has several."""
+    densest = 0.0
+    for step in range(len(levels)):
+        level = levels[step]
+        if level.edges > densest * level.forks:
+            densest = level.edges / level.forks
+            verdict.action, verdict.step, verdict.at = SPLIT, step, level.edge_sum / level.edges

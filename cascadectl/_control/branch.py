@@ -1,0 +1,187 @@
+"""Branch and bound over boxes of schedules.
+
+The search runs in passes. Each brings every box's bound down to a target, depth first so that
+neighbours share cached states; the next pass lowers the target, until it meets the best yield.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints, Records
+from cascadectl._cascade.crew import share
+from cascadectl._cascade.pool import Pool
+from cascadectl._control import bounds
+from cascadectl._control.forest import Forest
+from cascadectl._control.walk import LEVEL, STALE, TIE, Bench
+from cascadectl._grid.grid import HOLDS
+
+_FOREST_BYTES = 500 * 2**20
+_PARKED_BYTES = 100 * 2**20
+_BENCH_BYTES = 32 * 2**20
+KNOBS = np.array([0.5, 8, 1.0, 0.5, 1.0, 256, 0.15, 5000, 8])
+
+
+@dataclass
+class Incumbent:
+    """The best schedule so far, as cumulative scales."""
+
+    scales: Floats
+    value: float
+    latest: bool = False  # among equal yields, prefer the schedule that sheds latest
+
+    def offer(self, scales: Floats, value: float) -> None:
+        better = value > self.value + TIE
+        if self.latest and not better and value >= self.value - TIE:
+            differs = np.abs(scales - self.scales) > 1e-8 * scales
+            better = bool(differs.any() and (scales > self.scales)[differs][0])
+        if better:
+            self.scales, self.value = scales.copy(), value
+
+    @property
+    def cutoff(self) -> float:
+        """A box with no higher bound is of no use."""
+        return self.value + (-2 * TIE if self.latest else TIE)
+
+
+class BoxSearch:
+    """Every box is on the bench, waiting for it, or parked until a later pass."""
+
+    def __init__(self, forest: Forest, best: Incumbent, low: Floats, high: Floats) -> None:
+        self._forest, self._best, self._states = forest, best, forest.states
+        self._connected = self._states.root_served / self._states.model.demand_mw
+        steps, scenarios = len(low), forest.scenarios
+        self._dtype = np.dtype(
+            [("low", "f8", (steps,)), ("high", "f8", (steps,)), ("bound", "f8"), ("guess", "f8")]
+        )
+        seats = int(np.clip(_BENCH_BYTES // (16 * steps * scenarios), 2, 512))
+        self._bench = Bench(
+            *np.empty((2, seats, steps)),
+            *np.empty((2, seats)),
+            np.empty((seats, scenarios), dtype=np.int8),
+            np.empty((seats, scenarios)),
+            *np.empty((2, seats, scenarios, steps)),
+        )
+        self._seated = np.zeros(seats, dtype=bool)
+        self._waiting, self._parked = Pool(self._dtype), Pool(self._dtype)
+        self._target = self._connected * float(high[-1])
+        self._waiting.extend(np.array([(low, high, self._target, 0.0)], dtype=self._dtype))
+        self._parked_bound = -np.inf
+        self._at_once = 2
+        self._stride = 0.05
+        self._pass_began = 0.0
+        self.work = 0.0  # in nominal microseconds
+        self.visits = self.rounds = self.walked = self.passes = self.splits = 0
+
+    @property
+    def finished(self) -> bool:
+        return self._pass_over and self._parked_bound <= self._best.cutoff
+
+    @property
+    def bound(self) -> float:
+        waiting = self._waiting.array["bound"][: self._waiting.used]
+        active = np.concatenate([waiting, self._bench.bound[self._seated]])
+        return float(active.max(initial=max(self._best.value, self._parked_bound)))
+
+    @property
+    def _pass_over(self) -> bool:
+        return not (self._waiting.used or self._seated.any())
+
+    def round(self) -> None:
+        """Judge the boxes on the bench and act on the verdicts, in some tens of milliseconds."""
+        if self._forest.bytes_used > _FOREST_BYTES:
+            self._forest.clear()
+        if self._pass_over:
+            self._begin_pass()
+        elif self.work - self._pass_began > 2 * self._allowance:
+            self._shorten_pass()
+        self._fill_bench()
+        before = self._states.work
+        verdicts, wanted, entered = self._judge()
+        action, seat = verdicts["action"], verdicts["box"]
+        for box in seat[action == bounds.SOLVED]:
+            self._best.offer(self._bench.high[box], float(self._bench.bound[box]))
+        self._park(self._boxes(seat[action == bounds.BELOW_TARGET]))
+        self._seated[seat[(action == bounds.SOLVED) | (action == bounds.BELOW_TARGET)]] = False
+        self._split(verdicts[action == bounds.SPLIT])
+        counts = np.where(action == bounds.GROW, verdicts["cells"], 0)
+        cells = wanted[np.arange(wanted.shape[1]) < counts[:, None]]
+        if len(cells):
+            self._forest.grow(np.unique(cells[: 2 * self._states.batch_size]))
+        self.work += self._states.work - before + 0.1 * entered + 300.0
+        load = max(len(cells) / self._states.batch_size, entered / 4e5)
+        self._at_once = max(2, int(len(seat) / max(load, 0.5)))
+        self.visits += len(action); self.rounds += 1; self.walked += entered; self.splits += int((action == bounds.SPLIT).sum())
+
+    def _fill_bench(self) -> None:
+        bench, waiting = self._bench, self._waiting
+        room = max(0, min(self._at_once - int(self._seated.sum()), waiting.used))
+        seats = np.flatnonzero(~self._seated)[:room]
+        waiting.used -= len(seats)
+        boxes = waiting.array[waiting.used : waiting.used + len(seats)]
+        # The yield is at most the last scale times the demand connected at the start.
+        floor = max(self._forest.floor, self._best.cutoff / self._connected / HOLDS)
+        bench.low[seats] = np.minimum(np.maximum(boxes["low"], floor), boxes["high"])
+        bench.high[seats], bench.bound[seats] = boxes["high"], boxes["bound"]
+        bench.guess[seats], bench.status[seats] = boxes["guess"], STALE
+        self._seated[seats] = True
+        self._seated[self._seated] = bench.bound[self._seated] > self._best.cutoff
+
+    def _boxes(self, seats: Ints) -> Records:
+        boxes = np.empty(len(seats), dtype=self._dtype)
+        for name in ("low", "high", "bound", "guess"):
+            boxes[name] = getattr(self._bench, name)[seats]
+        return boxes
+
+    def _judge(self) -> tuple[Records, Ints, int]:
+        seats, bench = np.flatnonzero(self._seated), self._bench
+        cells, target = self._forest.trees.cells, max(self._target, self._best.cutoff)
+        verdicts = np.zeros(len(seats), dtype=bounds.VERDICT)
+        verdicts["box"] = seats
+        wanted = np.empty((len(seats), int(KNOBS[5])), dtype=np.int64)
+
+        def task(_: int, first: int, stop: int) -> int:
+            levels, rows = np.zeros(bench.low.shape[1], dtype=LEVEL), slice(first, stop)
+            return bounds.judge(cells, bench, target, levels, verdicts[rows], wanted[rows], KNOBS)
+
+        cost = 0.1 * len(seats) * self._forest.scenarios
+        return verdicts, wanted, sum(share(self._states.jobs, len(seats), cost, task))
+
+    def _split(self, verdicts: Records) -> None:
+        """Keep the lower half of each box on the bench, and let the upper half wait."""
+        seats, step, at = verdicts["box"].copy(), verdicts["step"][:, None], verdicts["at"][:, None]
+        upper, steps = self._boxes(seats), np.arange(self._bench.low.shape[1])
+        # Scales never rise, so a cut at one step also limits the later, or the earlier, ones.
+        self._bench.high[seats] = np.minimum(upper["high"], np.where(steps >= step, at, 1.0))
+        upper["low"] = np.maximum(upper["low"], np.where(steps <= step, at * HOLDS**2, 0.0))
+        self._waiting.extend(upper[(upper["low"] <= upper["high"] * HOLDS).all(axis=1)])
+        bounds.narrow(self._bench, seats)
+
+    def _park(self, boxes: Records) -> None:
+        boxes = boxes[boxes["bound"] > self._best.cutoff]
+        self._parked.extend(boxes)
+        self._parked_bound = boxes["bound"].max(initial=self._parked_bound)
+
+    @property
+    def _allowance(self) -> float:
+        """Work for one pass. Short ones judge the same boxes too often; long ones lag the bound."""
+        return max(KNOBS[6] * self._pass_began, min(self._pass_began, 1e6)) + KNOBS[7] * self._states.model.flow_cost
+
+    def _aim(self) -> None:
+        self._pass_began, bound = self.work, self.bound
+        last = self._stride == 1.0 or self._parked.bytes_used > _PARKED_BYTES
+        self._target = -np.inf if last else bound - self._stride * (bound - self._best.cutoff)
+
+    def _shorten_pass(self) -> None:
+        self._stride /= 2
+        self._aim()
+
+    def _begin_pass(self) -> None:
+        ease = self._allowance / (self.work - self._pass_began)
+        self._stride = min(1.0, self._stride * float(np.clip(ease, 0.5, 2.0)))
+        self._aim()
+        self.passes += 1
+        boxes = self._parked.array[: self._parked.used].copy()
+        self._parked.used, self._parked_bound = 0, -np.inf
+        self._park(boxes[boxes["bound"] < self._target])
+        self._waiting.extend(boxes[boxes["bound"] >= self._target])

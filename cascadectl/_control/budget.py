@@ -1,0 +1,90 @@
+"""When a search must stop: the clock, a count of power flows, or Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from cascadectl._cascade.states import States
+
+
+class OutOfBudget(Exception):
+    """Unwinds a search. Its best schedule and bound are valid wherever this is raised."""
+
+
+@contextmanager
+def catching_interrupt() -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C into a flag. A second one interrupts as usual."""
+    flag = threading.Event()
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or (previous := signal.getsignal(signal.SIGINT)) is None
+    ):
+        yield flag
+        return
+
+    def note(*_: object) -> None:
+        flag.set()
+        signal.signal(signal.SIGINT, previous)
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield flag
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@dataclass
+class Budget:
+    """Only stopping depends on the clock: the path a search takes is the same on every run."""
+
+    seconds: float = math.inf
+    max_flows: float = math.inf
+    jobs: int = 1
+    interrupt: threading.Event = field(default_factory=threading.Event)
+    show: Callable[[float, float], None] = lambda best, bound: None
+    stopped_by: str | None = field(default=None, init=False)
+    _watched: list[States] = field(default_factory=list, init=False)
+    _started: float | None = field(default=None, init=False)
+
+    def watch(self, states: States) -> States:
+        self._watched.append(states)
+        return states
+
+    def start(self) -> None:
+        """Called once the code is compiled, which is not the search's time to lose."""
+        self._started = self._started or time.monotonic()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started if self._started else 0.0
+
+    @property
+    def power_flows(self) -> int:
+        return sum(states.power_flows for states in self._watched)
+
+    @contextmanager
+    def portion(self, share: float) -> Iterator[None]:
+        """Allow only this share of the limits for a while."""
+        seconds, max_flows = self.seconds, self.max_flows
+        self.seconds, self.max_flows = share * seconds, share * max_flows
+        try:
+            yield
+        finally:
+            self.seconds, self.max_flows, self.stopped_by = seconds, max_flows, None
+
+    def exhausted(self) -> bool:
+        if self.interrupt.is_set():
+            self.stopped_by = "interrupt"
+        elif self.power_flows >= self.max_flows:
+            self.stopped_by = "max_flows"
+        elif self.elapsed >= self.seconds:
+            self.stopped_by = "time_limit"
+        return self.stopped_by is not None
+
+    def check(self) -> None:
+        if self.exhausted():
+            raise OutOfBudget
