@@ -1,14 +1,14 @@
 """Threads that share one batch of compiled work. Results never depend on how it is split."""
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeVar
 
-Part = TypeVar("Part")
+Task = Callable[[int, int, int], object]  # of (worker, first, stop)
 
-# Handing work to a thread costs about as much as this many microseconds of doing it.
-_WORTH_A_THREAD = 150.0
+# In microseconds: less work than this is not worth a call of its own.
+_SMALLEST_PART = 200.0
 
 
 @cache
@@ -16,20 +16,33 @@ def _helpers(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, "cascadectl")
 
 
-def share(
-    jobs: int, count: int, microseconds: float, task: Callable[[int, int, int], Part], unit: int = 1
-) -> list[Part]:
-    """Run task(worker, first, stop) over range(count), cut at multiples of `unit`."""
-    units = -(-count // unit)
-    parts = max(1, min(jobs, units, int(microseconds / _WORTH_A_THREAD)))
-    cuts = [min(count, units * part // parts * unit) for part in range(parts + 1)]
-    others = [
-        _helpers(jobs - 1).submit(task, part, cuts[part], cuts[part + 1])
-        for part in range(1, parts)
-    ]
+def share(jobs: int, count: int, each: float, task: Task, unit: int = 1) -> None:
+    """Run `task` over range(count), in parts that are multiples of `unit`.
+
+    Parts shrink towards the end, so that the threads finish together.
+    """
+    smallest = max(unit, int(_SMALLEST_PART / each))
+    threads = min(jobs, count // smallest)
+    if threads <= 1:
+        task(0, 0, count)
+        return
+    taken, lock = 0, threading.Lock()
+
+    def take_parts(worker: int) -> None:
+        nonlocal taken
+        while True:
+            with lock:
+                first, size = taken, max(smallest, (count - taken) * 2 // (3 * threads))
+                taken = stop = min(count, first + size // unit * unit)
+            if first == stop:
+                return
+            task(worker, first, stop)
+
+    others = [_helpers(jobs - 1).submit(take_parts, worker) for worker in range(1, threads)]
     try:
-        own = task(0, cuts[0], cuts[1])
+        take_parts(0)
     finally:
-        if others:
-            wait(others)
-    return [own, *(other.result() for other in others)]
+        started = [other for other in others if not other.cancel()]
+        wait(started)
+    for other in started:
+        other.result()

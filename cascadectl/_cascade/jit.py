@@ -34,6 +34,11 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def is_compiled() -> bool:
+    """Whether some run has already compiled the search."""
+    return bool(_cache_folder()) and any(Path(_cache_folder()).rglob("*.narrow-*"))
+
+
 @cache
 def _cache_folder() -> str:
     """A writable folder named after the sources, or '' if there is none.

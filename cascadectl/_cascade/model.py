@@ -34,7 +34,7 @@ class Model:
     def flow_cost(self) -> float:
         """Rough microseconds for one power flow. It sizes batches, so it must not be timed."""
         pattern = self.circuit.pattern
-        return 1.0 + 0.0035 * len(pattern.link_bus) + 0.0003 * len(pattern.fill_link)
+        return 1.0 + 0.004 * len(pattern.link_bus) + 0.0003 * len(pattern.fill_link)
 
 
 def build_model(grid: Grid, event: Event, steps: int, pattern: Pattern | None = None) -> Model:

@@ -1,5 +1,6 @@
 """A growing array of records that compiled code fills."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ from cascadectl._arrays import Ints, Records
 
 
 class Pool:
+    """Threads may add to it at the same time, within room that was reserved beforehand."""
+
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self.array: Records = np.empty(256, dtype)
         self.used = 0
+        self._lock = threading.Lock()
 
     @property
     def bytes_used(self) -> int:
@@ -21,22 +25,26 @@ class Pool:
         if self.used + extra > len(self.array):
             old = self.array[: self.used]
             # Long strides while small, since every move touches fresh memory.
-            stride = min(32 * (self.used + extra), 2**28 // old.itemsize)
+            stride = min(32 * (self.used + extra), 2**29 // old.itemsize)
             self.array = np.empty(max(stride, 2 * self.used + extra), old.dtype)
-            self.used = 0
-            self.extend(old)
+            self._write(0, old)
 
     def allot(self, sizes: Ints) -> Ints:
         """Set aside blocks of these sizes, and return where each begins."""
-        total = int(sizes.sum())
-        self.reserve(total)
-        self.used += total
-        return self.used - total + np.cumsum(sizes) - sizes
+        return self._claim(int(sizes.sum())) + np.cumsum(sizes) - sizes
 
     def extend(self, records: Records) -> int:
         """Append, and return where the records begin."""
-        self.reserve(len(records))
-        start, self.used = self.used, self.used + len(records)
-        # As bytes: numpy would copy field by field.
-        self.array[start : self.used].view(np.uint8)[:] = records.view(np.uint8)
+        start = self._claim(len(records))
+        self._write(start, records)
         return start
+
+    def _claim(self, count: int) -> int:
+        with self._lock:
+            self.reserve(count)
+            self.used += count
+            return self.used - count
+
+    def _write(self, start: int, records: Records) -> None:
+        # As bytes: numpy would copy field by field.
+        self.array[start : start + len(records)].view(np.uint8)[:] = records.view(np.uint8)

@@ -1,13 +1,12 @@
 """The states reached so far, each solved once. Search, replay and trace all step through here."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints, Records
 from cascadectl._cascade import step
-from cascadectl._cascade.crew import Part, share
+from cascadectl._cascade.crew import Task, share
 from cascadectl._cascade.kernel import RUN, Work, new_work
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.model import Model
@@ -44,6 +43,7 @@ class States:
         self.pivoted_flows = 0
         self.work = 0.0  # in nominal microseconds
         self._states, self._hot, self._runs = self._pools = Pool(STATE), Pool(HOT), Pool(RUN)
+        self._tags = np.random.PCG64(0).random_raw((len(model.circuit.closed), 2))
         self._desks: dict[int, _Desk] = {}
         self._runs.extend(np.array([(0, 0, 1.0, 1.0)], dtype=RUN))
         self._states.extend(np.zeros(ROOT + 1, dtype=STATE))
@@ -81,20 +81,20 @@ class States:
             pool.used = size
         self._slots = np.zeros(256, dtype=np.int32)
 
-    def spend(
-        self, count: int, each: float, task: Callable[[int, int, int], Part], unit: int = 1
-    ) -> list[Part]:
+    def spend(self, count: int, each: float, task: Task, unit: int = 1) -> None:
         """Share `count` items of `each` microseconds among the threads, and book the work."""
         self.work += count * each + _CALL_COST
-        return share(self.jobs, count, count * each, task, unit)
+        share(self.jobs, count, each, task, unit)
 
     def advance(self, moves: Records) -> None:
         """Take one step for each move: trip, rebalance and solve. Fills the moves' outputs."""
         tables = self.tables
         self.spend(
             len(moves),
-            0.03 * self.model.flow_cost + 0.1,
-            lambda _, first, stop: step.plan_moves(self.rules, tables, moves[first:stop]),
+            0.05 * self.model.flow_cost + 0.1,
+            lambda _, first, stop: step.plan_moves(
+                self.rules, tables, self._tags, moves[first:stop]
+            ),
         )
         states = self._states
         states.reserve(len(moves))
@@ -159,14 +159,14 @@ class States:
 
     def _solve(self, first: int, stop: int) -> None:
         fresh = self._states.array[first:stop]
-        parts = self.spend(
-            len(fresh),
-            self.model.flow_cost,
-            lambda worker, a, b: self._run_kernel(self._desk(worker), first + a, fresh[a:b]),
-            WIDTH,
-        )
-        for part in parts:
-            self._keep(*part)
+        pattern = self.model.circuit.pattern
+        self._hot.reserve(len(fresh) * len(pattern.row))
+        self._runs.reserve(len(fresh) * len(pattern.place))
+
+        def task(worker: int, start: int, end: int) -> None:
+            self._keep(*self._run_kernel(self._desk(worker), first + start, fresh[start:end]))
+
+        self.spend(len(fresh), self.model.flow_cost, task, WIDTH)
         self.power_flows += len(fresh)
         for offset in np.flatnonzero(np.isnan(fresh["served"])).tolist():
             desk = self._solve_alone(first + offset)

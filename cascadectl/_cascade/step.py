@@ -90,8 +90,11 @@ def terminate(
 
 
 @compiled
-def plan_moves(rules: Rules, tables: Tables, moves: Records) -> None:
-    """Find each move's trips, and from them the key of the state it leads to."""
+def plan_moves(rules: Rules, tables: Tables, tags: Ints, moves: Records) -> None:
+    """Find each move's trips, and from them the key of the state it leads to.
+
+    `tags` holds two random words for each branch.
+    """
     noise = rules.noise
     for index in range(len(moves)):
         move = moves[index]
@@ -102,8 +105,8 @@ def plan_moves(rules: Rules, tables: Tables, moves: Records) -> None:
         for entry in range(parent.hot_start, parent.hot_stop):
             hot = tables.hot[entry]
             tripped = trips_under(noise, move.scenario, move.step, hot.row, hot.loading, move.scale)
-            low += absorb(np.uint64(1), hot.branch) * np.uint64(tripped)
-            high += absorb(np.uint64(2), hot.branch) * np.uint64(tripped)
+            low += tags[hot.branch, 0] * np.uint64(tripped)
+            high += tags[hot.branch, 1] * np.uint64(tripped)
             may_lower = hot.loading * (1.0 + noise.low) < least_tripped
             may_raise = hot.loading * (1.0 + noise.high) > most_held
             if (tripped & may_lower) | (may_raise & (not tripped)):
@@ -122,7 +125,7 @@ def plan_moves(rules: Rules, tables: Tables, moves: Records) -> None:
 def _find_slot(slots: Ints, states: Records, key: Ints, final: bool) -> int:
     """The slot of a state with this key that keeps enough detail, else the first empty one."""
     mask = len(slots) - 1
-    slot = np.int64(key[0]) & mask
+    slot = int(np.int64(key[0])) & mask
     while slots[slot] != 0:
         state = states[slots[slot]]
         if state.key[0] == key[0] and state.key[1] == key[1] and (final or not state.final):
@@ -253,7 +256,11 @@ def _keep_hot(
         while lanes:
             lane = lowest_lane(lanes)
             hot = out[batch[lane].hot_stop]
-            hot.branch, hot.row, hot.loading = branch, circuit.pattern.row[branch], pick(loading, lane)
+            hot.branch, hot.row, hot.loading = (
+                branch,
+                circuit.pattern.row[branch],
+                pick(loading, lane),
+            )
             batch[lane].hot_stop += 1
             lanes &= lanes - 1
     return count

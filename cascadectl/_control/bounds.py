@@ -10,19 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._arrays import Floats, Ints, Records
+from cascadectl._arrays import Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.noise import trips
-from cascadectl._control.walk import BOUNDED, EXACT, STALE, TIE, Bench, walk
+from cascadectl._control.incumbent import TIE
+from cascadectl._control.walk import BOUNDED, EXACT, STALE, Bench, walk
 
 BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
 
 VERDICT = np.dtype([(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8")])
 
 
+# Scenarios grown before any is exact, and open cells in each beyond which a split is worth it.
+_FIRST_SAMPLE, _CROWD = 4, 8
+
+
 @compiled
 def judge(
-    cells: Records, bench: Bench, target: float, levels: Records, verdicts: Records, wanted: Ints, knobs: Floats
+    cells: Records,
+    bench: Bench,
+    target: float,
+    levels: Records,
+    verdicts: Records,
+    wanted: Ints,
 ) -> int:
     """Tighten the bound of each verdict's box, and say how to bring it down to `target`.
 
@@ -42,12 +52,14 @@ def judge(
             verdict.action = BELOW_TARGET
         elif exact < scenarios:
             excess = total - target * scenarios
-            _plan_growth(cells, bench, levels, excess, exact, wanted[index], verdict, knobs)
+            _plan_growth(cells, bench, levels, excess, exact, wanted[index], verdict)
         elif not _split_conflict(bench, verdict):
             verdict.action, bench.bound[box] = SOLVED, total / scenarios
             for scenario in range(scenarios):
                 for step in range(len(levels)):
-                    bench.high[box, step] = min(bench.high[box, step], bench.most[box, scenario, step])
+                    bench.high[box, step] = min(
+                        bench.high[box, step], bench.most[box, scenario, step]
+                    )
         entered += _reset(levels)
     return entered
 
@@ -98,7 +110,6 @@ def _plan_growth(
     exact: int,
     wanted: Ints,
     verdict: Any,
-    knobs: Floats,
 ) -> None:
     """Grow just enough scenarios to remove the excess, unless a split promises to be cheaper.
 
@@ -109,28 +120,33 @@ def _plan_growth(
     for scenario in range(bench.value.shape[1]):
         if bench.status[box, scenario] == BOUNDED:
             within_reach += max(0.0, bench.value[box, scenario] - guess)
-    if excess > within_reach * knobs[2] and _split_conflict(bench, verdict):
+    if excess > within_reach and _split_conflict(bench, verdict):
         return
     count = grown = 0
     for scenario in range(bench.value.shape[1]):
         if bench.status[box, scenario] == BOUNDED:
             value = bench.value[box, scenario]
-            enough = min(guess, value - 3 * TIE)
-            count = walk(cells, bench, box, scenario, levels, max(enough, guess + (value - guess) * knobs[3] - 3 * TIE) if value > guess else enough, wanted, count)
+            # Only the upper half of the way down: the cells below may never matter.
+            halfway = min(value, (guess + value) / 2) - 3 * TIE
+            count = walk(cells, bench, box, scenario, levels, halfway, wanted, count)
             bench.status[box, scenario] = STALE
-            excess -= (value - enough) * knobs[0]
+            excess -= value - halfway
             grown += 1
-            if excess <= 0.0 or count > len(wanted) or grown >= knobs[1] + knobs[4] * exact:
+            if excess <= 0.0 or count > len(wanted) or grown >= _FIRST_SAMPLE + exact:
                 break
     verdict.action, verdict.cells = GROW, min(count, len(wanted))
-    if count > len(wanted) and count > knobs[8] * grown:
+    if count > len(wanted) and count > _CROWD * grown:
         _split_crowd(levels, verdict)
 
 
 @inner
 def _split_conflict(bench: Bench, verdict: Any) -> bool:
     """Split where the most scenarios want to be on either side, if any two disagree."""
-    status, least, most = bench.status[verdict.box], bench.least[verdict.box], bench.most[verdict.box]
+    status, least, most = (
+        bench.status[verdict.box],
+        bench.least[verdict.box],
+        bench.most[verdict.box],
+    )
     most_pairs = 0
     for step in range(least.shape[1]):
         start, stop = np.inf, 0.0

@@ -4,8 +4,6 @@ The search runs in passes. Each brings every box's bound down to a target, depth
 neighbours share cached states; the next pass lowers the target, until it meets the best yield.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints, Records
@@ -13,35 +11,14 @@ from cascadectl._cascade.crew import share
 from cascadectl._cascade.pool import Pool
 from cascadectl._control import bounds
 from cascadectl._control.forest import Forest
-from cascadectl._control.walk import LEVEL, STALE, TIE, Bench
+from cascadectl._control.incumbent import Incumbent
+from cascadectl._control.walk import LEVEL, STALE, new_bench
 from cascadectl._grid.grid import HOLDS
 
-_FOREST_BYTES = 500 * 2**20
 _PARKED_BYTES = 100 * 2**20
-_BENCH_BYTES = 32 * 2**20
-KNOBS = np.array([0.5, 8, 1.0, 0.5, 1.0, 256, 0.15, 5000, 8])
-
-
-@dataclass
-class Incumbent:
-    """The best schedule so far, as cumulative scales."""
-
-    scales: Floats
-    value: float
-    latest: bool = False  # among equal yields, prefer the schedule that sheds latest
-
-    def offer(self, scales: Floats, value: float) -> None:
-        better = value > self.value + TIE
-        if self.latest and not better and value >= self.value - TIE:
-            differs = np.abs(scales - self.scales) > 1e-8 * scales
-            better = bool(differs.any() and (scales > self.scales)[differs][0])
-        if better:
-            self.scales, self.value = scales.copy(), value
-
-    @property
-    def cutoff(self) -> float:
-        """A box with no higher bound is of no use."""
-        return self.value + (-2 * TIE if self.latest else TIE)
+_FORKS_A_ROUND = 400_000
+# Nominal microseconds.
+_FORK_COST, _ROUND_COST = 0.2, 300.0
 
 
 class BoxSearch:
@@ -50,28 +27,21 @@ class BoxSearch:
     def __init__(self, forest: Forest, best: Incumbent, low: Floats, high: Floats) -> None:
         self._forest, self._best, self._states = forest, best, forest.states
         self._connected = self._states.root_served / self._states.model.demand_mw
-        steps, scenarios = len(low), forest.scenarios
-        self._dtype = np.dtype(
-            [("low", "f8", (steps,)), ("high", "f8", (steps,)), ("bound", "f8"), ("guess", "f8")]
-        )
-        seats = int(np.clip(_BENCH_BYTES // (16 * steps * scenarios), 2, 512))
-        self._bench = Bench(
-            *np.empty((2, seats, steps)),
-            *np.empty((2, seats)),
-            np.empty((seats, scenarios), dtype=np.int8),
-            np.empty((seats, scenarios)),
-            *np.empty((2, seats, scenarios, steps)),
-        )
-        self._seated = np.zeros(seats, dtype=bool)
+        ranges = [(name, "f8", low.shape) for name in ("low", "high")]
+        self._dtype = np.dtype([*ranges, ("bound", "f8"), ("guess", "f8")])
+        self._bench = new_bench(forest.scenarios, len(low))
+        self._seated = np.zeros(len(self._bench.bound), dtype=bool)
         self._waiting, self._parked = Pool(self._dtype), Pool(self._dtype)
         self._target = self._connected * float(high[-1])
         self._waiting.extend(np.array([(low, high, self._target, 0.0)], dtype=self._dtype))
         self._parked_bound = -np.inf
         self._at_once = 2
-        self._stride = 0.05
+        # Past this a box is split: judging more boxes pays where it saves dear flows.
+        self._cells_a_box = 256 if self._states.model.flow_cost < 10 else 64
+        # The share of the gap that a pass closes.
+        self._stride = min(0.1, 0.5 / self._states.model.flow_cost)
         self._pass_began = 0.0
         self.work = 0.0  # in nominal microseconds
-        self.visits = self.rounds = self.walked = self.passes = self.splits = 0
 
     @property
     def finished(self) -> bool:
@@ -89,14 +59,13 @@ class BoxSearch:
 
     def round(self) -> None:
         """Judge the boxes on the bench and act on the verdicts, in some tens of milliseconds."""
-        if self._forest.bytes_used > _FOREST_BYTES:
-            self._forest.clear()
+        before = self._states.work
+        self._forest.make_room()
         if self._pass_over:
             self._begin_pass()
         elif self.work - self._pass_began > 2 * self._allowance:
-            self._shorten_pass()
+            self._aim(0.5)
         self._fill_bench()
-        before = self._states.work
         verdicts, wanted, entered = self._judge()
         action, seat = verdicts["action"], verdicts["box"]
         for box in seat[action == bounds.SOLVED]:
@@ -106,12 +75,10 @@ class BoxSearch:
         self._split(verdicts[action == bounds.SPLIT])
         counts = np.where(action == bounds.GROW, verdicts["cells"], 0)
         cells = wanted[np.arange(wanted.shape[1]) < counts[:, None]]
-        if len(cells):
-            self._forest.grow(np.unique(cells[: 2 * self._states.batch_size]))
-        self.work += self._states.work - before + 0.1 * entered + 300.0
-        load = max(len(cells) / self._states.batch_size, entered / 4e5)
-        self._at_once = max(2, int(len(seat) / max(load, 0.5)))
-        self.visits += len(action); self.rounds += 1; self.walked += entered; self.splits += int((action == bounds.SPLIT).sum())
+        load = max(len(cells) / self._forest.appetite, entered / _FORKS_A_ROUND)
+        self._at_once = max(1, int(len(seat) / max(load, 0.5)))
+        self._forest.grow(cells)
+        self.work += self._states.work - before + _FORK_COST * entered + _ROUND_COST
 
     def _fill_bench(self) -> None:
         bench, waiting = self._bench, self._waiting
@@ -138,14 +105,16 @@ class BoxSearch:
         cells, target = self._forest.trees.cells, max(self._target, self._best.cutoff)
         verdicts = np.zeros(len(seats), dtype=bounds.VERDICT)
         verdicts["box"] = seats
-        wanted = np.empty((len(seats), int(KNOBS[5])), dtype=np.int64)
+        wanted = np.empty((len(seats), self._cells_a_box), dtype=np.int64)
 
-        def task(_: int, first: int, stop: int) -> int:
+        entered = []
+
+        def task(_: int, first: int, stop: int) -> None:
             levels, rows = np.zeros(bench.low.shape[1], dtype=LEVEL), slice(first, stop)
-            return bounds.judge(cells, bench, target, levels, verdicts[rows], wanted[rows], KNOBS)
+            entered.append(bounds.judge(cells, bench, target, levels, verdicts[rows], wanted[rows]))
 
-        cost = 0.1 * len(seats) * self._forest.scenarios
-        return verdicts, wanted, sum(share(self._states.jobs, len(seats), cost, task))
+        share(self._states.jobs, len(seats), _FORK_COST * self._forest.scenarios, task)
+        return verdicts, wanted, sum(entered)
 
     def _split(self, verdicts: Records) -> None:
         """Keep the lower half of each box on the bench, and let the upper half wait."""
@@ -160,27 +129,21 @@ class BoxSearch:
     def _park(self, boxes: Records) -> None:
         boxes = boxes[boxes["bound"] > self._best.cutoff]
         self._parked.extend(boxes)
-        self._parked_bound = boxes["bound"].max(initial=self._parked_bound)
+        self._parked_bound = float(boxes["bound"].max(initial=self._parked_bound))
 
     @property
     def _allowance(self) -> float:
         """Work for one pass. Short ones judge the same boxes too often; long ones lag the bound."""
-        return max(KNOBS[6] * self._pass_began, min(self._pass_began, 1e6)) + KNOBS[7] * self._states.model.flow_cost
+        return (0.1 + 1.0 / self._states.model.flow_cost) * self._pass_began + 20_000
 
-    def _aim(self) -> None:
+    def _aim(self, change: float) -> None:
+        self._stride = min(1.0, self._stride * change)
         self._pass_began, bound = self.work, self.bound
-        last = self._stride == 1.0 or self._parked.bytes_used > _PARKED_BYTES
-        self._target = -np.inf if last else bound - self._stride * (bound - self._best.cutoff)
-
-    def _shorten_pass(self) -> None:
-        self._stride /= 2
-        self._aim()
+        is_last = self._stride == 1.0 or self._parked.bytes_used > _PARKED_BYTES
+        self._target = -np.inf if is_last else bound - self._stride * (bound - self._best.cutoff)
 
     def _begin_pass(self) -> None:
-        ease = self._allowance / (self.work - self._pass_began)
-        self._stride = min(1.0, self._stride * float(np.clip(ease, 0.5, 2.0)))
-        self._aim()
-        self.passes += 1
+        self._aim(float(np.clip(self._allowance / (self.work - self._pass_began), 0.5, 2.0)))
         boxes = self._parked.array[: self._parked.used].copy()
         self._parked.used, self._parked_bound = 0, -np.inf
         self._park(boxes[boxes["bound"] < self._target])

@@ -16,14 +16,12 @@ class OutOfBudget(Exception):
 
 
 @contextmanager
-def catching_interrupt() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C into a flag. A second one interrupts as usual."""
-    flag = threading.Event()
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or (previous := signal.getsignal(signal.SIGINT)) is None
-    ):
-        yield flag
+def catching_interrupt(flag: threading.Event) -> Iterator[None]:
+    """Turn the first Ctrl-C into `flag`. A second one interrupts as usual."""
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = signal.getsignal(signal.SIGINT)
+    if flag.is_set() or not is_main or previous in (None, signal.SIG_IGN):
+        yield
         return
 
     def note(*_: object) -> None:
@@ -32,7 +30,7 @@ def catching_interrupt() -> Iterator[threading.Event]:
 
     signal.signal(signal.SIGINT, note)
     try:
-        yield flag
+        yield
     finally:
         signal.signal(signal.SIGINT, previous)
 
@@ -75,6 +73,14 @@ class Budget:
             yield
         finally:
             self.seconds, self.max_flows, self.stopped_by = seconds, max_flows, None
+
+    @contextmanager
+    def ignoring_flows(self) -> Iterator[None]:
+        max_flows, self.max_flows = self.max_flows, math.inf
+        try:
+            yield
+        finally:
+            self.max_flows = max_flows
 
     def exhausted(self) -> bool:
         if self.interrupt.is_set():

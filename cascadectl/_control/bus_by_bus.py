@@ -20,9 +20,10 @@ def bus_by_bus_yield(states: States, seconds: float) -> float | None:
     from cascadectl._grid.program import Offers, cheapest_injections  # slow to import
 
     start = states.snapshot(ROOT)
-    live = start.closed & (np.bincount(start.island, start.demand_mw) > 0)[start.island][
-        grid.network.from_bus
-    ]
+    live = (
+        start.closed
+        & (np.bincount(start.island, start.demand_mw) > 0)[start.island][grid.network.from_bus]
+    )
     sources, sinks = np.flatnonzero(start.supply_mw), np.flatnonzero(start.demand_mw)
     offers = Offers(
         np.r_[sources, sinks],

@@ -16,8 +16,8 @@ from cascadectl._cascade.states import States, new_moves
 from cascadectl._cascade.step import ROOT
 from cascadectl._cascade.trace import Trace, trace
 from cascadectl._control.budget import Budget
+from cascadectl._control.incumbent import TIE
 from cascadectl._control.search import search
-from cascadectl._control.walk import TIE
 from cascadectl._grid.grid import HOLDS
 
 # Python's stack limits the depth; no cascade that can be searched trips for this many steps.
@@ -73,7 +73,7 @@ class _Recursion:
 
     def state(self, index: int, scale: float, step: int, need: float) -> _Plan:
         islands = Islands(self.states, index)
-        value, scales, restless = 0.0, {}, []
+        value, scales, restless = 0.0, dict[tuple[int, int], float](), []
         for island in islands.live:
             if scale * island.loading <= HOLDS:
                 value += scale * island.served

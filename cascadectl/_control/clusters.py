@@ -30,12 +30,13 @@ class Sets(NamedTuple):
 
 def new_sets(circuit: Circuit) -> Sets:
     size = max(len(circuit.supply), 2 * len(circuit.closed))
-    leader, name = np.empty((2, size), dtype=np.int32)
+    leader, name = np.empty(size, dtype=np.uint32), np.empty(size, dtype=np.int32)
     return Sets(leader, name, np.empty(size), np.empty(size), np.empty_like(circuit.closed))
 
 
 @inner
-def _find(leader: Ints, item: int) -> int:
+def _find(leader: Ints, start: int) -> int:
+    item = leader[start]
     while leader[item] != item:
         leader[item] = leader[leader[item]]
         item = leader[item]
@@ -64,8 +65,8 @@ def find_clusters(
             leader[bus], sets.name[bus], sets.supply[bus], sets.demand[bus] = bus, -1, 0.0, 0.0
         for branch in range(len(sets.closed)):
             if sets.closed[branch] & 1:
-                start = _find(leader, np.int32(pattern.from_bus[branch]))
-                end = _find(leader, np.int32(pattern.to_bus[branch]))
+                start = _find(leader, pattern.from_bus[branch])
+                end = _find(leader, pattern.to_bus[branch])
                 leader[min(start, end)] = max(start, end)
         run = state.run_stop - 1
         for bus in range(buses - 1, -1, -1):  # leaders come later, so theirs are final by now
@@ -74,7 +75,10 @@ def find_clusters(
             sets.supply[root] += tables.runs[run].supply * circuit.supply[bus]
             sets.demand[root] += tables.runs[run].demand * circuit.demand[bus]
         for place in range(state.hot_stop - state.hot_start):
-            link, branch = links[link_start[index] + place], tables.hot[state.hot_start + place].branch
+            link, branch = (
+                links[link_start[index] + place],
+                tables.hot[state.hot_start + place].branch,
+            )
             for side in range(2):
                 root = leader[pattern.to_bus[branch] if side else pattern.from_bus[branch]]
                 if sets.name[root] < 0:
@@ -89,7 +93,10 @@ def open_all(links: Records, sets: Sets) -> None:
         for side in range(2):
             end = 2 * place + side
             sets.leader[end] = end
-            sets.supply[end], sets.demand[end] = links[place].supply[side], links[place].demand[side]
+            sets.supply[end], sets.demand[end] = (
+                links[place].supply[side],
+                links[place].demand[side],
+            )
 
 
 @inner

@@ -5,13 +5,14 @@ cells, and within a cell the same branches trip. A cell is open (not solved yet)
 more can trip), or the stem of another fork.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints, Records
-from cascadectl._cascade.crew import share
 from cascadectl._cascade.jit import compiled, inner
+from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.noise import critical_point, trips
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.states import States, new_moves
@@ -20,6 +21,10 @@ from cascadectl._control.clusters import LINK, Sets, close_link, find_clusters, 
 from cascadectl._grid.grid import HOLDS
 
 OPEN, LEAF = -1, -2
+
+_CACHE_BYTES = 600 * 2**20
+# A box takes many rounds to finish, and would never do so if the cache were cleared every few.
+_ROUNDS_A_CACHE = 120
 
 FORK = np.dtype([(name, "i4") for name in ("state", "scenario", "step", "stem", "room")])
 CELL = np.dtype(
@@ -58,7 +63,8 @@ class Forest:
         self._forks, self._cells, self._links, self._link_start = self._pools
         self._scratch: dict[int, _Scratch] = {}
         self.floor = 0.0  # cells wholly below this scale are not kept; it may only rise
-        self.clear()
+        self.appetite = states.batch_size  # the cells worth growing at once
+        self._clear()
 
     @property
     def trees(self) -> Trees:
@@ -66,10 +72,15 @@ class Forest:
         return Trees(*arrays, self.states.model.demand_mw)
 
     @property
-    def bytes_used(self) -> int:
+    def _bytes_used(self) -> int:
         return sum(pool.bytes_used for pool in self._pools) + self.states.bytes_used
 
-    def clear(self) -> None:
+    def make_room(self) -> None:
+        """Start afresh when the cache is full. Bounds found so far stay valid without it."""
+        if self._bytes_used > self._full:
+            self._clear()
+
+    def _clear(self) -> None:
         self.states.clear()
         for pool in self._pools:
             pool.used = 0
@@ -79,13 +90,21 @@ class Forest:
         moves = new_moves(np.arange(self.scenarios))
         moves["step"] = -1
         self._attach(np.arange(self.scenarios), moves)
+        self._full = self._bytes_used + _CACHE_BYTES
 
     def grow(self, cells: Ints) -> None:
-        """Solve open cells, each named once."""
+        """Solve open cells; if there are too many, the first."""
+        cells, before = cells[: 2 * self.appetite], self._bytes_used
+        # In the order asked: where a cell is stored depends on the threads.
+        cells = cells[np.sort(np.unique(cells, return_index=True)[1])]
         moves = new_moves(cells)
         _describe(self.trees, cells, moves)
         self.states.advance(moves)
         self._attach(cells, moves)
+        affordable = len(cells) * _CACHE_BYTES / _ROUNDS_A_CACHE / (1 + self._bytes_used - before)
+        if len(cells):
+            smoothed = 0.8 * self.appetite + 0.2 * min(affordable, self.states.batch_size)
+            self.appetite = max(WIDTH, math.ceil(smoothed))
 
     def _attach(self, cells: Ints, moves: Records) -> None:
         states, first = self.states, self._forks.used
@@ -94,14 +113,15 @@ class Forest:
         forks = self._forks.array[first : self._forks.used]
         if len(forks):
             self._find_clusters(forks["state"])
-            self._cut(forks, None)
-            self._cut(forks, self._cells.allot(forks["room"]))
+            self._cut(forks)
 
     def _own_scratch(self, worker: int) -> _Scratch:
         if worker not in self._scratch:
             circuit = self.states.model.circuit
             size = len(circuit.closed) + 1
-            self._scratch[worker] = _Scratch(new_sets(circuit), np.empty(size), np.empty(size, "i4"))
+            self._scratch[worker] = _Scratch(
+                new_sets(circuit), np.empty(size), np.empty(size, "i4")
+            )
         return self._scratch[worker]
 
     def _find_clusters(self, indices: Ints) -> None:
@@ -118,16 +138,19 @@ class Forest:
 
         states.spend(len(fresh), 0.8 * states.model.flow_cost, task)
 
-    def _cut(self, forks: Records, starts: Ints | None) -> None:
-        states, tables, trees = self.states, self.states.tables, self.trees
-        if starts is not None:
-            trees.cells["first"][forks["stem"]] = starts
+    def _cut(self, forks: Records) -> None:
+        states, known = self.states, self.states.tables.states
+        sizes = known["hot_stop"][forks["state"]] - known["hot_start"][forks["state"]]
+        self._cells.reserve(int(sizes.sum()) + len(forks))
+        rules, tables, trees = states.rules, states.tables, self.trees
 
         def task(worker: int, first: int, stop: int) -> None:
-            scratch, fill = self._own_scratch(worker), starts is not None
-            _cut(states.rules, tables, trees, forks[first:stop], self.floor, scratch, fill)
+            part, scratch = forks[first:stop], self._own_scratch(worker)
+            _cut(rules, tables, trees, part, self.floor, scratch, False)
+            trees.cells["first"][part["stem"]] = self._cells.allot(part["room"])
+            _cut(rules, tables, trees, part, self.floor, scratch, True)
 
-        states.spend(len(forks), (0.03 if starts is None else 0.2) * states.model.flow_cost, task)
+        states.spend(len(forks), 0.3 * states.model.flow_cost, task)
 
 
 @compiled

@@ -7,10 +7,9 @@ import numpy as np
 from cascadectl._arrays import Floats
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._control.branch import Incumbent
 from cascadectl._control.budget import Budget
+from cascadectl._control.incumbent import TIE, Incumbent
 from cascadectl._control.lines import blocks, scan_line
-from cascadectl._control.walk import TIE
 
 _ELITE = 8
 
@@ -29,7 +28,7 @@ class LocalSearch:
         while True:
             self._remember(self._best.scales, self._best.value)
             self._race(self._trials(size))
-            size = min(2 * size, 512)
+            size = min(2 * size, 256)
             yield
             rough = [value for value in self._elite if value not in self._polished]
             if rough:
@@ -87,7 +86,9 @@ class LocalSearch:
             for block in blocks(scales)[::-1]:
                 if np.ptp(scales[block]) > 0:
                     continue
-                line = scan_line(self._states, self._count, scales, block, reach, self._budget.check)
+                line = scan_line(
+                    self._states, self._count, scales, block, reach, self._budget.check
+                )
                 if line.yields.max() > value + TIE:
                     scales, value = scales.copy(), float(line.yields.max())
                     scales[block] = line.scales[np.argmax(line.yields)]

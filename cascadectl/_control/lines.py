@@ -1,6 +1,7 @@
 """Exact line searches: the mean yield as some steps' scale moves and the others stay."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from cascadectl._arrays import Floats
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._control.walk import TIE
+from cascadectl._control.budget import OutOfBudget
+from cascadectl._control.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 
 _JUST_ABOVE = HOLDS**2
@@ -73,7 +75,27 @@ def scan_line(
     return Line(points, yields / count, above[above * _JUST_ABOVE >= highest].min(initial=np.inf))
 
 
-def clear_of_edges(line: Line, here: float) -> float:
+def centred(states: States, count: int, scales: Floats, work: float) -> Floats:
+    """An equally good schedule that keeps clear of critical points, as far as `work` allows."""
+    scales, limit = scales.copy(), states.work + work
+
+    def checkpoint() -> None:
+        if states.work > limit:
+            raise OutOfBudget
+
+    with suppress(OutOfBudget):
+        for _ in range(2):  # moving one step changes the room its neighbours have
+            before = scales.copy()
+            for block in blocks(scales):
+                if np.ptp(scales[block]) == 0:
+                    line = scan_line(states, count, scales, block, 4, checkpoint)
+                    scales[block] = _clear_of_edges(line, scales[block.start])
+            if np.array_equal(before, scales):
+                break
+    return scales
+
+
+def _clear_of_edges(line: Line, here: float) -> float:
     """The middle of the stretch around `here` over which the mean yield stays the same.
 
     At either end some scenario's trips change, so a fresh scenario may already be past it.

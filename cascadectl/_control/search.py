@@ -3,8 +3,10 @@
 The deterministic problem is the same search with one scenario and no noise.
 """
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,21 +14,24 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._control.branch import BoxSearch, Incumbent
+from cascadectl._control.branch import BoxSearch
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.forest import Forest
 from cascadectl._control.improve import LocalSearch
-from cascadectl._control.lines import blocks, clear_of_edges, scan_line
+from cascadectl._control.incumbent import Incumbent
+from cascadectl._control.lines import centred
 from cascadectl._grid.grid import HOLDS
 
-# Nominal microseconds that centring a schedule may add to a search that has used up its time.
-_CENTRING_WORK = 300_000
+# All in nominal microseconds, which are counted and not timed.
+_DEAR_FLOW = 8.0  # from about 1,000 buses
+_QUICK_PROOF = 300_000
+_EPOCH = 400_000
+_CENTRING = 300_000
 
 
 @dataclass(frozen=True)
 class Found:
     scales: Floats  # cumulative
-    value: float
     bound: float
     proved: bool
 
@@ -37,7 +42,9 @@ def safe_scale(states: States) -> float:
     return 1.0 / worst if worst > HOLDS else 1.0
 
 
-def search(model: Model, count: int, budget: Budget, start: Floats | None = None, centre: bool = True) -> Found:
+def search(
+    model: Model, count: int, budget: Budget, start: Floats | None = None, centre: bool = True
+) -> Found:
     """Maximise the mean yield over scenarios 0 to count - 1, trying `start` first."""
     steps = model.steps - 1
     states = budget.watch(States(model, budget.jobs))
@@ -45,51 +52,84 @@ def search(model: Model, count: int, budget: Budget, start: Floats | None = None
     for scales in (np.full(steps, safe_scale(states)), start):
         if scales is not None:
             best.offer(scales, float(replay(states, scales, np.arange(count)).yields.mean()))
-    connected = states.root_served / model.demand_mw
-    if not steps or not connected:
-        return Found(best.scales, best.value, best.value, True)
+    # With nothing at risk, shedding cannot beat serving all that is connected.
+    if not steps or best.value >= states.root_served / model.demand_mw:
+        return Found(best.scales, best.value, True)
 
-    forest = Forest(budget.watch(States(model, budget.jobs)), count)
-    boxes = BoxSearch(forest, best, np.zeros(steps), np.ones(steps))
-    local = LocalSearch(states, count, best, budget).moves()
-    boxes.round()
+    team = _Team(states, count, best, budget)
     budget.start()
     with suppress(OutOfBudget):
-        while not boxes.finished:
-            budget.show(best.value, boxes.bound)
-            budget.check()
-            if states.work < _local_share(model, boxes.work):
-                next(local)
-            else:
-                forest.floor = max(0.0, best.cutoff / connected / HOLDS**2)
-                boxes.round()
-    scales = best.scales
+        team.run()
+    boxes, scales = team.boxes, best.scales
     if centre and not best.latest:
-        scales = _centred(states, count, scales, _CENTRING_WORK + boxes.finished * boxes.work / 4)
-    return Found(scales, best.value, boxes.bound, boxes.finished)
+        scales = centred(states, count, scales, _CENTRING + boxes.finished * boxes.work / 4)
+    return Found(scales, boxes.bound, boxes.finished)
 
 
-def _local_share(model: Model, box_work: float) -> float:
-    """Work for local search: little where a proof is likely, more and early where it is not."""
-    weight = min(1.0, 0.1 + model.flow_cost / 50)
-    return weight * min(box_work, 3e6 + box_work / 6)
+class _Team:
+    """Branch and bound lowers the bound while local search raises the best yield."""
 
+    def __init__(self, states: States, count: int, best: Incumbent, budget: Budget) -> None:
+        self._states, self._best, self._budget = states, best, budget
+        self._forest = Forest(budget.watch(States(states.model, budget.jobs)), count)
+        self.boxes = BoxSearch(
+            self._forest, best, np.zeros_like(best.scales), np.ones_like(best.scales)
+        )
+        # Its own incumbent, so that neither search sees the other's progress between meetings.
+        self._local_best = replace(best)
+        self._local = LocalSearch(states, count, self._local_best, budget).moves()
+        self.boxes.round()
 
-def _centred(states: States, count: int, scales: Floats, work: float) -> Floats:
-    """An equally good schedule that keeps clear of the scenarios' critical points."""
-    scales, limit = scales.copy(), states.work + work
+    def run(self) -> None:
+        cost = self._states.model.flow_cost
+        while not self.boxes.finished:
+            self._budget.check()
+            try:
+                if cost >= _DEAR_FLOW and self.boxes.work > _QUICK_PROOF:
+                    self._side_by_side()
+                elif self._states.work < self.boxes.work * min(1.0, 0.1 + cost / 50):
+                    next(self._local)
+                else:
+                    self._bound_round()
+            finally:
+                self._best.offer(self._local_best.scales, self._local_best.value)
+                self._local_best.offer(self._best.scales, self._best.value)
 
-    def checkpoint() -> None:
-        if states.work > limit:
-            raise OutOfBudget
+    def _bound_round(self) -> None:
+        connected = self._states.root_served / self._states.model.demand_mw
+        self._forest.floor = max(self._forest.floor, self._best.cutoff / connected / HOLDS**2)
+        self.boxes.round()
+        self._budget.show(self._best.value, self.boxes.bound)
 
-    with suppress(OutOfBudget):
-        for _ in range(2):  # moving one step changes the room its neighbours have
-            before = scales.copy()
-            for block in blocks(scales):
-                if np.ptp(scales[block]) == 0:
-                    line = scan_line(states, count, scales, block, 4, checkpoint)
-                    scales[block] = clear_of_edges(line, scales[block.start])
-            if np.array_equal(before, scales):
-                break
-    return scales
+    def _side_by_side(self) -> None:
+        """Give both the same work. With a core each they lose less than by sharing every batch."""
+        budget, boxes, sides = self._budget, self.boxes, (self._forest.states, self._states)
+        flows_left = budget.max_flows - budget.power_flows
+        work = min(_EPOCH, flows_left * self._states.model.flow_cost / 2)
+        box_goal, local_goal = boxes.work + work, self._states.work + work
+
+        def bound() -> None:
+            while boxes.work < box_goal and not boxes.finished:
+                budget.check()
+                self._bound_round()
+
+        def improve() -> None:
+            while self._states.work < local_goal:
+                next(self._local)
+
+        def then_lend_cores(task: Callable[[], None]) -> None:
+            try:
+                task()
+            finally:
+                sides[0].jobs = sides[1].jobs = budget.jobs
+
+        with budget.ignoring_flows():  # how the two counts interleave depends on timing
+            if budget.jobs == 1:
+                bound()
+                improve()
+                return
+            sides[0].jobs, sides[1].jobs = (budget.jobs + 1) // 2, budget.jobs // 2
+            with ThreadPoolExecutor(1) as helper:
+                improving = helper.submit(then_lend_cores, improve)
+                then_lend_cores(bound)
+                improving.result()

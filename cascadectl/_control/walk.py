@@ -8,10 +8,10 @@ from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import inner
 from cascadectl._cascade.noise import trips
 from cascadectl._control.forest import LEAF, OPEN
+from cascadectl._control.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 
-# Yields closer than this are equal.
-TIE = 1e-10
+_BENCH_BYTES = 32 * 2**20
 
 # The walk's place at one step, and the edges between cells that walks have seen at that step.
 LEVEL = np.dtype(
@@ -33,6 +33,15 @@ class Bench(NamedTuple):
     value: Floats
     least: Floats  # by box, scenario and step: the scales at which it gets that value
     most: Floats
+
+
+def new_bench(scenarios: int, steps: int) -> Bench:
+    seats = int(np.clip(_BENCH_BYTES // (16 * steps * scenarios), 1, 512))
+    low, high = np.empty((2, seats, steps))
+    bound, guess = np.empty((2, seats))
+    least, most = np.empty((2, seats, scenarios, steps))
+    status = np.empty((seats, scenarios), dtype=np.int8)
+    return Bench(low, high, bound, guess, status, np.empty((seats, scenarios)), least, most)
 
 
 @inner

@@ -35,6 +35,7 @@ class Branches:
     tap: Floats  # 1 where there is none
     shift_deg: Floats  # MATPOWER's sign: flow = (θ_from - θ_to - shift) / (x·tap)
     ratings_mw: Floats  # shape (rows, 3): ratings A, B and C; 0 is unlimited
+    end_labels: tuple[tuple[str, str], ...] | None = None  # where fusing hides a branch's own buses
 
 
 @dataclass(frozen=True)
@@ -71,3 +72,9 @@ class Case:
     branches: Branches
     generators: Generators
     notes: tuple[str, ...] = ()  # every repair and assumption the reader made
+
+    def branch_ends(self, row: int) -> tuple[str, str]:
+        branches, labels = self.branches, self.buses.labels
+        if branches.end_labels:
+            return branches.end_labels[row]
+        return labels[branches.from_bus[row]], labels[branches.to_bus[row]]

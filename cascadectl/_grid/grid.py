@@ -44,9 +44,7 @@ class Grid:
 
     def branch_name(self, row: int) -> str:
         """'4-5 (branch:3)'."""
-        labels, branches = self.case.buses.labels, self.case.branches
-        ends = f"{labels[branches.from_bus[row]]}-{labels[branches.to_bus[row]]}"
-        return f"{ends} ({branches.labels[row]})"
+        return f"{'-'.join(self.case.branch_ends(row))} ({self.case.branches.labels[row]})"
 
 
 def build_grid(case: Case, options: GridOptions) -> Grid:

@@ -1,11 +1,14 @@
 """Reading a file's bytes and text: the one place that knows size limits and encodings."""
 
 import codecs
+import json
 from pathlib import Path
+from typing import Any
 
 from cascadectl._errors import InputError
 
 MAX_FILE_BYTES = 512 * 2**20
+SMALL_FILE_BYTES = 64 * 2**20  # studies, schedules and lists
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -46,10 +49,25 @@ def read_text(path: Path, notes: list[str], limit: int = MAX_FILE_BYTES) -> str:
         text = data.decode("cp1252", errors="replace")
         notes.append(f"{path} is not UTF-8; it was read as Windows-1252.")
     if "\0" in text:
+        if data.startswith(b"PK"):
+            raise InputError(f"{path}: this is a workbook or archive; save it as plain text.")
         raise InputError(f"{path}: this is a binary file, not text.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def read_json(path: Path, notes: list[str]) -> Any:
+    return parse_json(path, read_text(path, notes))
+
+
+def parse_json(path: Path, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON: {error}.") from None
+    except RecursionError:
+        raise InputError(f"{path}: its JSON is nested too deeply.") from None
 
 
 def _marked_encoding(data: bytes) -> str | None:

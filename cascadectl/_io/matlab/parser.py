@@ -144,7 +144,7 @@ class _Parser:
         return [syntax.Assign(first.line, targets, self._expression())]
 
     def _if(self, line: int) -> syntax.If:
-        branches = []
+        branches: list[tuple[Expression, list[Statement]]] = []
         while not branches or self._at_word("elseif"):
             self._tokens.take()
             branches.append((self._expression(), self._block()))

@@ -1,0 +1,83 @@
+"""Command-line options, made from the table in `_settings`."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from cascadectl._io.sources import bundled
+from cascadectl._io.study_file import FORMATS
+from cascadectl._settings import DEFAULTS, SPECS, Spec, flag
+
+Command = Callable[..., None]
+
+
+def _complete_case(_: click.Context, __: click.Parameter, typed: str) -> list[CompletionItem]:
+    names = [CompletionItem(name) for name in bundled() if name.startswith(typed)]
+    return names if names and typed else [*names, CompletionItem(typed, type="file")]
+
+
+def _whole_numbers(text: str) -> list[int]:
+    if not re.fullmatch(r"[0-9]{1,18}(,[0-9]{1,18})*", text := text.replace(" ", "")):
+        raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 2,3,5.")
+    return [int(word) for word in text.split(",")]
+
+
+def _number_or_none(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def list_option(name: str, parameter: str, text: str) -> Callable[[Command], Command]:
+    return click.option(name, parameter, type=_whole_numbers, metavar="LIST", help=text)
+
+
+def _option(name: str, spec: Spec) -> Callable[[Command], Command]:
+    default, shape = getattr(DEFAULTS, name), dict[str, Any](type=spec.kind, metavar=spec.metavar)
+    if isinstance(spec.kind, tuple):
+        shape["type"] = click.Choice(spec.kind, case_sensitive=False)
+    elif spec.kind is bool:
+        return click.option(f"{flag(name)}/--robust", name, help=spec.help)
+    elif spec.kind is list:
+        shape |= {"type": str, "multiple": True}
+    elif spec.kind is str:
+        shape["type"] = click.Path()
+    elif name == "headroom":
+        shape["type"] = _number_or_none
+    suffix = "" if default in (None, ()) else f"  [default: {default}]"
+    return click.option(flag(name), name, help=spec.help + suffix, **shape)
+
+
+def study_options(groups: str) -> Callable[[Command], Command]:
+    """CASE, the options of these groups, and the output options."""
+    decorators = [
+        click.argument("case", shell_complete=_complete_case),
+        *(_option(name, spec) for name, spec in SPECS.items() if spec.group in groups.split()),
+        click.option(
+            "--format", type=click.Choice(FORMATS), help="Of stdout.  [default: markdown]"
+        ),
+        click.option(
+            "--out",
+            type=click.Path(file_okay=False),
+            metavar="DIR",
+            help="Also write report.md, result.json, CSV tables and plots here.",
+        ),
+    ]
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def typed_options(values: dict[str, Any]) -> dict[str, Any]:
+    """Only what the user typed, so that a study file keeps the rest."""
+    source = click.get_current_context().get_parameter_source
+    return {
+        name: value
+        for name, value in values.items()
+        if source(name) is click.core.ParameterSource.COMMANDLINE
+    }

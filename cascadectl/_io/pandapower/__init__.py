@@ -1,0 +1,1 @@
+"""pandapower networks. Importing this package imports pandapower, which takes seconds."""

@@ -1,0 +1,133 @@
+"""The reports of `table` and `curve`: the paper's tables and figures."""
+
+from dataclasses import asdict
+from typing import Any
+
+from cascadectl._report import phrases
+from cascadectl._report.document import Document, Picture, markdown_table, paragraph, sheet_of
+from cascadectl._report.phrases import percent
+from cascadectl._study.curve import Curve, CurvePoint
+from cascadectl._study.table import Table, TableRow
+
+_ROW_NAMES = {
+    "deterministic": "Deterministic, no noise",
+    "deterministic_island": "Deterministic by island, no noise",
+    "deterministic_under_noise": "Deterministic schedule under noise",
+    "robust": "Robust under noise, in sample",
+    "robust_validated": "Robust under noise, fresh scenarios",
+}
+
+
+def table_document(table: Table) -> Document:
+    problem = table._problem
+    found = {(row.name, row.N, row.T): row for row in table.rows}
+    horizons = sorted({row.T for row in table.rows})
+    counts = sorted({row.N for row in table.rows if row.name == "robust"})
+    header = [f"T = {steps}" for steps in horizons]
+
+    def cells(name: str, count: int, as_interval: bool = False) -> list[str]:
+        rows = [found[name, count, steps] for steps in horizons if (name, count, steps) in found]
+        return [_cell(row, as_interval) + " †" * (row.status == "stopped") for row in rows]
+
+    yields = [
+        [title, *row]
+        for name, title in _ROW_NAMES.items()
+        if (row := cells(name, counts[-1] if name.startswith("robust") else 1))
+    ]
+    intervals = [[f"N = {count:,}", *cells("robust", count, True)] for count in counts]
+    tested = found["deterministic_under_noise", 1, horizons[0]].estimate.n
+    size = f"T = {', '.join(map(str, horizons))}; N = {', '.join(map(str, counts))}"
+    blocks = [
+        *phrases.opening("Yield tables", problem, size=size),
+        "## Table I: yields",
+        markdown_table(["Policy", *header], yields),
+        f"Robust rows have N = {counts[-1]:,}. Schedules are tested on {tested:,} scenarios.",
+        f"## Table II: {phrases.level(problem)} intervals of the robust yield in sample, %",
+        markdown_table(["Sample", *header], intervals),
+    ]
+    chances = {
+        f"{row.estimate.unseen_chance:.1%} at N = {row.N:,}": None
+        for row in table.rows
+        if row.name == "robust" and row.estimate.unseen_chance is not None
+    }
+    if chances:
+        blocks.append(
+            paragraph(
+                "= Every scenario gave the same yield, which is not certainty. The chance of an "
+                f"unseen outcome is at most {', '.join(chances)}."
+            )
+        )
+    stopped = [
+        f"{row.name} at T = {row.T}, N = {row.N} (bound {percent(row.upper_bound)})"
+        for row in table.rows
+        if row.status == "stopped" and row.upper_bound is not None
+    ]
+    records = [_row_json(row) for row in table.rows]
+    sheet = sheet_of(records, "row T N yield ci_low ci_high n std upper_bound status schedule")
+    data = phrases.json_heading("table", problem, table.notes) | {"T": horizons, "N": counts}
+    blocks += phrases.stopped_footnote(stopped)
+    return Document(blocks, {"table": sheet}, data | {"rows": records}, table.notes)
+
+
+def _cell(row: TableRow, as_interval: bool) -> str:
+    if not as_interval:
+        return percent(row.estimate.mean)
+    is_constant = row.estimate.unseen_chance is not None
+    return f"= {100 * row.estimate.mean:.2f}" if is_constant else phrases.interval(row.estimate)
+
+
+def _row_json(row: TableRow) -> dict[str, Any]:
+    figures = asdict(row.estimate)
+    record = {"row": row.name, "T": row.T, "N": row.N, "yield": figures.pop("mean"), **figures}
+    return record | {"upper_bound": row.upper_bound, "status": row.status, "schedule": row.schedule}
+
+
+def curve_document(curve: Curve) -> Document:
+    problem = curve._problem
+    rows = [
+        [
+            f"{point.factor:.6f}" + _side(curve, index),
+            percent(point.yield_),
+            "exact" if point.status == "optimal" else f"† at most {percent(point.upper_bound)}",
+        ]
+        for index, point in enumerate(curve.points)
+    ]
+    stopped = sum(point.status == "stopped" for point in curve.points)
+    blocks = [
+        *phrases.opening(f"Yield against λ at step {curve.step}", problem),
+        paragraph(
+            f"The highest point is **{percent(curve.optimum.yield_)}**, near λ = "
+            f"{curve.optimum.factor:.4f}. Earlier steps follow the best schedule, and later ones "
+            "are chosen anew for each λ. A + marks the point just above a critical point."
+        ),
+        markdown_table([f"λ at step {curve.step}", "Yield", "Status"], rows),
+        *phrases.stopped_footnote([f"{stopped} of {len(rows)} points"] * bool(stopped)),
+    ]
+    records = [_point_json(curve.step, point) for point in curve.points]
+    data = phrases.json_heading("curve", problem, curve.notes) | phrases.json_size(problem)
+    data |= {
+        "step": curve.step,
+        "optimum": _point_json(curve.step, curve.optimum),
+        "points": records,
+    }
+
+    def pictures() -> list[Picture]:
+        from cascadectl._report import plots
+
+        return [plots.curve(curve)]
+
+    sheet = sheet_of(records, "step lambda yield upper_bound status schedule")
+    return Document(blocks, {"curve": sheet}, data, curve.notes, pictures)
+
+
+def _side(curve: Curve, index: int) -> str:
+    return "+" * (index > 0 and curve.points[index].factor - curve.points[index - 1].factor < 1e-8)
+
+
+def _point_json(step: int, point: CurvePoint) -> dict[str, Any]:
+    record = {"step": step, "lambda": point.factor, "yield": point.yield_}
+    return record | {
+        "upper_bound": point.upper_bound,
+        "status": point.status,
+        "schedule": point.schedule,
+    }

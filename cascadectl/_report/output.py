@@ -1,0 +1,33 @@
+"""Which report goes with which result."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cascadectl._report.cascade import flow_document, simulation_document
+from cascadectl._report.document import Document
+from cascadectl._report.figures import curve_document, table_document
+from cascadectl._report.ranking import sweep_document
+from cascadectl._report.solution import evaluation_document, solution_document
+from cascadectl._study.curve import Curve
+from cascadectl._study.evaluate import Evaluation
+from cascadectl._study.flow import Flows
+from cascadectl._study.simulate import Simulation
+from cascadectl._study.solve import Solution
+from cascadectl._study.sweep.run import Sweep
+from cascadectl._study.table import Table
+
+Result = Solution | Evaluation | Simulation | Curve | Table | Flows | Sweep
+
+_DOCUMENTS: dict[type, Callable[[Any], Document]] = {
+    Solution: solution_document,
+    Evaluation: evaluation_document,
+    Simulation: simulation_document,
+    Curve: curve_document,
+    Table: table_document,
+    Flows: flow_document,
+    Sweep: sweep_document,
+}
+
+
+def document(result: Result) -> Document:
+    return _DOCUMENTS[type(result)](result)

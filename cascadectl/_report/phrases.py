@@ -1,0 +1,160 @@
+"""What several reports say in the same way."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cascadectl._errors import counted, listing
+from cascadectl._report.document import bullets, literal, paragraph
+from cascadectl._study.estimates import Estimate
+from cascadectl._study.problem import Problem
+from cascadectl._version import SCHEMA, __version__
+
+POLICY_NAMES = {
+    "schedule": "This schedule",
+    "no_control": "No control",
+    "shed_at_once": "Shedding at once",
+    "deterministic": "Deterministic schedule",
+    "bus_by_bus": "Bus by bus at step 1",
+}
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.2%}"
+
+
+def interval(estimate: Estimate) -> str:
+    if estimate.unseen_chance is not None:
+        return "all equal" if estimate.n > 1 else "one value"
+    return f"{100 * estimate.ci_low:.2f} to {100 * estimate.ci_high:.2f}"
+
+
+def level(problem: Problem) -> str:
+    return f"{100 * problem.settings.confidence:g}%"
+
+
+def exact(factor: float) -> str:
+    return np.format_float_positional(factor, trim="-")
+
+
+def bus_ranges(labels: Sequence[str], most: int = 12) -> str:
+    """'1 to 4, 7' for buses 1, 2, 3, 4 and 7."""
+    runs: list[list[str]] = []
+    for label in labels:
+        last = runs[-1][-1] if runs else ""
+        if label.isdecimal() and last.isdecimal() and int(label) == int(last) + 1:
+            runs[-1].append(label)
+        else:
+            runs.append([label])
+    parts = [", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs]
+    if len(parts) > most:
+        return literal(f"{', '.join(parts[:most])}, … ({len(labels):,} buses)")
+    return literal(", ".join(parts))
+
+
+def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str) -> str:
+    """A mean with its interval. An interval of no width must not pass for certainty."""
+    start = f"{name}: **{percent(estimate.mean)}** over {sample}"
+    if estimate.n == 1:
+        return paragraph(f"{start}. One scenario gives no confidence interval.")
+    if estimate.unseen_chance is not None:
+        return paragraph(
+            f"{start}. Every one gave the same yield, so the interval has no width. That is not "
+            f"certainty: at {level(problem)} confidence, the chance of an unseen outcome is at "
+            f"most {100 * estimate.unseen_chance:.2g}%."
+        )
+    return paragraph(
+        f"{start}, {level(problem)} interval {percent(estimate.ci_low)} to "
+        f"{percent(estimate.ci_high)}; 5% quantile {percent(estimate.quantile_05)}, worst "
+        f"{percent(estimate.worst)}."
+    )
+
+
+def validation_sentence(problem: Problem, estimate: Estimate | None) -> list[str]:
+    if estimate is None:
+        return []
+    name = "Under noise" if problem.settings.deterministic else "Out of sample"
+    return [sample_sentence(problem, name, estimate, counted(estimate.n, "fresh scenario"))]
+
+
+def opening(
+    job: str, problem: Problem, outage: str | None = None, size: str | None = None
+) -> list[str]:
+    """The title and the assumptions. An empty `size` leaves out noise and steps."""
+    grid, settings = problem.grid, problem.settings
+    buses, branches = int(grid.case.buses.in_service.sum()), int(grid.network.in_service.sum())
+    if outage is None:
+        outage = literal(problem.event.describe(grid))
+        outage += "; the case is taken as already damaged" if outage == "none" else ""
+    margin = f" with a margin of {settings.opf_margin:.4g}" if settings.dispatch == "opf" else ""
+    lines = [
+        f"Case: {counted(buses, 'bus')}, {counted(branches, 'branch')}, {grid.demand_mw:,.6g} MW "
+        f"of demand; dispatch {settings.dispatch}{margin}, taps {settings.taps.rstrip('e')}ed",
+        f"Outage: {outage}",
+        f"Limits: {_limits(problem)}",
+    ]
+    if size != "":
+        lines.append(f"Noise: {_noise(problem)}")
+        size = size or f"T = {settings.T}, " + (
+            "deterministic" if settings.deterministic else f"N = {settings.N:,}"
+        )
+        lines.append(f"Steps: {size}; {settings.termination} termination")
+        if shifters := int(np.count_nonzero(grid.network.shift)):
+            lines.append(
+                f"Phase shifts: on {counted(shifters, 'branch')}, scaled by λ as loads are"
+            )
+    name = re.split(r"[/\\]", problem.title)[-1] if problem.case_name else problem.title
+    return [f"# {job}: {literal(name)}", bullets(lines)]
+
+
+def _limits(problem: Problem) -> str:
+    settings, grid = problem.settings, problem.grid
+    if settings.headroom is not None:
+        return (
+            f"{settings.headroom:g} times each flow before the event, at least "
+            f"{settings.min_limit:g} MW"
+        )
+    unlimited = int((grid.network.in_service & np.isinf(grid.limit_mw)).sum())
+    return f"rating {settings.rating.upper()}" + f", {unlimited:,} unlimited" * bool(unlimited)
+
+
+def _noise(problem: Problem) -> str:
+    settings, noise = problem.settings, problem.sample.noise
+    text = {
+        "two-point": f"two-point, ε = {noise.high:.3g} with chance {noise.shape:g}, else 0",
+        "uniform": f"uniform, ε within ±{noise.high:.3g}",
+        "normal": f"normal, σ = {noise.shape:.3g}, truncated at ±{noise.high:.3g}",
+    }[settings.noise] + f"; seed {settings.seed}"
+    if settings.scenarios:
+        text += "; sample from " + literal(re.split(r"[/\\]", settings.scenarios)[-1])
+    if not settings.deterministic:
+        return text
+    return "none" if settings.control == "island" else f"none, except where stated: {text}"
+
+
+def stopped_footnote(what: Sequence[str]) -> list[str]:
+    if not what:
+        return []
+    return [paragraph(f"† Not proved optimal, because the search stopped early: {listing(what)}.")]
+
+
+def json_heading(command: str, problem: Problem, notes: Sequence[str]) -> dict[str, Any]:
+    return {
+        "schema": SCHEMA,
+        "version": __version__,
+        "command": command,
+        "settings": problem.recorded_settings(),
+        "notes": list(notes),
+        "demand_mw": problem.grid.demand_mw,
+    }
+
+
+def json_size(problem: Problem) -> dict[str, int]:
+    return {"T": problem.settings.T, "N": problem.count, "seed": problem.settings.seed}
+
+
+def json_estimate(estimate: Estimate | None) -> dict[str, Any] | None:
+    return None if estimate is None else asdict(estimate)

@@ -1,0 +1,202 @@
+"""Every option, declared once: the API, study files and the command line all read this table."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, TypedDict
+
+from cascadectl._errors import InputError, suggestion
+
+MAX_T = 1_000
+MAX_N = 1_000_000
+MAX_N_TIMES_T = 5_000_000
+MAX_VALIDATE = 10_000_000
+DEFAULT_TIME_LIMIT = 60.0
+
+
+class Options(TypedDict, total=False):
+    """Keyword arguments of the API: the command line's options, with underscores for hyphens."""
+
+    outage: str | Sequence[str]
+    dispatch: Literal["slack", "scale", "opf"]
+    taps: Literal["use", "ignore"]
+    rating: Literal["a", "b", "c"]
+    headroom: float | None
+    min_limit: float
+    opf_margin: float
+    trafo_model: Literal["t", "pi"]
+    T: int
+    N: int
+    deterministic: bool
+    control: Literal["grid", "island"]
+    noise: Literal["two-point", "uniform", "normal"]
+    noise_bound: float | None
+    noise_chance: float
+    noise_sigma: float | None
+    seed: int
+    termination: Literal["safe", "measured"]
+    scenarios: str | os.PathLike[str] | None
+    validate: int
+    confidence: float
+    replications: int
+    time_limit: float | None
+    max_flows: int | None
+    jobs: int | None
+
+
+class Spec(NamedTuple):
+    group: str
+    kind: type | tuple[str, ...]
+    help: str
+    metavar: str | None = None
+    least: float = -math.inf
+    most: float = math.inf
+    excluded: tuple[float, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        if isinstance(self.kind, tuple):
+            return f"one of {', '.join(self.kind)}"
+        if self.kind not in (int, float):
+            return {bool: "true or false", str: "a file name", list: "names in quotes"}[self.kind]
+        words = f"a {'whole ' * (self.kind is int)}number "
+        words += f"{'above' if self.least in self.excluded else 'of at least'} {self.least:,}"
+        if self.most < math.inf:
+            words += f" and {'below' if self.most in self.excluded else 'at most'} {self.most:,}"
+        return words
+
+
+def _option(default: Any, *spec: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(*spec)})
+
+
+# fmt: off
+@dataclass(frozen=True)
+class Settings:
+    outage: tuple[str, ...] = _option(
+        (), "event", list, "What fails first; repeatable. 4-5, 4-5:2 (circuit), branch:3, bus:8, "
+        "gen:5, line:17, trafo:2 or none.", "NAME")
+    dispatch: Literal["slack", "scale", "opf"] = _option(
+        "slack", "grid", ("slack", "scale", "opf"), "How each island is balanced before the event.")
+    taps: Literal["use", "ignore"] = _option(
+        "use", "grid", ("use", "ignore"), "Whether tap ratios enter the susceptance.")
+    rating: Literal["a", "b", "c"] = _option(
+        "a", "grid", ("a", "b", "c"), "The rating column that gives the limits.")
+    headroom: float | None = _option(
+        None, "grid", float, "Set each limit to X times the flow before the event instead.", "X",
+        0, 10**9, (0,))
+    min_limit: float = _option(
+        0.1, "grid", float, "The lowest limit that --headroom sets.", "MW", 1e-9, 10**9)
+    opf_margin: float = _option(
+        0.0, "grid", float, "Share of each rating that --dispatch opf leaves unused.", "X",
+        0, 1, (1,))
+    trafo_model: Literal["t", "pi"] = _option(
+        "t", "grid", ("t", "pi"), "pandapower's transformer model; pi matches MATPOWER.")
+    T: int = _option(5, "T", int, "Steps: T-1 that shed, then termination.", "STEPS", 1, MAX_T)
+    N: int = _option(120, "N", int, "Scenarios in the sample.", "COUNT", 1, MAX_N)
+    deterministic: bool = _option(False, "problem", bool, "Take trips as predictable: no noise.")
+    control: Literal["grid", "island"] = _option(
+        "grid", "control", ("grid", "island"),
+        "One λ a step, or one an island a step (with --deterministic).")
+    noise: Literal["two-point", "uniform", "normal"] = _option(
+        "two-point", "noise", ("two-point", "uniform", "normal"),
+        "The distribution of ε; normal is truncated at the bound.")
+    noise_bound: float | None = _option(
+        None, "noise", float, "The largest |ε|.  [default: 0.05/0.95 for two-point, else 0.05]",
+        "B", 0, 1, (1,))
+    noise_chance: float = _option(
+        0.5, "noise", float, "Two-point noise: the chance that ε is B, not 0.", "P", 0, 1, (0, 1))
+    noise_sigma: float | None = _option(
+        None, "noise", float, "Normal noise: σ before truncation.  [default: B/2]", "S", 1e-12, 1)
+    seed: int = _option(0, "noise", int, "Seed of all draws.", "SEED", 0, 2**63 - 1)
+    termination: Literal["safe", "measured"] = _option(
+        "safe", "noise", ("safe", "measured"), "The rule for the last step's margin.")
+    scenarios: str | None = _option(
+        None, "noise", str, "ε of shape (N, T, branch rows), in place of draws; sets N and T.",
+        "FILE.npy")
+    validate: int = _option(
+        2000, "validation", int, "Fresh scenarios to test on; 0 for none.", "M", 0, MAX_VALIDATE)
+    confidence: float = _option(
+        0.95, "validation", float, "Level of the confidence intervals.", "X", 0, 1, (0, 1))
+    replications: int = _option(
+        0, "gap", int, "Solve R more samples to bound the gap to the true optimum.", "R", 0, 10**4)
+    time_limit: float | None = _option(
+        None, "search", float, "Seconds for each search.  [default: 60; none with --max-flows]",
+        "S", 0, 10**9)
+    max_flows: int | None = _option(
+        None, "search", int, "Stop a search after about this many power flows, repeatably.",
+        "COUNT", 0, 10**18)
+    jobs: int | None = _option(
+        None, "jobs", int, "Cores to use; no result depends on it.  [default: all]", "J", 1, 1024)
+# fmt: on
+
+
+SPECS: dict[str, Spec] = {each.name: each.metadata["spec"] for each in fields(Settings)}
+DEFAULTS = Settings()
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def checked(options: Mapping[str, Any], source: str | None = None) -> dict[str, Any]:
+    """The options in the types Settings holds. `source` is the study file they came from."""
+    result: dict[str, Any] = {}
+    for name, value in options.items():
+        where = f"{source}: key '{name}'" if source else flag(name)
+        if name not in SPECS:
+            known = [*SPECS, "case", "format", "out"] if source else SPECS
+            raise InputError(f"{where} is not an option.{suggestion(name, known)}")
+        if value is None and getattr(DEFAULTS, name) is None:
+            result[name] = None
+        elif (converted := _converted(SPECS[name], value)) is not None:
+            result[name] = converted
+        else:
+            raise InputError(f"{where} must be {SPECS[name].allowed}, not {value!r}.")
+    return result
+
+
+def _converted(spec: Spec, value: Any) -> Any:
+    if isinstance(spec.kind, tuple):
+        return value.lower() if isinstance(value, str) and value.lower() in spec.kind else None
+    if spec.kind is list:
+        names = (value,) if isinstance(value, str) else value
+        fits = isinstance(names, Sequence) and all(isinstance(name, str) for name in names)
+        return tuple(names) if fits else None
+    if spec.kind is str:
+        return os.path.abspath(value) if isinstance(value, str | os.PathLike) else None
+    if spec.kind is bool or isinstance(value, bool):
+        return value if spec.kind is type(value) else None
+    is_number = isinstance(value, numbers.Integral if spec.kind is int else numbers.Real)
+    fits = is_number and spec.least <= value <= spec.most and value not in spec.excluded
+    return spec.kind(value) if fits else None
+
+
+def check_together(settings: Settings) -> None:
+    if settings.control == "island" and not settings.deterministic:
+        raise InputError(
+            "--control island needs --deterministic: under noise, nobody knows beforehand which "
+            "islands will form."
+        )
+    if settings.replications == 1 or (settings.replications and settings.deterministic):
+        raise InputError("--replications needs at least 2, and has no use with --deterministic.")
+    if settings.N * settings.T > MAX_N_TIMES_T:
+        raise InputError(f"--N times --T must be at most {MAX_N_TIMES_T:,}.")
+
+
+def idle_options(settings: Settings) -> list[str]:
+    """A note for each option that is set but that the others leave without effect."""
+    needs = {
+        "min_limit": (settings.headroom is not None, "--headroom"),
+        "opf_margin": (settings.dispatch == "opf", "--dispatch opf"),
+        "noise_chance": (settings.noise == "two-point", "--noise two-point"),
+        "noise_sigma": (settings.noise == "normal", "--noise normal"),
+        "rating": (settings.headroom is None or settings.dispatch == "opf", "--headroom none"),
+    }
+    return [
+        f"{flag(name)} has no effect without {needed}."
+        for name, (is_used, needed) in needs.items()
+        if not is_used and getattr(settings, name) != getattr(DEFAULTS, name)
+    ]

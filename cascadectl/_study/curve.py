@@ -1,0 +1,76 @@
+"""The best mean yield against λ at one step: the figures of Bienstock and Grebla."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cascadectl._control.profile import jumps, profile
+from cascadectl._errors import InputError
+from cascadectl._study.playing import to_factors
+from cascadectl._study.problem import Problem
+from cascadectl._study.solve import Optimum, Status, optimise
+
+MAX_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    factor: float  # λ at the step
+    yield_: float
+    upper_bound: float
+    status: Status
+    schedule: tuple[float, ...]  # the whole schedule that gives this yield
+
+
+@dataclass(frozen=True)
+class Curve:
+    """What `curve` found, by rising λ."""
+
+    step: int
+    points: tuple[CurvePoint, ...]
+    optimum: CurvePoint
+    notes: tuple[str, ...]
+    _problem: Problem = field(repr=False, compare=False)
+
+
+def curve(problem: Problem, step: int, points: int) -> Curve:
+    steps = problem.settings.T
+    if not (isinstance(step, int) and 1 <= step < steps):
+        raise InputError(f"--step must be at least 1 and below T = {steps}, not {step!r}.")
+    if not (isinstance(points, int) and 1 <= points <= MAX_POINTS):
+        raise InputError(f"--points must be from 1 to {MAX_POINTS:,}, not {points!r}.")
+    if problem.settings.control == "island":
+        raise InputError("A curve has one λ a step, so it needs --control grid.")
+    return curve_around(problem, optimise(problem, problem.states()), step, points)
+
+
+def curve_around(
+    problem: Problem, optimum: Optimum, step: int, points: int, seconds: float = math.inf
+) -> Curve:
+    states, index, best = problem.states(), step - 1, np.cumprod(optimum.factors)
+    before = float(best[index - 1]) if index else 1.0
+    with problem.budget("Curve", seconds) as budget:
+        even = before * np.arange(1, points + 1) / points
+        # Coarse to fine, so that a curve cut short still spans the range.
+        order = sorted(range(points), key=lambda k: f"{points - 1 - k:016b}"[::-1])
+        edges = jumps(states, problem.count, best, index, 2 * points)
+        scales = [min(float(s), before) for s in (best[index], *even[order], *edges)]
+        found = profile(states, problem.count, best, index, list(dict.fromkeys(scales)), budget)
+    result = []
+    for point in found:
+        value = point.best.value
+        bound = max(value, min(point.bound, optimum.upper_bound))
+        proved = point.proved or bound - value < 1e-9
+        status: Status = "optimal" if proved else "stopped"
+        schedule = to_factors(point.best.scales)
+        result.append(
+            CurvePoint(schedule[index], value, value if proved else bound, status, schedule)
+        )
+    top = max(result, key=lambda point: round(point.yield_ - result[0].yield_, 8))
+    notes = problem.notes
+    if len(found) < len(set(scales)):
+        notes += (f"The search stopped after {len(found)} of {len(set(scales))} points.",)
+    if index and optimum.stopped_by:
+        notes += ("The earlier steps are the best found, not proved optimal.",)
+    return Curve(step, tuple(sorted(result, key=lambda point: point.factor)), top, notes, problem)

@@ -1,0 +1,42 @@
+"""How far a schedule can be from the true optimum: the multiple replications procedure.
+
+The method is that of Mak, Morton and Wood (1999). A fresh sample's optimum overstates the true
+one on average, so its lead over the schedule on that same sample overstates the true gap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadectl._cascade.noise import REPLICATION
+from cascadectl._control.search import search
+from cascadectl._schedule import GridSchedule
+from cascadectl._study.estimates import margin
+from cascadectl._study.monitor import log, monitor
+from cascadectl._study.playing import play
+from cascadectl._study.problem import Problem
+
+
+@dataclass(frozen=True)
+class Gap:
+    replications: int
+    stopped: int  # of them, whose upper bound stands in for their optimum
+    mean: float
+    upper: float  # the one-sided confidence bound
+
+
+def optimality_gap(problem: Problem, schedule: GridSchedule) -> Gap | None:
+    settings, gaps, stopped = problem.settings, [], 0
+    for index in range(settings.replications):
+        if monitor().interrupt.is_set():
+            log.warning("Interrupted after %d of %d replications.", index, settings.replications)
+            break
+        states = problem.states(REPLICATION + index)
+        with problem.budget(f"Replication {index + 1} of {settings.replications}") as budget:
+            found = search(states.model, settings.N, budget, np.cumprod(schedule), centre=False)
+        gaps.append(max(0.0, found.bound - play(states, schedule, settings.N).mean))
+        stopped += not found.proved
+    if len(gaps) < 2:
+        return None
+    mean, std = float(np.mean(gaps)), float(np.std(gaps, ddof=1))
+    return Gap(len(gaps), stopped, mean, mean + margin(std, len(gaps), settings.confidence))

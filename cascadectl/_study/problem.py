@@ -1,0 +1,157 @@
+"""From a case and options to the model that every command works on."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from cascadectl._cascade import noise as draws
+from cascadectl._cascade.model import Model, build_model
+from cascadectl._cascade.noise import NO_NOISE, Noise
+from cascadectl._cascade.states import States
+from cascadectl._control.budget import Budget, catching_interrupt
+from cascadectl._errors import InputError
+from cascadectl._grid.grid import Grid, GridOptions, build_grid, require_solvable
+from cascadectl._grid.outage import Elements, Event
+from cascadectl._io.scenario_file import read_scenarios
+from cascadectl._io.sources import Source, locate, read_case
+from cascadectl._settings import (
+    DEFAULT_TIME_LIMIT,
+    Settings,
+    check_together,
+    checked,
+    idle_options,
+)
+from cascadectl._study.monitor import log, monitor
+
+_KINDS = {"two-point": draws.TWO_POINT, "uniform": draws.UNIFORM, "normal": draws.NORMAL}
+
+
+@dataclass(frozen=True)
+class Problem:
+    title: str
+    case_name: str | None
+    settings: Settings
+    event: Event
+    sample: Model  # with the N scenarios that the robust search sees
+    notes: tuple[str, ...]
+
+    @property
+    def grid(self) -> Grid:
+        return self.sample.grid
+
+    @property
+    def noiseless(self) -> Model:
+        return replace(self.sample, noise=NO_NOISE)
+
+    @property
+    def model(self) -> Model:
+        """The one that the settings ask about."""
+        return self.noiseless if self.settings.deterministic else self.sample
+
+    @property
+    def count(self) -> int:
+        return 1 if self.settings.deterministic else self.settings.N
+
+    @property
+    def jobs(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.settings.jobs or cores or 1
+
+    @property
+    def time_limit(self) -> float:
+        if self.settings.time_limit is not None:
+            return self.settings.time_limit
+        return DEFAULT_TIME_LIMIT if self.settings.max_flows is None else math.inf
+
+    def states(self, stream: int | None = None) -> States:
+        """For replays: of the problem's own scenarios, or of fresh ones from a stream."""
+        return States(self.model if stream is None else self.fresh(stream), self.jobs)
+
+    def fresh(self, stream: int) -> Model:
+        return replace(self.sample, noise=_noise(self.settings, stream))
+
+    def changed(self, **changes: Any) -> "Problem":
+        """The same grid, event and noise under other settings."""
+        settings = replace(self.settings, **changes)
+        check_together(settings)
+        return replace(self, settings=settings, sample=replace(self.sample, steps=settings.T))
+
+    def after(self, names: tuple[str, ...], event: Event) -> "Problem":
+        """The same problem with another initiating outage."""
+        circuit = build_model(self.grid, event, 1, self.sample.circuit.pattern).circuit
+        sample = replace(self.sample, circuit=circuit)
+        return replace(self, event=event, sample=sample).changed(outage=names)
+
+    @contextmanager
+    def budget(
+        self, task: str, seconds: float = math.inf, flows: float = math.inf
+    ) -> Iterator[Budget]:
+        """The user's limits for one search, or these if they are tighter."""
+        watcher, most = monitor(), self.settings.max_flows
+        with catching_interrupt(watcher.interrupt):
+            yield Budget(
+                min(seconds, self.time_limit),
+                flows if most is None else min(flows, most),
+                self.jobs,
+                watcher.interrupt,
+                lambda best, bound: watcher.searching(task, best, bound),
+            )
+
+    def recorded_settings(self) -> dict[str, Any]:
+        """All that is needed to run it again; the number of cores changes nothing."""
+        recorded = {"case": self.case_name, **asdict(self.settings)}
+        recorded["outage"] = list(self.settings.outage)
+        del recorded["jobs"]
+        return recorded
+
+
+def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) -> Problem:
+    given = checked(options)
+    source = locate(case)
+    settings = _settings(source, given)
+    check_together(settings)
+    notes = [*source.notes, *idle_options(settings)]
+    grid_options = GridOptions(**{f.name: getattr(settings, f.name) for f in fields(GridOptions)})
+    grid = build_grid(read_case(source, settings.trafo_model), grid_options)
+    notes += grid.notes
+    for note in notes:
+        log.warning("%s", note)
+    event = Elements(grid).event(settings.outage)
+    if needs_limits:
+        require_solvable(grid)
+    noise = _noise(settings, draws.SEARCH)
+    if settings.scenarios:
+        values = read_scenarios(settings.scenarios, len(grid.flow_mw), noise.low, noise.high)
+        for name, size in zip("NT", values.shape, strict=False):
+            if given.get(name, size) != size:
+                raise InputError(
+                    f"{settings.scenarios}: it sets {name} = {size}, not the {given[name]} given."
+                )
+        settings = replace(settings, N=values.shape[0], T=values.shape[1])
+        check_together(settings)
+        noise = noise.replaced_by(values)
+    model = build_model(grid, event, settings.T)
+    sample = replace(model, noise=noise, measured=settings.termination == "measured")
+    return Problem(source.title, source.name, settings, event, sample, tuple(notes))
+
+
+def _settings(source: Source, given: dict[str, Any]) -> Settings:
+    merged = source.options | given
+    # Asking for a rating column overrides a study's headroom, unless the dispatch reads it.
+    if "rating" in given and "headroom" not in given and merged.get("dispatch") != "opf":
+        merged.pop("headroom", None)
+    return Settings(**merged)
+
+
+def _noise(settings: Settings, stream: int) -> Noise:
+    kind, bound = _KINDS[settings.noise], settings.noise_bound
+    if kind == draws.TWO_POINT:
+        noise = Noise(kind, 0.0, 0.05 / 0.95 if bound is None else bound, settings.noise_chance)
+    else:
+        bound = 0.05 if bound is None else bound
+        sigma = settings.noise_sigma or bound / 2
+        noise = Noise(kind, -bound, bound, sigma) if bound else NO_NOISE
+    return noise.on_stream(settings.seed, stream)

@@ -1,0 +1,80 @@
+"""What a worker does with one outage."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascadectl._cascade.noise import VALIDATION
+from cascadectl._cascade.replay import replay
+from cascadectl._errors import CascadectlError
+from cascadectl._grid.outage import Elements
+from cascadectl._schedule import schedule_to_json
+from cascadectl._study.estimates import estimate
+from cascadectl._study.playing import follow, play
+from cascadectl._study.problem import Problem
+from cascadectl._study.solve import optimise
+from cascadectl._version import SCHEMA
+
+Record = dict[str, Any]
+
+
+class Task(NamedTuple):
+    number: int  # of the outage, from 1
+    names: tuple[str, ...]
+    T: int
+
+
+class Job(NamedTuple):
+    """What all the tasks of a sweep share."""
+
+    problem: Problem
+    elements: Elements
+
+
+def run_task(job: Job, task: Task) -> Record:
+    try:
+        return _heading(task) | _solve(job, task)
+    except Exception as error:  # one outage must not end the sweep
+        return failure(task, error)
+
+
+def failure(task: Task, error: BaseException) -> Record:
+    kind = "" if isinstance(error, CascadectlError) else f"{type(error).__name__}: "
+    return _heading(task) | {"status": "failed", "error": f"{kind}{error}"}
+
+
+def _heading(task: Task) -> Record:
+    return {"schema": SCHEMA, "outage": "+".join(task.names), "T": task.T}
+
+
+def _solve(job: Job, task: Task) -> Record:
+    problem = job.problem.after(task.names, job.elements.event(task.names)).changed(T=task.T)
+    settings, states, count = problem.settings, problem.states(), problem.count
+    optimum = optimise(problem, states)
+    labels, scenarios = problem.grid.case.branches.labels, np.arange(count)
+    unchecked, controlled = np.zeros((2, len(labels)), dtype=np.int64)
+    no_control = replay(states, np.ones(task.T - 1), scenarios, tally=unchecked).yields.mean()
+    validation = None
+    if settings.control == "island":
+        steps = follow(problem.model, optimum.schedule).steps
+        controlled[[trip.row for step in steps for trip in step.trips]] = 1
+    else:
+        replay(states, np.cumprod(optimum.factors), scenarios, tally=controlled)
+        if settings.validate:
+            fresh = play(problem.states(VALIDATION), optimum.schedule, settings.validate)
+            validation = asdict(estimate(fresh.yields, settings.confidence))
+    return {
+        "elements": problem.event.describe(problem.grid),
+        "status": optimum.status,
+        "yield": optimum.played.mean,
+        "upper_bound": optimum.upper_bound,
+        "no_control": float(no_control),
+        "schedule": schedule_to_json(optimum.schedule),
+        "validation": validation,
+        # By branch, the share of scenarios in which it trips: without control, and with.
+        "trips": {
+            labels[row]: [float(unchecked[row] / count), float(controlled[row] / count)]
+            for row in np.flatnonzero(unchecked + controlled)
+        },
+    }

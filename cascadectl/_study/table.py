@@ -1,0 +1,80 @@
+"""The two tables of Bienstock and Grebla, for any case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from cascadectl._cascade.noise import VALIDATION
+from cascadectl._errors import InputError
+from cascadectl._study.estimates import Estimate, certain, estimate
+from cascadectl._study.playing import play
+from cascadectl._study.problem import Problem
+from cascadectl._study.solve import Optimum, optimise
+
+
+@dataclass(frozen=True)
+class TableRow:
+    # "deterministic", "deterministic_island", "deterministic_under_noise", "robust" or
+    # "robust_validated"
+    name: str
+    T: int
+    N: int  # the scenarios that the schedule was made for
+    estimate: Estimate
+    upper_bound: float | None
+    status: str
+    schedule: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """What `table` found: a row for each policy, T and N."""
+
+    rows: tuple[TableRow, ...]
+    notes: tuple[str, ...]
+    _problem: Problem = field(repr=False, compare=False)
+
+
+def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> Table:
+    settings = problem.settings
+    if settings.scenarios and (max(horizons) > settings.T or max(counts) > settings.N):
+        raise InputError(
+            f"{settings.scenarios}: it holds N = {settings.N} and T = {settings.T}; --N and --T "
+            "cannot go higher."
+        )
+    problem = problem.changed(deterministic=False, control="grid", replications=0)
+    problem.changed(T=max(horizons), N=max(counts))  # refuse an oversized table before any work
+    columns = [_column(problem.changed(T=steps, N=max(counts)), counts) for steps in horizons]
+    return Table(tuple(row for column in columns for row in column), problem.notes, problem)
+
+
+def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
+    steps, confidence, fresh = (
+        problem.settings.T,
+        problem.settings.confidence,
+        problem.settings.validate,
+    )
+    rows = []
+
+    def solved(name: str, part: Problem) -> Optimum:
+        found = optimise(part, part.states(), f"{name}, T = {steps}, N = {part.count}")
+        yields = found.played.yields
+        own = certain(yields[0]) if part.settings.deterministic else estimate(yields, confidence)
+        factors = found.factors if part.settings.control == "grid" else None
+        rows.append(
+            TableRow(name, steps, part.count, own, found.upper_bound, found.status, factors)
+        )
+        return found
+
+    def tested(name: str, found: Optimum, count: int) -> None:
+        states = problem.states(VALIDATION if fresh else None)
+        yields = play(states, found.schedule, fresh or problem.count, "Validating").yields
+        result = estimate(yields, confidence)
+        rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))
+
+    predictable = solved("deterministic", problem.changed(deterministic=True))
+    solved("deterministic_island", problem.changed(deterministic=True, control="island"))
+    tested("deterministic_under_noise", predictable, 1)
+    for count in counts:
+        robust = solved("robust", problem.changed(N=count))
+        if fresh:
+            tested("robust_validated", robust, count)
+    return rows

@@ -1,0 +1,96 @@
+"""Small cases for the tests, and a way to run the command line."""
+
+import csv
+import io
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import reference
+from click.testing import CliRunner
+
+from cascadectl._cli.main import main
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "cascadectl"]
+
+
+def run(*arguments, code=0):
+    result = CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def run_json(*arguments):
+    return json.loads(run(*arguments, "--format", "json").stdout)
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def bus(number, kind=1, load=0, shunt=0, angle=0, kv=230):
+    return [number, kind, load, 0, shunt, 0, 1, 1, angle, kv, 1, 1.1, 0.9]
+
+
+def gen(at, output, status=1, most=500, least=0):
+    return [at, output, 0, 0, 0, 1, 100, status, most, least]
+
+
+def line(start, end, x=0.1, rating=100, tap=0, shift=0, status=1):
+    return [start, end, 0, x, 0, rating, 0, 0, tap, shift, status]
+
+
+def case_text(buses, gens, lines, **more):
+    text = "function mpc = made\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+    for name, rows in {"bus": buses, "gen": gens, "branch": lines, **more}.items():
+        body = "".join("\t" + "\t".join(map(str, row)) + ";\n" for row in rows)
+        text += f"mpc.{name} = [\n{body}];\n"
+    return text
+
+
+def write_case(folder, *tables, **more):
+    path = folder / "made.m"
+    path.write_text(case_text(*tables, **more))
+    return path
+
+
+# Bus 1 feeds 60 MW at bus 2 and 30 MW at bus 3 over three equal lines.
+TRIANGLE = (
+    [bus(1, 3), bus(2, load=60), bus(3, load=30)],
+    [gen(1, 90)],
+    [line(1, 2), line(1, 3), line(3, 2)],
+)
+TRIANGLE_FLOWS = [50, 40, 10]
+
+
+def random_grid(seed, folder):
+    """A damaged grid, as a file for the package and as arrays for the reference."""
+    random = np.random.default_rng(seed)
+    count = int(random.integers(4, 9))
+    ends = [(int(random.integers(k)), k) for k in range(1, count)]
+    ends += [tuple(random.choice(count, 2, replace=False)) for _ in range(random.integers(2, 6))]
+    ends, size = np.array(ends), len(ends)
+    demand = random.uniform(10, 100, count) * (random.random(count) < 0.8)
+    supply = random.uniform(10, 100, count) * (random.random(count) < 0.4)
+    demand[-1], supply[0] = demand[-1] + 20, supply[0] + 20
+    supply *= demand.sum() / supply.sum()
+    x = random.uniform(0.05, 0.4, size)
+    x[-1] *= -0.2 if seed % 5 == 0 else 1
+    degrees = random.uniform(-4, 4, size) * (random.random(size) < 0.3) * (seed % 3 == 0)
+    grid = reference.Grid(
+        ends, x / 100, np.radians(degrees), np.ones(size), supply, demand, np.ones(size, bool)
+    )
+    flow = np.abs(grid.flows())
+    # Every other grid has limits in one ratio to its flows, which makes critical points tie.
+    limit = np.maximum(flow * (random.uniform(1.0, 1.6, size) if seed % 2 else 1.2), 2.0)
+    lost = int(np.argsort(flow)[-1 - seed % 2])
+    path = write_case(
+        folder,
+        [bus(k + 1, 3 if k == 0 else 1, demand[k]) for k in range(count)],
+        [gen(k + 1, supply[k]) for k in np.flatnonzero(supply)],
+        [line(*(ends[j] + 1), x[j], limit[j], shift=degrees[j]) for j in range(size)],
+    )
+    grid = reference.replace(grid, limit=limit).without(np.arange(size) == lost)
+    return path, {"outage": f"branch:{lost + 1}", "dispatch": "scale"}, grid, demand.sum()

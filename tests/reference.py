@@ -1,0 +1,115 @@
+"""The model again, dense and unpruned, sharing no code with the package."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+HOLDS = 1 + 1e-9
+
+
+@dataclass(frozen=True)
+class Grid:
+    ends: np.ndarray
+    x: np.ndarray  # radians per MW
+    shift: np.ndarray  # radians
+    limit: np.ndarray
+    supply: np.ndarray
+    demand: np.ndarray
+    closed: np.ndarray
+
+    def islands(self):
+        reach = np.eye(len(self.supply), dtype=int)
+        for a, b in self.ends[self.closed]:
+            reach[a, b] = reach[b, a] = 1
+        for _ in range(len(reach).bit_length()):
+            reach = np.minimum(reach @ reach, 1)
+        return [row.astype(bool) for row in np.unique(reach, axis=0)]
+
+    def without(self, tripped):
+        grid = replace(self, closed=self.closed & ~tripped)
+        supply, demand = self.supply.copy(), self.demand.copy()
+        for island in grid.islands():
+            served = min(supply[island].sum(), demand[island].sum())
+            for side in (supply, demand):
+                side[island] *= served / side[island].sum() if served > 0 else 0
+        return replace(grid, supply=supply, demand=demand)
+
+    def only(self, island):
+        return replace(self, supply=self.supply * island, demand=self.demand * island)
+
+    def flows(self):
+        flow = np.zeros(len(self.x))
+        for island in self.islands():
+            rows = np.flatnonzero(self.closed & island[self.ends[:, 0]])
+            if self.demand[island].sum() > 0 and len(rows):
+                eye = np.eye(len(island))
+                incidence = (eye[self.ends[rows, 0]] - eye[self.ends[rows, 1]])[:, island][:, 1:]
+                weighted = incidence / self.x[rows, None]
+                power = (self.supply - self.demand)[island][1:] + weighted.T @ self.shift[rows]
+                angles = np.linalg.solve(incidence.T @ weighted, power)
+                flow[rows] = (incidence @ angles - self.shift[rows]) / self.x[rows]
+        return flow
+
+    def loading(self):
+        return np.abs(self.flows()) / self.limit
+
+
+def safe(high):
+    return lambda loading, noise: (loading * (1 + high)).max()
+
+
+def measured(bound):
+    return lambda loading, noise: (loading * (1 + noise)).max() / (1 - bound)
+
+
+def terminated(grid, scale, noise, psi):
+    return scale * grid.demand.sum() / max(1, psi(scale * grid.loading(), noise))
+
+
+def play(grid, factors, noise, psi):
+    """MW served, and the rows that trip at each step. `noise` is by step and branch."""
+    scale, trips = 1.0, []
+    for factor, draws in zip(factors, noise, strict=False):
+        scale *= factor
+        tripped = scale * grid.loading() * (1 + draws) > HOLDS
+        trips.append(np.flatnonzero(tripped).tolist())
+        grid = grid.without(tripped)
+    return terminated(grid, scale, noise[len(factors)], psi), trips
+
+
+def mean_served(grid, factors, noise, psi):
+    return np.mean([play(grid, factors, draws, psi)[0] for draws in noise])
+
+
+def candidates(loadings, scale):
+    points = 1 / loadings[loadings * scale > HOLDS]
+    return [scale, *sorted({round(p, 11): p for p in points}.values(), reverse=True)]
+
+
+def best_shared(grids, noise, psi, step=0, scale=1.0):
+    """(mean MW, scales) over every candidate; among equals, the one that sheds latest."""
+    if step == noise.shape[1] - 1:
+        pairs = zip(grids, noise, strict=True)
+        return np.mean([terminated(grid, scale, draws[step], psi) for grid, draws in pairs]), ()
+    loadings = np.array([grid.loading() for grid in grids]) * (1 + noise[:, step])
+    best = (-1.0, ())
+    for point in candidates(loadings, scale):
+        after = [g.without(point * row > HOLDS) for g, row in zip(grids, loadings, strict=True)]
+        value, rest = best_shared(after, noise, psi, step + 1, point)
+        if value > best[0] + 1e-8:
+            best = value, (point, *rest)
+    return best
+
+
+def best_by_island(grid, steps, scale=1.0):
+    total = 0.0
+    for part in map(grid.only, grid.islands()):
+        if steps == 1 or not part.demand.any():
+            total += terminated(part, scale, 0, safe(0))
+        else:
+            loading = part.loading()
+            total += max(
+                best_by_island(part.without(point * loading > HOLDS), steps - 1, point)
+                for point in candidates(loading, scale)
+            )
+    return total
