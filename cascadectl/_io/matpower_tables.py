@@ -112,7 +112,7 @@ def _buses(table: _Table, dcline: _Table, notes: list[str]) -> Buses:
 def _transfers(table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> Floats:
     start, end = table.bus_rows("F_BUS", numbers), table.bus_rows("T_BUS", numbers)
     live = (table.finite("BR_STATUS") > 0) & bus_live[start] & bus_live[end]
-    sent = live * table.finite("PF", live)
+    sent = np.where(live, table.finite("PF", live), 0.0)
     received = live * (sent - table.finite("LOSS0", live) - table.finite("LOSS1", live) * sent)
     if live.any():
         notes.append(

@@ -122,14 +122,12 @@ def _in_sample(solution: Solution) -> str:
             f"{start}, the best found. No schedule exceeds {percent(solution.upper_bound)}, a gap "
             f"of {gap:.2f} points. Status: stopped, because {_STOPS[stopped_by]}."
         )
-    remark = ""
+    verdict = paragraph(f"{start}, proved optimal.")
     if solution._optimum.played.served[0] == 0:
-        remark = " The outage itself cuts off all demand."
-    elif all(
-        policy.yield_ > solution._optimum.played.served[0] - 1e-9 for policy in solution.comparison
-    ):
-        remark = " The outage overloads nothing, so nothing needs shedding."
-    return paragraph(f"{start}, proved optimal.{remark}")
+        return f"{verdict}\n\nThe outage itself cuts off all demand."
+    if solution._optimum.nothing_overloaded:
+        return f"{verdict}\n\nThe outage overloads nothing, so no cascade starts."
+    return verdict
 
 
 def _gap(solution: Solution) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Literal, cast
 
 from cascadectl._cascade.states import States
 from cascadectl._control.by_island import search_by_island
-from cascadectl._control.search import search
+from cascadectl._control.search import safe_scale, search
 from cascadectl._schedule import GridSchedule, Schedule
 from cascadectl._study.comparison import Policy, compare, deterministic_yardstick
 from cascadectl._study.estimates import Estimate
@@ -31,6 +31,7 @@ class Optimum:
     stopped_by: str | None
     power_flows: int
     seconds: float
+    nothing_overloaded: bool
 
     @property
     def status(self) -> Status:
@@ -76,7 +77,8 @@ def optimise(problem: Problem, states: States, task: str = "Searching") -> Optim
     # The search counts a scale within rounding of a critical point as on it; replay decides.
     stopped_by = None if proved and bound - played.mean < 1e-8 else budget.stopped_by or "rounding"
     bound = max(bound, played.mean) if stopped_by else played.mean
-    return Optimum(schedule, played, bound, stopped_by, budget.power_flows, seconds)
+    calm = safe_scale(states) == 1.0
+    return Optimum(schedule, played, bound, stopped_by, budget.power_flows, seconds, calm)
 
 
 def solve(problem: Problem) -> Solution:

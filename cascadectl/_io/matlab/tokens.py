@@ -103,7 +103,7 @@ class Tokens:
 def _check_commas(cells: str, line: int) -> None:
     if re.search(r"(?:^|,)[ \t]*+,", cells):
         raise MatlabError("a comma has no number before it", line)
-    if re.search(r"[0-9],[0-9]", cells) and len(re.findall(r"[0-9][ \t]++[-0-9]", cells)) > 4:
+    if re.search(r"[0-9],[0-9]", cells) and len(re.findall(r"[0-9][ \t]++(?=[-0-9])", cells)) > 4:
         raise MatlabError("this row seems to use decimal commas; write 0.5, not 0,5", line)
 
 

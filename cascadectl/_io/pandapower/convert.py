@@ -192,7 +192,7 @@ class _Reader:
         columns = []
         for name in ("ext_grid", "gen", "sgen"):
             table, is_grid = self._net[name], name == "ext_grid"
-            output = _power(table)
+            output = self._model.ext_grid_mw if is_grid else _power(table)
             free = is_grid | (_column(table, "controllable", name == "gen") > 0)
             low = np.where(free, _column(table, "min_p_mw", -np.inf if is_grid else 0.0), output)
             high = np.where(free, _column(table, "max_p_mw", np.inf), output)

@@ -26,6 +26,7 @@ class DcModel(NamedTuple):
     energised: Bools  # by node
     net_load_mw: Floats
     shunt_mw: Floats
+    ext_grid_mw: Floats  # by ext_grid: they have no setpoint, so this is what they balance
     branch_rows: dict[str, slice]  # by table
     ends: Ints  # shape (branches, 2); an open switch moves an end to a node of its own
     closed: Bools
@@ -69,6 +70,7 @@ def dc_model(net: Net, trafo_model: str) -> DcModel:
         bus[:, idx_bus.BUS_TYPE] != idx_bus.NONE,
         bus[:, idx_bus.PD],
         bus[:, idx_bus.GS],
+        net.res_ext_grid.p_mw.reindex(net.ext_grid.index).fillna(0.0).to_numpy(),
         rows,
         branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64),
         branch[:, idx_brch.BR_STATUS] > 0,

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+BENCHMARKS = startup reading kernel ladder growth sweeps centring
+
+.PHONY: run test lint paper corpus bench
+
+run: $(VENV)/.installed
+	@$(BIN)/cascadectl solve case118 --T 5 --N 120
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(VENV)/.installed
+	@$(BIN)/cascadectl table case118 --T 2,3,4,5 --N 5,60,120 --validate 40000
+
+corpus: $(VENV)/.installed-corpus
+	$(BIN)/python benchmarks/corpus.py
+
+bench: $(VENV)/.installed-bench
+	@status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,74 @@
+"""The search on instances to prove and to beat, and what a second core adds."""
+
+import statistics
+import sys
+import tempfile
+
+from instances import MATPOWER_DATA, TO_BEAT, TO_PROVE, scenario_file
+from measure import show, solve
+
+
+def large(name, folder):
+    outage, branches, _ = TO_BEAT[name]
+    limits = "--dispatch", "scale", "--headroom", 1.3, "--min-limit", 20
+    scenarios = "--scenarios", scenario_file(folder, branches)
+    return MATPOWER_DATA / f"{name}.m", "--outage", outage, *limits, *scenarios
+
+
+def prove(folder):
+    rows, flows, wrong = [], 0, False
+    for outage, (optimum, plain) in TO_PROVE.items():
+        options = "--scenarios", scenario_file(folder, 186), "--validate", 0, "--jobs", 1
+        found = solve("case118", "--outage", outage, *options)
+        wrong |= found["status"] != "optimal" or abs(found["yield"] - optimum) > 1e-6
+        flows += found["power_flows"]
+        work = f"{found['power_flows']:,}", f"{plain:,}", f"{found['search_seconds']:.2f}"
+        rows.append([outage, f"{found['yield']:.6f}", found["status"], *work])
+    plain = sum(count for _, count in TO_PROVE.values())
+    rows.append(["total", "", "", f"{flows:,} ({flows / plain:.1%})", f"{plain:,}", ""])
+    show("To prove", ["Outage", "Yield", "Status", "Flows", "Plain search's", "Seconds"], rows)
+    return wrong or 5 * flows > plain
+
+
+def beat(folder):
+    rows, wrong = [], False
+    for name, (_, _, target) in TO_BEAT.items():
+        found, early = (solve(*large(name, folder), "--time-limit", limit) for limit in (60, 3))
+        wrong |= round(found["yield"], 6) < target
+        yields = [
+            f"{y:.6f}" for y in (target, early["yield"], found["yield"], found["upper_bound"])
+        ]
+        cost = (
+            f"{found['search_seconds']:.1f}",
+            f"{found['seconds']:.0f}",
+            f"{found['megabytes']:.0f}",
+        )
+        rows.append([name, *yields, *cost])
+    header = ["Case", "To reach", "After 3 s", "Yield", "Bound", "Search, s", "Command, s", "MB"]
+    show("To beat", header, rows)
+    return wrong
+
+
+def cores(folder):
+    rows, wrong = [], False
+    for name, (_, branches, _) in TO_BEAT.items():
+        options = *large(name, folder), "--validate", 0, "--max-flows", 800_000_000 // branches
+        pairs = [[solve(*options, "--jobs", jobs) for jobs in (1, 2)] for _ in range(3)]
+        keys = ("schedule", "yield", "upper_bound", "power_flows")
+        same = all(run[key] == pairs[0][0][key] for pair in pairs for run in pair for key in keys)
+        wrong |= not same
+        gains = sorted(one["search_seconds"] / two["search_seconds"] for one, two in pairs)
+        spread = f"{gains[0]:.2f} to {gains[-1]:.2f}"
+        rows.append([name, f"{statistics.median(gains):.2f}", spread, "yes" if same else "NO"])
+    show("Two cores against one, for the same work", ["Case", "Gain", "Range", "Same result"], rows)
+    return wrong
+
+
+if __name__ == "__main__":
+    solve("tiny")  # compiles
+    parts = [
+        part for part in (prove, beat, cores) if part.__name__ in (sys.argv[1:] or [part.__name__])
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        missed = [part.__name__ for part in parts if part(scratch)]
+    sys.exit(f"wrong results in: {missed}" if missed else 0)

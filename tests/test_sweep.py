@@ -1,0 +1,190 @@
+"""Sweeps: what they cover, and that they survive what goes wrong."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+from helpers import COMMAND, TRIANGLE, bus, gen, line, rows_of, run, write_case
+from pytest import approx
+
+import cascadectl
+
+LONG = ["sweep", "case118", "--T", "3", "--validate", "200", "--format", "csv"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return run(*LONG, "--jobs", 1, "--out", tmp_path_factory.mktemp("sweep")).stdout
+
+
+def saved(folder):
+    return len(list(folder.glob("outages/*.json")))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def start():
+    """Starts processes that end with the test, each leading its own group as under a shell."""
+    with ExitStack() as stack:
+
+        def kill(process):
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+        def launch(*command, stderr=subprocess.PIPE):
+            process = subprocess.Popen(
+                [str(word) for word in command],
+                stdout=subprocess.PIPE,
+                stderr=stderr,
+                text=True,
+                start_new_session=True,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+            stack.enter_context(process)
+            stack.callback(kill, process)
+            return process
+
+        yield launch
+
+
+def test_a_sweep_ranks_what_solve_finds(undisturbed):
+    rows = rows_of(undisturbed)
+    yields = [round(float(row["yield"]), 9) for row in rows]
+    assert len(rows) == 186 and yields == sorted(yields)
+    for row in rows[::40]:
+        found = cascadectl.solve("case118", T=3, validate=200, outage=row["outage"])
+        alone = found.yield_, found.comparison[1].yield_, found.validation.mean
+        assert [float(row[key]) for key in ("yield", "no_control", "validation_mean")] == approx(
+            alone
+        )
+
+
+@pytest.mark.parametrize(
+    ("choice", "count"),
+    [
+        ({}, 4),
+        ({"outages": "n-2"}, 6),
+        ({"outages": "N-3", "sample": 2}, 2),
+        ({"outages": "buses", "horizons": [1, 3]}, 6),
+        ({"outages": "generators"}, 1),
+        ({"outage": ["1-3", "1-2:1+3-2"]}, 2),
+        ({"deterministic": True, "control": "island"}, 4),
+    ],
+)
+def test_sets_of_outages(choice, count, tmp_path):
+    first, second = (cascadectl.sweep("tiny", tmp_path / n, jobs=1, **choice) for n in "ab")
+    assert len({(row.outage, row.T) for row in first.rows}) == count
+    assert first == second and not first.failed
+    assert "ranking.png" in (tmp_path / "a" / "report.md").read_text()
+
+
+def test_a_list_is_checked_before_any_work_and_trips_are_counted(tmp_path):
+    listed, out = tmp_path / "list.txt", tmp_path / "out"
+    listed.write_text("\ufeffoutage\n# remark\n1-2:2\n\n1-9\n")
+    assert (
+        "list.txt, line 5" in run("sweep", "tiny", "--outages", listed, "--out", out, code=2).stderr
+    )
+    listed.write_text("1-2:2\nbranch:2\n")
+    result = cascadectl.sweep("tiny", out, outages=listed, deterministic=True)
+    trips = {count.branch: (count.no_control, count.schedule) for count in result.trips}
+    assert (len(result.rows), trips) == (1, {"branch:1": (1, 0), "branch:4": (1, 1)})
+
+
+@pytest.mark.parametrize(("stop", "jobs"), [("ctrl-c", 1), ("ctrl-c", 2), ("kill", 2)])
+def test_the_same_command_resumes(stop, jobs, undisturbed, start, tmp_path):
+    process = start(*COMMAND, *LONG, "--jobs", jobs, "--out", tmp_path)
+    wait_until(lambda: saved(tmp_path) > 5)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(signal.SIGSTOP)
+    assert "in use" in run(*LONG, "--out", tmp_path, code=2).stderr
+    if stop == "kill":
+        process.kill()
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+        process.send_signal(signal.SIGCONT)
+    said = process.communicate(timeout=60)[1]  # returns only once the workers have gone too
+    assert process.returncode != 0 and "Traceback" not in said
+    assert bool(children) == (jobs > 1) and saved(tmp_path) < 186
+    resumed = run(*LONG, "--out", tmp_path)
+    assert "Resuming" in resumed.stderr and resumed.stdout == undisturbed
+
+
+def test_a_killed_local_worker_costs_no_result(undisturbed, start, tmp_path):
+    process = start(*COMMAND, *LONG, "--jobs", 2, "--out", tmp_path)
+    wait_until(lambda: saved(tmp_path) > 5)
+    workers = [
+        c for c in psutil.Process(process.pid).children() if "spawn_main" in str(c.cmdline())
+    ]
+    workers[0].kill()
+    assert (process.communicate(timeout=120)[0], process.returncode) == (undisturbed, 0)
+
+
+def test_other_settings_or_an_edited_case_are_refused(tmp_path):
+    path, out = write_case(tmp_path, *TRIANGLE), tmp_path / "out"
+    run("sweep", path, "--out", out, "--jobs", 1)
+    assert "N was 120, now 5" in run("sweep", path, "--out", out, "--N", 5, code=2).stderr
+    write_case(tmp_path, *TRIANGLE[:2], [*TRIANGLE[2][:2], line(3, 2, rating=99)])
+    assert "other grid data" in run("sweep", path, "--out", out, code=2).stderr
+
+
+def test_a_failed_outage_has_a_reason_and_no_number(tmp_path):
+    lines = [line(1, 2, 0.1, 999), line(1, 2, -0.1, 999), line(1, 2, 0.3, 999)]
+    path = write_case(tmp_path, [bus(1, 3), bus(2, load=50)], [gen(1, 50)], lines)
+    run("sweep", path, "--out", tmp_path / "out", "--jobs", 1, code=1)
+    failed, *others = rows_of((tmp_path / "out" / "sweep.csv").read_text())
+    assert (failed["outage"], failed["status"], failed["yield"]) == ("branch:3", "failed", "")
+    assert "no unique solution" in failed["error"]
+    assert [row["status"] for row in others] == ["optimal"] * 2
+
+
+def test_a_full_disk_destroys_nothing_and_a_damaged_record_is_redone(tmp_path, monkeypatch):
+    command = ("sweep", "tiny", "--out", tmp_path, "--jobs", 1, "--format", "csv")
+    table = run(*command).stdout
+
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    for damage in (False, True):  # full while writing the report, then while saving an outage
+        if damage:
+            next(tmp_path.glob("outages/*")).write_text("{")
+        before = contents()
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", full)
+            assert "No space left" in run(*command, code=1).stderr
+        assert contents() == before
+    assert run(*command).stdout == table
+
+
+def test_dask_finishes_when_one_of_two_workers_is_killed(undisturbed, start, tmp_path):
+    def dask(program, *arguments):
+        module = (sys.executable, "-m", f"distributed.cli.dask_{program}")
+        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        return start(*module, *local, *arguments, stderr=subprocess.DEVNULL)
+
+    card, out = tmp_path / "scheduler.json", tmp_path / "out"
+    dask("scheduler", "--port", 0, "--scheduler-file", card)
+    wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+    address = json.loads(card.read_text())["address"]
+    options = ("--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
+    workers = [dask("worker", address, *options) for _ in range(2)]
+    process = start(*COMMAND, *LONG, "--scheduler", address, "--out", out)
+    wait_until(lambda: saved(out) > 20)
+    workers[0].kill()
+    assert saved(out) < 186
+    assert (process.communicate(timeout=180)[0], process.returncode) == (undisturbed, 0)
