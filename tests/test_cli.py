@@ -17,9 +17,8 @@ from cascadectl._cli.main import main
 from cascadectl._report.document import Sheet, csv_text
 
 # Far too hard to prove within a test's time.
-ENDLESS = (
-    "solve case118 --outage branch:96 --T 9 --noise uniform --validate 0 --format json".split()
-)
+ENDLESS = ["solve", "case118", "--outage", "branch:96", "--T", "9", "--noise", "uniform"]
+ENDLESS += ["--validate", "0", "--format", "json"]
 
 
 def imported_by(*arguments):
@@ -47,8 +46,17 @@ def test_json_has_the_documented_keys():
 
 @pytest.mark.parametrize(
     "arguments",
-    ["solve", "solve --T 1", "solve --deterministic", "solve --deterministic --control island"]
-    + ["evaluate --schedule 0.9,1", "simulate", "curve --step 2", "table", "flow"],
+    [
+        "solve",
+        "solve --T 1",
+        "solve --deterministic",
+        "solve --deterministic --control island",
+        "evaluate --schedule 0.9,1",
+        "simulate",
+        "curve --step 2",
+        "table",
+        "flow",
+    ],
 )
 def test_every_command_writes_every_format(arguments, tmp_path):
     command, *flags = arguments.split()
@@ -76,6 +84,9 @@ def test_nothing_overloaded_and_nothing_left_are_results(tmp_path):
         dark = run_json("solve", path, "--outage", "gen:1", *flags)
         assert (dark["yield"], dark["status"]) == (0, "optimal")
         assert "cuts off all demand" in run("solve", path, "--outage", "gen:1", *flags).stdout
+    assert {point["yield"] for point in run_json("curve", path, "--outage", "gen:1")["points"]} == {
+        0
+    }
 
 
 def test_the_report_mentions_phase_shifters(tmp_path):
@@ -121,6 +132,16 @@ def test_a_terminal_shows_progress_and_ctrl_c_returns_the_best_so_far():
     os.close(ours)
     assert (process.returncode, result["stopped_by"]) == (0, "interrupt")
     assert 0 < result["yield"] < result["upper_bound"]
+
+
+def test_ctrl_c_during_validation_keeps_the_schedule(tmp_path, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cascadectl._study.comparison.estimate", interrupted)
+    result = run_json("solve", "tiny", "--out", tmp_path)
+    assert (result["yield"], result["status"]) == (approx(0.76), "optimal")
+    assert result["validation"] is None and "Interrupted" in result["notes"][0]
 
 
 def test_cases_lists_names_that_load():

@@ -11,7 +11,7 @@ from cascadectl._cascade.states import States
 from cascadectl._control.branch import BoxSearch
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.forest import Forest
-from cascadectl._control.incumbent import Incumbent
+from cascadectl._control.incumbent import TIE, Incumbent
 from cascadectl._grid.grid import HOLDS
 
 
@@ -51,7 +51,7 @@ def profile(
             outcome = replay(states, start, np.arange(count), check)
             value, is_last = float(outcome.yields.mean()), step + 1 == len(optimum)
             bound = value if is_last else scale * float(outcome.connected[:, step].mean())
-            points.append(ProfilePoint(scale, Incumbent(start, value), bound, is_last))
+            points.append(ProfilePoint(scale, Incumbent(start, value), bound, bound <= value + TIE))
         # Every point gets a little work, then more, so that hard ones cannot starve the rest.
         work = 20_000.0
         while waiting := [point for point in points if not point.proved]:

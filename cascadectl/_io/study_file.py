@@ -13,6 +13,7 @@ from cascadectl._version import SCHEMA
 FORMATS = ("markdown", "csv", "json")
 
 _LIKELY_CAUSES = (
+    (r"[\xa0\u200b\u202f]", "The line has a no-break or zero-width space; use a plain one."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, not a comma."),
     (r"[\u201c\u201d\u201e\u2018\u2019]", 'Use straight quotes ("), not curly ones.'),
     (r'=\s*"[^"]*\\', "Write paths with / or in single quotes."),

@@ -1,6 +1,6 @@
 """A schedule beside the simpler things one could do, all on the same scenarios."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,73 +27,62 @@ class Policy:
     name: str  # "schedule", "no_control", "shed_at_once", "deterministic" or "bus_by_bus"
     schedule: GridSchedule | None
     yield_: float  # the mean over the problem's own scenarios
-    validation: Estimate | None
-    difference: Estimate | None  # its yield minus the schedule's, scenario by scenario
+    _served: Floats = field(repr=False, compare=False)
+    _yields: Floats = field(repr=False, compare=False)  # of the fresh scenarios, if any
+    validation: Estimate | None = None
+    difference: Estimate | None = None  # its yield minus the schedule's, scenario by scenario
     proved: bool | None = None  # of the deterministic schedule
-    _served: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
-    _yields: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
 
 
-@dataclass(frozen=True)
-class Yardstick:
-    schedule: GridSchedule
-    proved: bool
+def in_sample(name: str, schedule: GridSchedule | None, played: Played) -> Policy:
+    return Policy(name, schedule, played.mean, played.served, played.yields)
 
 
-def deterministic_yardstick(problem: Problem) -> Yardstick:
-    flows = _YARDSTICK_WORK / problem.sample.flow_cost
-    with problem.budget("Deterministic schedule", problem.time_limit / 10, flows) as budget:
-        found = search(problem.noiseless, 1, budget)
-    return Yardstick(to_factors(found.scales), found.proved)
-
-
-def compare(
-    problem: Problem,
-    states: States,
-    schedule: GridSchedule | None,
-    played: Played,
-    yardstick: Yardstick | None,
-) -> tuple[Policy, ...]:
-    """`schedule` is None for one by island, which cannot be played under noise."""
+def compare(problem: Problem, states: States, own: Policy) -> tuple[Policy, ...]:
+    """`own` comes first. It has no schedule if that is by island, and so no validation."""
     settings, steps = problem.settings, problem.settings.T - 1
-    fresh = problem.states(VALIDATION) if settings.validate and schedule is not None else None
-    rows: list[Policy] = []
 
-    def add(name: str, plan: GridSchedule | None, own: Played, new: Floats | None) -> None:
-        validation = difference = None
-        if new is not None:
-            validation = estimate(new, settings.confidence)
-            difference = estimate(new - rows[0]._yields, settings.confidence, -1) if rows else None
-        proved = yardstick.proved if yardstick and name == "deterministic" else None
-        yields = own.yields if new is None else new
-        rows.append(
-            Policy(name, plan, own.mean, validation, difference, proved, own.served, yields)
-        )
+    def played(name: str, scales: Floats) -> Policy:
+        schedule = to_factors(scales)
+        return in_sample(name, schedule, play(states, schedule, problem.count))
 
-    at_once = to_factors(np.full(steps, safe_scale(states)))
-    plans = {"schedule": schedule, "no_control": (1.0,) * steps, "shed_at_once": at_once}
-    for name, plan in (
-        plans | ({"deterministic": yardstick.schedule} if yardstick else {})
-    ).items():
-        own = played if name == "schedule" else play(states, plan or (), problem.count)
-        task = f"Validating ({name.replace('_', ' ')})"
-        add(
-            name,
-            plan,
-            own,
-            play(fresh, plan or (), settings.validate, task).yields if fresh else None,
-        )
+    rows = [
+        own,
+        played("no_control", np.ones(steps)),
+        played("shed_at_once", np.full(steps, safe_scale(states))),
+    ]
+    if not settings.deterministic:
+        flows = _YARDSTICK_WORK / problem.sample.flow_cost
+        with problem.budget("Deterministic schedule", problem.time_limit / 10, flows) as budget:
+            found = search(problem.noiseless, 1, budget)
+        rows.append(replace(played("deterministic", found.scales), proved=found.proved))
+    rows += _bus_by_bus(problem, states, own)
+    if not settings.validate or own.schedule is None:
+        return tuple(rows)
 
-    if not monitor().interrupt.is_set():
-        monitor().counting("Bus-by-bus shedding", 0, 1)
-        seconds = min(_PROGRAM_SECONDS, max(problem.time_limit / 2, 0.5))
-        if (value := bus_by_bus_yield(states, seconds)) is None:
-            log.warning("Bus-by-bus shedding is left out: HiGHS did not finish in %g s.", seconds)
+    fresh, tested = problem.states(VALIDATION), list[Policy]()
+    for row in rows:
+        if row.schedule is not None:
+            task = f"Validating ({row.name.replace('_', ' ')})"
+            yields = play(fresh, row.schedule, settings.validate, task).yields
+        elif not settings.deterministic:  # its margin leaves no draw anything to trip
+            yields = np.full(settings.validate, row.yield_)
         else:
-            own = Played(
-                np.full(1, value), np.zeros(0), np.r_[played.served[0], [value] * (steps + 1)]
-            )
-            # Sized for no noise, it is not safe under noise, and this row cannot replay a cascade.
-            holds = fresh and not settings.deterministic
-            add("bus_by_bus", None, own, np.full(settings.validate, value) if holds else None)
-    return tuple(rows)
+            tested.append(row)
+            continue
+        paired = estimate(yields - tested[0]._yields, settings.confidence, -1) if tested else None
+        validation = estimate(yields, settings.confidence)
+        tested.append(replace(row, _yields=yields, validation=validation, difference=paired))
+    return tuple(tested)
+
+
+def _bus_by_bus(problem: Problem, states: States, own: Policy) -> list[Policy]:
+    if monitor().interrupt.is_set():
+        return []
+    monitor().counting("Bus-by-bus shedding", 0, 1)
+    seconds = min(_PROGRAM_SECONDS, max(problem.time_limit / 2, 0.5))
+    if (value := bus_by_bus_yield(states, seconds)) is None:
+        log.warning("Bus-by-bus shedding is left out: HiGHS found no optimum in %g s.", seconds)
+        return []
+    served = np.r_[own._served[0], np.full(problem.settings.T, value)]
+    return [Policy("bus_by_bus", None, value, served, np.full(1, value))]

@@ -7,9 +7,10 @@ from cascadectl._cascade.states import States
 from cascadectl._control.by_island import search_by_island
 from cascadectl._control.search import safe_scale, search
 from cascadectl._schedule import GridSchedule, Schedule
-from cascadectl._study.comparison import Policy, compare, deterministic_yardstick
+from cascadectl._study.comparison import Policy, compare, in_sample
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
+from cascadectl._study.monitor import log, monitor
 from cascadectl._study.playing import (
     Played,
     island_schedule,
@@ -84,9 +85,18 @@ def optimise(problem: Problem, states: States, task: str = "Searching") -> Optim
 def solve(problem: Problem) -> Solution:
     settings, states = problem.settings, problem.states()
     optimum = optimise(problem, states)
-    yardstick = None if settings.deterministic else deterministic_yardstick(problem)
     factors = optimum.factors if settings.control == "grid" else None
-    comparison = compare(problem, states, factors, optimum.played, yardstick)
+    comparison: tuple[Policy, ...] = (in_sample("schedule", factors, optimum.played),)
+    gap = None
+    notes = problem.notes
+    try:
+        comparison = compare(problem, states, comparison[0])
+        gap = optimality_gap(problem, optimum.factors)
+    except KeyboardInterrupt:  # the search may have taken long, so its result is kept
+        monitor().interrupt.set()
+        notes += ("Interrupted: the validation or the comparison is left out.",)
+        log.warning("%s", notes[-1])
+        states = problem.states()  # the others may have been cut off in mid-step
     return Solution(
         optimum.schedule,
         optimum.played.mean,
@@ -94,8 +104,8 @@ def solve(problem: Problem) -> Solution:
         optimum.status,
         comparison[0].validation,
         comparison,
-        optimality_gap(problem, optimum.factors),
-        problem.notes,
+        gap,
+        notes,
         problem,
         optimum,
         rounded(states, optimum.schedule, problem.count),

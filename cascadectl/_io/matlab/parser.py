@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import groupby
 
 import numpy as np
 
@@ -235,9 +234,8 @@ class _Parser:
         closer = "}" if is_cell else "]"
         rows: list[tuple[int, list[Expression]]] = []
         while True:
-            for _, alike in groupby(self._tokens.plain_rows(is_cell), lambda row: len(row[1])):
-                lines, numbers = zip(*alike, strict=True)
-                rows.append((lines[0], [syntax.Literal(np.array(numbers))]))
+            plain = self._tokens.plain_rows(is_cell)
+            rows += [(first, [syntax.Literal(block)]) for first, block in plain]
             start = self._tokens.current.line
             cells: list[Expression] = []
             while self._kind not in ("newline", ";", closer):

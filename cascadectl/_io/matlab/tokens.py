@@ -3,6 +3,10 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from cascadectl._arrays import Floats
+
 
 class MatlabError(Exception):
     """A statement that cannot be read. The caller adds the file's name."""
@@ -29,6 +33,7 @@ _TOKEN = re.compile(
 )
 _TEXT = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""")
 _ENDS_A_VALUE = {"number", "name", "text", ")", "]", "}", "'", ".'"}
+_BLOCK_ROWS = 4096
 _BLOCK_MARK = re.compile(r"[ \t]*+[%#]([{}])[ \t]*+")
 _ROW_END = r"(?:;(?:[ \t]*+(?:[%#][^\n]*+)?\n)?|(?:[%#][^\n]*+)?\n)"
 _NUMBER_ROW = re.compile(r"([-+0-9.eE \t,InfNa]*+)" + _ROW_END)
@@ -50,28 +55,35 @@ class Tokens:
     def space_follows(self) -> bool:
         return self.text[self._position : self._position + 1].isspace()
 
-    def plain_rows(self, of_text: bool = False) -> list[tuple[int, list[float]]]:
-        """From the start of a row, consume the rows that hold literals only: (line, numbers).
+    def plain_rows(self, of_text: bool = False) -> list[tuple[int, Floats]]:
+        """From the start of a row, consume the rows that hold literals only.
 
-        Nearly all of a large case is such rows, and tokens would be ten times slower.
+        Nearly all of a large case is such rows, and tokens would be far slower. Returns blocks of
+        numbers with their first lines; text is dropped.
         """
-        position, line = self.current.start, self.current.line
-        match, rows = (_TEXT_ROW if of_text else _NUMBER_ROW).match, []
-        while found := match(self.text, position):
-            cells = "" if of_text else found[1]
-            if "," in cells:
-                _check_commas(cells, line)
-                cells = cells.replace(",", " ")
+        start = position = self.current.start
+        line, size, blocks = self.current.line, 1, []
+        while size and (rows := self._match_rows(position, size, of_text)):
+            cells = [] if of_text else [row[1] for row in rows if row[1].strip()]
             try:
-                numbers = list(map(float, cells.split()))
-            except ValueError:
-                break
-            if numbers:
-                rows.append((line, numbers))
-            position = found.end()
-            line += self.text[position - 1] == "\n"
-        if position != self.current.start:
+                if cells:
+                    first = next(row for row in rows if row[1].strip())
+                    first_line = line + self.text.count("\n", position, first.start())
+                    blocks.append((first_line, _numbers(cells, first_line)))
+            except ValueError:  # an expression or a change of width: close in on it
+                size = len(rows) // 2
+                continue
+            line += self.text.count("\n", position, rows[-1].end())
+            position, size = rows[-1].end(), min(2 * size, _BLOCK_ROWS)
+        if position != start:
             self._resume(position, line)
+        return blocks
+
+    def _match_rows(self, position: int, most: int, of_text: bool) -> list[re.Match[str]]:
+        match, rows = (_TEXT_ROW if of_text else _NUMBER_ROW).match, list[re.Match[str]]()
+        while len(rows) < most and (found := match(self.text, position)):
+            rows.append(found)
+            position = found.end()
         return rows
 
     def _resume(self, position: int, line: int) -> None:
@@ -100,11 +112,19 @@ class Tokens:
         self._line += kind == "newline"
 
 
-def _check_commas(cells: str, line: int) -> None:
-    if re.search(r"(?:^|,)[ \t]*+,", cells):
-        raise MatlabError("a comma has no number before it", line)
-    if re.search(r"[0-9],[0-9]", cells) and len(re.findall(r"[0-9][ \t]++(?=[-0-9])", cells)) > 4:
-        raise MatlabError("this row seems to use decimal commas; write 0.5, not 0,5", line)
+def _numbers(rows: list[str], line: int) -> Floats:
+    for row in (row for row in rows if "," in row):
+        if fault := _comma_fault(row):
+            raise MatlabError(fault, line) if len(rows) == 1 else ValueError(fault)
+    return np.loadtxt([row.replace(",", " ") for row in rows], ndmin=2)
+
+
+def _comma_fault(row: str) -> str | None:
+    if re.search(r"(?:^|,)[ \t]*+,", row):
+        return "a comma has no number before it"
+    if re.search(r"[0-9],[0-9]", row) and len(re.findall(r"[0-9][ \t]++(?=[-0-9])", row)) > 4:
+        return "this row seems to use decimal commas; write 0.5, not 0,5"
+    return None
 
 
 def _without_block_comments(text: str) -> str:
