@@ -37,7 +37,8 @@ if __name__ == "__main__":
     peer = float(run(sys.executable, "-c", PEER).stdout)
     rows = [
         sweep("Every branch, T = 3", "--T", 3),
-        sweep("Sample of N-2, T = 3", "--T", 3, "--outages", "n-2", "--sample", 1860),
+        sweep("Every branch, T = 1", "--T", 1),
+        sweep("All N-2, T = 1", "--T", 1, "--outages", "n-2"),
         sweep("Every branch, T = 5", "--T", 5),
     ]
     header = ["Sweep", "Proved", "Seconds", "Share of the peer's time", "MB"]

@@ -12,6 +12,7 @@ from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.pivoting import solve_with_pivoting
 from cascadectl._cascade.pool import Pool
+from cascadectl._cascade.settle import solve_states
 from cascadectl._cascade.step import HOT, MOVE, ROOT, STATE, Tables
 
 # Microseconds of flows between two looks at the clock and at memory.
@@ -145,7 +146,7 @@ class States:
     def _run_kernel(
         self, desk: _Desk, first: int, out: Records, solved: bool = False
     ) -> tuple[Records, Records, Records]:
-        hot_count, run_count = step.solve_states(
+        hot_count, run_count = solve_states(
             self.model.circuit,
             self.rules,
             self.tables,

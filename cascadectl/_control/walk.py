@@ -7,7 +7,7 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import inner
 from cascadectl._cascade.noise import trips
-from cascadectl._control.forest import LEAF, OPEN
+from cascadectl._control.cells import LEAF, OPEN
 from cascadectl._control.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 

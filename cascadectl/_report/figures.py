@@ -1,5 +1,7 @@
 """The reports of `table` and `curve`: the paper's tables and figures."""
 
+import math
+from bisect import bisect_left
 from dataclasses import asdict
 from typing import Any
 
@@ -86,19 +88,19 @@ def curve_document(curve: Curve) -> Document:
     problem = curve._problem
     rows = [
         [
-            f"{point.factor:.6f}" + _side(curve, index),
+            _typable(curve, point),
             percent(point.yield_),
             "exact" if point.status == "optimal" else f"† at most {percent(point.upper_bound)}",
         ]
-        for index, point in enumerate(curve.points)
+        for point in curve.points
     ]
     stopped = sum(point.status == "stopped" for point in curve.points)
     blocks = [
         *phrases.opening(f"Yield against λ at step {curve.step}", problem),
         paragraph(
-            f"The highest point is **{percent(curve.optimum.yield_)}**, near λ = "
-            f"{curve.optimum.factor:.4f}. Earlier steps follow the best schedule, and later ones "
-            "are chosen anew for each λ. A + marks the point just above a critical point."
+            f"The highest point is **{percent(curve.optimum.yield_)}**, at λ = "
+            f"{_typable(curve, curve.optimum)}. Earlier steps follow the best schedule, and later ones "
+            "are chosen anew for each λ. Both sides of a critical point are listed."
         ),
         markdown_table([f"λ at step {curve.step}", "Yield", "Status"], rows),
         *phrases.stopped_footnote([f"{stopped} of {len(rows)} points"] * bool(stopped)),
@@ -120,8 +122,11 @@ def curve_document(curve: Curve) -> Document:
     return Document(blocks, {"curve": sheet}, data, curve.notes, pictures)
 
 
-def _side(curve: Curve, index: int) -> str:
-    return "+" * (index > 0 and curve.points[index].factor - curve.points[index - 1].factor < 1e-8)
+def _typable(curve: Curve, point: CurvePoint) -> str:
+    """λ rounded away from the critical point beside it: down, unless it lies just above one."""
+    place = bisect_left(curve.points, point.factor, key=lambda each: each.factor)
+    is_past = place > 0 and point.factor - curve.points[place - 1].factor < 1e-8
+    return f"{(math.floor(point.factor * 1e6 + 1e-7) + is_past) / 1e6:.6f}"
 
 
 def _point_json(step: int, point: CurvePoint) -> dict[str, Any]:

@@ -89,7 +89,7 @@ def opening(
     if outage is None:
         outage = literal(problem.event.describe(grid))
         outage += "; the case is taken as already damaged" if outage == "none" else ""
-    margin = f" with a margin of {settings.opf_margin:.4g}" if settings.dispatch == "opf" else ""
+    margin = f" (margin {settings.opf_margin:.4g})" if settings.dispatch == "opf" else ""
     lines = [
         f"Case: {counted(buses, 'bus')}, {counted(branches, 'branch')}, {grid.demand_mw:,.6g} MW "
         f"of demand; dispatch {settings.dispatch}{margin}, taps {settings.taps.rstrip('e')}ed",

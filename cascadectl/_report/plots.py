@@ -51,7 +51,7 @@ def curve(result: Curve) -> Picture:
         ranges = factors[stopped], yields[stopped], bounds[stopped]
         axes.vlines(*ranges, color="0.7", linewidth=1, label="Not proved: up to its bound")
     best = result.optimum
-    label = f"Best: {best.yield_:.2%} at λ = {best.factor:.3f}"
+    label = f"Best: {best.yield_:.2%} near λ = {best.factor:.3f}"
     axes.plot(best.factor, 100 * best.yield_, "*", color=_COLOURS[1], ms=14, label=label)
     axes.set(xlim=(0, 1.02), ylim=(0, 102))
     return _picture("curve", f"Yield against λ at step {result.step}, later steps optimal", axes)

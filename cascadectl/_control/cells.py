@@ -1,0 +1,155 @@
+"""The nodes of a scenario's tree of cascades, and the compiled code that makes them.
+
+A fork is a scenario in some state, about to take a step. Its critical points cut the scale into
+cells, and within a cell the same branches trip. A cell is open (not solved yet), a leaf (nothing
+more can trip), or the stem of another fork.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints, Records
+from cascadectl._cascade.jit import compiled, inner
+from cascadectl._cascade.noise import critical_point, trips
+from cascadectl._cascade.step import Rules, Tables, ceiling
+from cascadectl._control.clusters import Sets, close_link, open_all
+from cascadectl._grid.grid import HOLDS
+
+OPEN, LEAF = -1, -2
+
+FORK = np.dtype([(name, "i4") for name in ("state", "scenario", "step", "stem", "room")])
+CELL = np.dtype(
+    {
+        "names": ["top", "served", "ceiling", "first", "stop", "next", "fork"],
+        "formats": ["f8", "f8", "f8", "i4", "i4", "i4", "i4"],
+        # A leaf's ceiling shares its bytes with a stem's range of cells.
+        "offsets": [0, 8, 16, 16, 20, 24, 28],
+    }
+)
+# top: the highest scale in the cell, a critical point or the top of its stem.
+# served: the share of demand connected after the step.
+# next: OPEN, LEAF or the fork that follows. fork: the fork that the cell belongs to.
+
+
+class Trees(NamedTuple):
+    """Cell k is the stem of scenario k's tree."""
+
+    forks: Records
+    cells: Records
+    links: Records
+    link_start: Ints  # by state; -1 until its clusters are found
+    demand_mw: float
+
+
+class Scratch(NamedTuple):
+    sets: Sets
+    points: Floats
+    order: Ints
+
+
+@compiled
+def describe_moves(trees: Trees, cells: Ints, moves: Records) -> None:
+    for index in range(len(cells)):
+        cell, move = trees.cells[cells[index]], moves[index]
+        fork = trees.forks[cell.fork]
+        move.parent, move.scenario, move.step = fork.state, fork.scenario, fork.step
+        move.scale = cell.top
+
+
+@compiled
+def close_cells(
+    rules: Rules, tables: Tables, trees: Trees, cells: Ints, moves: Records, count: int
+) -> int:
+    """Make each cell a leaf or give it a fork, not yet cut. Returns the number of forks."""
+    for index in range(len(cells)):
+        cell, move = trees.cells[cells[index]], moves[index]
+        state = tables.states[move.child]
+        cell.served = state.served / trees.demand_mw
+        at_rest = not trips(cell.top, 1.0 / (state.loading * (1.0 + rules.noise.high)))
+        if cell.fork >= 0 and (at_rest or move.step + 1 == rules.last_step):
+            cell.next, cell.ceiling = LEAF, ceiling(rules, tables, move.child, move.scenario)
+        else:
+            fork = trees.forks[count]
+            fork.state, fork.scenario, fork.step = move.child, move.scenario, move.step + 1
+            fork.stem, cell.next = cells[index], count
+            count += 1
+    return count
+
+
+@compiled
+def cut_forks(
+    rules: Rules,
+    tables: Tables,
+    trees: Trees,
+    forks: Records,
+    floor: float,
+    scratch: Scratch,
+    fill: bool,
+) -> None:
+    """Count the room that each fork's cells need or, with `fill`, write them."""
+    points, order = scratch.points, scratch.order
+    for index in range(len(forks)):
+        fork = forks[index]
+        state, top = tables.states[fork.state], trees.cells[fork.stem].top
+        hot, count = tables.hot[state.hot_start : state.hot_stop], 0
+        for place in range(len(hot)):
+            row, loading = hot[place].row, hot[place].loading
+            if top * loading * (1.0 + rules.noise.high) < 1.0:
+                points[place] = np.inf
+            elif floor * loading * (1.0 + rules.noise.low) > HOLDS * HOLDS:
+                points[place] = 0.0
+            else:
+                points[place] = critical_point(rules.noise, fork.scenario, fork.step, row, loading)
+            order[count] = place
+            count += trips(top, points[place]) & (not trips(floor, points[place]))
+        fork.room = count + 1
+        if fill:
+            start = trees.link_start[fork.state]
+            _write_cells(trees, fork.stem, trees.links[start : start + len(hot)], scratch, count)
+
+
+@inner
+def _write_cells(
+    trees: Trees, stem_index: int, links: Records, scratch: Scratch, count: int
+) -> None:
+    """Cells rise with the scale. What each loses is found in reverse, closing branches again."""
+    stem, points, order, sets = trees.cells[stem_index], scratch.points, scratch.order, scratch.sets
+    _sort_by(points, order, count)
+    stem.stop = stem.first
+    for rank in range(count + 1):
+        top = points[order[rank]] if rank < count else stem.top
+        # Critical points that differ only by rounding are one.
+        if stem.stop == stem.first or trips(top, trees.cells[stem.stop - 1].top):
+            cell = trees.cells[stem.stop]
+            cell.top, cell.next, cell.fork = top, OPEN, stem.next
+            stem.stop += 1
+    open_all(links, sets)
+    for place in range(len(links)):
+        if not trips(stem.top, points[place]):
+            close_link(links, sets, place)
+    regained = 0.0
+    for index in range(stem.stop - 1, stem.first - 1, -1):
+        while count and not trips(trees.cells[index].top, points[order[count - 1]]):
+            count -= 1
+            regained += close_link(links, sets, order[count])
+        trees.cells[index].served = regained
+    for place in range(len(links)):
+        regained += close_link(links, sets, place)
+    for index in range(stem.first, stem.stop):
+        cell = trees.cells[index]
+        cell.served = max(0.0, stem.served - (regained - cell.served) / trees.demand_mw)
+
+
+@inner
+def _sort_by(values: Floats, order: Ints, count: int) -> None:
+    """Shell's sort; numba's own would allocate."""
+    gap = count
+    while gap > 1:
+        gap = gap * 3 // 10 | 1
+        for index in range(gap, count):
+            item = order[index]
+            while index >= gap and values[order[index - gap]] > values[item]:
+                order[index] = order[index - gap]
+                index -= gap
+            order[index] = item
