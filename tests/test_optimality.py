@@ -9,7 +9,7 @@ from helpers import random_grid
 from pytest import approx
 
 import cascadectl
-from cascadectl._control import forest
+from cascadectl._control import forest, search
 
 
 def robust_problem(seed, folder):
@@ -105,6 +105,18 @@ def test_random_budgets_bracket_the_optimum_and_repeat_for_any_jobs():
         assert one == two
         assert one.status == "stopped"
         assert one.yield_ - 1e-9 <= best.yield_ <= one.upper_bound
+
+
+def test_searching_side_by_side_repeats_for_any_jobs(monkeypatch):
+    # As on a large grid, where local search gets a core of its own.
+    for name, value in {"_DEAR_FLOW": 0, "_QUICK_PROOF": 0, "_EPOCH": 5_000}.items():
+        monkeypatch.setattr(search, name, value)
+    for budget, status in ((3_000, "stopped"), (None, "optimal")):
+        one, *more = (
+            cascadectl.solve("case118", max_flows=budget, jobs=j, **HARD) for j in (1, 2, 4)
+        )
+        assert (one.status, more) == (status, [one, one])
+        assert {each._optimum.power_flows for each in more} == {one._optimum.power_flows}
 
 
 def test_a_cache_that_keeps_overflowing_changes_no_optimum(monkeypatch):

@@ -3,8 +3,7 @@
 The deterministic problem is the same search with one scenario and no noise.
 """
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -103,33 +102,34 @@ class _Team:
 
     def _side_by_side(self) -> None:
         """Give both the same work. With a core each they lose less than by sharing every batch."""
-        budget, boxes, sides = self._budget, self.boxes, (self._forest.states, self._states)
+        budget, boxes, local = self._budget, self.boxes, self._states
         flows_left = budget.max_flows - budget.power_flows
-        work = min(_EPOCH, flows_left * self._states.model.flow_cost / 2)
-        box_goal, local_goal = boxes.work + work, self._states.work + work
+        goal = local.work + min(_EPOCH, flows_left * local.model.flow_cost / 2)
+        lead = boxes.work - local.work
 
-        def bound() -> None:
-            while boxes.work < box_goal and not boxes.finished:
+        def improve() -> None:
+            while local.work < goal:
+                next(self._local)
+
+        def keep_up() -> None:
+            # Never past what local search will have done, so the end is the same however they race.
+            while boxes.work < lead + max(goal, local.work) and not boxes.finished:
                 budget.check()
                 self._bound_round()
 
-        def improve() -> None:
-            while self._states.work < local_goal:
-                next(self._local)
-
-        def then_lend_cores(task: Callable[[], None]) -> None:
-            try:
-                task()
-            finally:
-                sides[0].jobs = sides[1].jobs = budget.jobs
-
         with budget.ignoring_flows():  # how the two counts interleave depends on timing
             if budget.jobs == 1:
-                bound()
                 improve()
-                return
-            sides[0].jobs, sides[1].jobs = (budget.jobs + 1) // 2, budget.jobs // 2
-            with ThreadPoolExecutor(1) as helper:
-                improving = helper.submit(then_lend_cores, improve)
-                then_lend_cores(bound)
-                improving.result()
+            else:
+                self._forest.states.jobs, local.jobs = (budget.jobs + 1) // 2, budget.jobs // 2
+                with ThreadPoolExecutor(1) as helper:
+                    improving = helper.submit(improve)
+                    improving.add_done_callback(self._reunite)
+                    while not improving.done():
+                        keep_up()
+                        wait([improving], timeout=0.002)
+                    improving.result()
+            keep_up()
+
+    def _reunite(self, _: object) -> None:
+        self._forest.states.jobs = self._states.jobs = self._budget.jobs

@@ -99,8 +99,8 @@ def curve_document(curve: Curve) -> Document:
         *phrases.opening(f"Yield against λ at step {curve.step}", problem),
         paragraph(
             f"The highest point is **{percent(curve.optimum.yield_)}**, at λ = "
-            f"{_typable(curve, curve.optimum)}. Earlier steps follow the best schedule, and later ones "
-            "are chosen anew for each λ."
+            f"{_typable(curve, curve.optimum)}. Earlier steps follow the best schedule, and "
+            "later ones are chosen anew for each λ."
         ),
         markdown_table([f"λ at step {curve.step}", "Yield", "Status"], rows),
         *phrases.stopped_footnote([f"{stopped} of {len(rows)} points"] * bool(stopped)),
