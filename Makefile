@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = startup reading kernel ladder growth sweeps centring
+BENCHMARKS = startup reading kernel updates ladder growth sweeps centring
 
 .PHONY: run test lint paper corpus bench
 
