@@ -1,11 +1,14 @@
 """The search on instances to prove and to beat, and what a second core adds."""
 
+import json
 import statistics
 import sys
 import tempfile
 
 from instances import MATPOWER_DATA, TO_BEAT, TO_PROVE, scenario_file
 from measure import show, solve
+
+import cascadectl
 
 
 def large(name, folder):
@@ -28,6 +31,18 @@ def prove(folder):
     rows.append(["total", "", "", f"{flows:,} ({flows / plain:.1%})", f"{plain:,}", ""])
     show("To prove", ["Outage", "Yield", "Status", "Flows", "Plain search's", "Seconds"], rows)
     return wrong or 5 * flows > plain
+
+
+def every(_):
+    outages = [f"branch:{row}" for row in range(1, 187)]
+    solutions = (cascadectl.solve("case118", outage=o, validate=0, jobs=1) for o in outages)
+    found = [json.loads(cascadectl.render(solution, "json")) for solution in solutions]
+    seconds = [each["stats"]["search_seconds"] for each in found]
+    proved = sum(each["status"] == "optimal" for each in found)
+    slow = sum(taken > 1 for taken in seconds)
+    row = [proved, f"{statistics.median(seconds):.2f}", slow, f"{max(seconds):.1f}"]
+    show("Every outage of case118", ["Proved", "Median, s", "Over 1 s", "Slowest, s"], [row])
+    return proved < len(outages)
 
 
 def beat(folder):
@@ -66,9 +81,8 @@ def cores(folder):
 
 if __name__ == "__main__":
     solve("tiny")  # compiles
-    parts = [
-        part for part in (prove, beat, cores) if part.__name__ in (sys.argv[1:] or [part.__name__])
-    ]
+    known = {part.__name__: part for part in (prove, every, beat, cores)}
+    parts = [known[name] for name in sys.argv[1:] or known]
     with tempfile.TemporaryDirectory() as scratch:
         missed = [part.__name__ for part in parts if part(scratch)]
     sys.exit(f"wrong results in: {missed}" if missed else 0)
