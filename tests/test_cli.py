@@ -131,6 +131,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_returns_the_best_so_far():
     result = json.loads(process.communicate(timeout=60)[0])
     os.close(ours)
     assert (process.returncode, result["stopped_by"]) == (0, "interrupt")
+    assert any("Bus-by-bus shedding is left out" in note for note in result["notes"])
     assert 0 < result["yield"] < result["upper_bound"]
 
 

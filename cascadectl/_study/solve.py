@@ -88,15 +88,16 @@ def solve(problem: Problem) -> Solution:
     factors = optimum.factors if settings.control == "grid" else None
     comparison: tuple[Policy, ...] = (in_sample("schedule", factors, optimum.played),)
     gap = None
-    notes = problem.notes
+    notes: list[str] = []
     try:
-        comparison = compare(problem, states, comparison[0])
+        comparison = compare(problem, states, comparison[0], notes)
         gap = optimality_gap(problem, optimum.factors)
     except KeyboardInterrupt:  # the search may have taken long, so its result is kept
         monitor().interrupt.set()
-        notes += ("Interrupted: the validation or the comparison is left out.",)
-        log.warning("%s", notes[-1])
+        notes.append("Interrupted: the validation or the comparison is left out.")
         states = problem.states()  # the others may have been cut off in mid-step
+    for note in notes:
+        log.warning("%s", note)
     return Solution(
         optimum.schedule,
         optimum.played.mean,
@@ -105,7 +106,7 @@ def solve(problem: Problem) -> Solution:
         comparison[0].validation,
         comparison,
         gap,
-        notes,
+        (*problem.notes, *notes),
         problem,
         optimum,
         rounded(states, optimum.schedule, problem.count),
