@@ -16,7 +16,7 @@ from cascadectl._control.search import search
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._grid.outage import Elements
 from cascadectl._study.monitor import log, monitor
-from cascadectl._study.problem import Problem
+from cascadectl._study.problem import Problem, prepare
 from cascadectl._study.sweep import workers
 from cascadectl._study.sweep.events import Names
 from cascadectl._study.sweep.folder import Folder, opened
@@ -115,7 +115,8 @@ def _results(
     if processes <= 1:
         return workers.run_here(job, tasks)
     if not is_compiled():
-        search(problem.changed(T=2).noiseless, 1, Budget(max_flows=0))  # once, not in every worker
+        # Once, not in every worker; and on a damaged grid, since an intact one needs no search.
+        search(prepare("tiny", {}).noiseless, 1, Budget(max_flows=0))
     return workers.run_in_processes(job, tasks, processes)
 
 
