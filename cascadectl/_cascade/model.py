@@ -28,7 +28,7 @@ class Model:
     def rules(self) -> Rules:
         noise = self.noise
         margin = 1.0 - max(noise.high, -noise.low) if self.measured else 1.0
-        return Rules(noise, self.measured, self.steps - 1, margin / (1.0 + noise.high))
+        return Rules(noise, self.measured, self.steps - 1, margin, margin / (1.0 + noise.high))
 
     @property
     def flow_cost(self) -> float:

@@ -66,6 +66,11 @@ class States:
         return float(self._states.array["served"][ROOT])
 
     @property
+    def root_share(self) -> float:
+        """The share of demand that the outage leaves connected: no yield is higher."""
+        return self.root_served / self.model.demand_mw
+
+    @property
     def root_loading(self) -> float:
         return float(self._states.array["loading"][ROOT])
 

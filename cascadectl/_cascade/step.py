@@ -55,6 +55,7 @@ class Rules(NamedTuple):
     noise: Noise
     measured: bool  # the termination rule
     last_step: int  # index of the step that only terminates: T - 1
+    margin: float  # the share of a limit that termination may use
     hot_loading: float
 
 
@@ -70,12 +71,11 @@ def ceiling(rules: Rules, tables: Tables, index: int, scenario: int) -> float:
     state, noise = tables.states[index], rules.noise
     if not rules.measured:
         return min(1.0, 1.0 / (state.loading * (1.0 + noise.high)))
-    margin = 1.0 - max(noise.high, -noise.low)
     lowest = 1.0
     for entry in range(state.hot_start, state.hot_stop):
         hot = tables.hot[entry]
         critical = critical_point(noise, scenario, rules.last_step, hot.row, hot.loading)
-        lowest = min(lowest, margin * critical)
+        lowest = min(lowest, rules.margin * critical)
     return lowest
 
 

@@ -26,13 +26,12 @@ class BoxSearch:
 
     def __init__(self, forest: Forest, best: Incumbent, low: Floats, high: Floats) -> None:
         self._forest, self._best, self._states = forest, best, forest.states
-        self._connected = self._states.root_served / self._states.model.demand_mw
         ranges = [(name, "f8", low.shape) for name in ("low", "high")]
         self._dtype = np.dtype([*ranges, ("bound", "f8"), ("guess", "f8")])
         self._bench = new_bench(forest.scenarios, len(low))
         self._seated = np.zeros(len(self._bench.bound), dtype=bool)
         self._waiting, self._parked = Pool(self._dtype), Pool(self._dtype)
-        self._target = self._connected * float(high[-1])
+        self._target = self._states.root_share * float(high[-1])
         self._waiting.extend(np.array([(low, high, self._target, 0.0)], dtype=self._dtype))
         self._parked_bound = -np.inf
         self._at_once = 2
@@ -87,7 +86,7 @@ class BoxSearch:
         waiting.used -= len(seats)
         boxes = waiting.array[waiting.used : waiting.used + len(seats)]
         # The yield is at most the last scale times the demand connected at the start.
-        floor = max(self._forest.floor, self._best.cutoff / self._connected / HOLDS)
+        floor = max(self._forest.floor, self._best.cutoff / self._states.root_share / HOLDS)
         bench.low[seats] = np.minimum(np.maximum(boxes["low"], floor), boxes["high"])
         bench.high[seats], bench.bound[seats] = boxes["high"], boxes["bound"]
         bench.guess[seats], bench.status[seats] = boxes["guess"], STALE

@@ -15,15 +15,12 @@ def bus_by_bus_yield(states: States, seconds: float) -> float | None:
     # No draw trips, and termination takes nothing from, a branch loaded this much or less.
     limit = grid.limit_mw * states.rules.hot_loading
     if states.root_loading <= states.rules.hot_loading:
-        return states.root_served / model.demand_mw
+        return states.root_share
 
     from cascadectl._grid.program import Offers, cheapest_injections  # slow to import
 
     start = states.snapshot(ROOT)
-    live = (
-        start.closed
-        & (np.bincount(start.island, start.demand_mw) > 0)[start.island][grid.network.from_bus]
-    )
+    live = grid.network.live(start.closed, start.demand_mw)
     sources, sinks = np.flatnonzero(start.supply_mw), np.flatnonzero(start.demand_mw)
     offers = Offers(
         np.r_[sources, sinks],

@@ -71,5 +71,5 @@ def _search(
         budget.show(point.best.value, point.bound)
         budget.check()
         boxes.round()
-        point.bound, point.proved = min(point.bound, boxes.bound), boxes.finished
+        point.bound = min(point.bound, boxes.bound)
     point.proved = boxes.finished

@@ -52,7 +52,7 @@ def search(
         if scales is not None:
             best.offer(scales, float(replay(states, scales, np.arange(count)).yields.mean()))
     # With nothing at risk, shedding cannot beat serving all that is connected.
-    if not steps or best.value >= states.root_served / model.demand_mw:
+    if not steps or best.value >= states.root_share:
         return Found(best.scales, best.value, True)
 
     team = _Team(states, count, best, budget)
@@ -95,7 +95,7 @@ class _Team:
                 self._local_best.offer(self._best.scales, self._best.value)
 
     def _bound_round(self) -> None:
-        connected = self._states.root_served / self._states.model.demand_mw
+        connected = self._states.root_share
         self._forest.floor = max(self._forest.floor, self._best.cutoff / connected / HOLDS**2)
         self.boxes.round()
         self._budget.show(self._best.value, self.boxes.bound)

@@ -54,9 +54,7 @@ def build_grid(case: Case, options: GridOptions) -> Grid:
     limit = np.where(network.in_service & (rating > 0), rating, np.inf)
     dispatch = _balance(case, network, limit, options, notes)
     demand = dispatch.demand()
-    island = network.islands(network.in_service)
-    lit = np.bincount(island, demand)[island] > 0
-    flow = network.flows(network.in_service & lit[network.from_bus], dispatch.supply() - demand)
+    flow = network.flows(network.live(network.in_service, demand), dispatch.supply() - demand)
     if options.headroom is not None:
         limit = np.maximum(options.headroom * np.abs(flow), options.min_limit)
         limit[~network.in_service] = np.inf

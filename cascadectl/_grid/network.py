@@ -58,6 +58,15 @@ class Network:
         graph = sparse.csr_array(links, shape=(self.bus_count, self.bus_count))
         return connected_components(graph, directed=False)[1]
 
+    def grounds(self, closed: Bools) -> Ints:
+        """The first bus of each island."""
+        return np.unique(self.islands(closed), return_index=True)[1]
+
+    def live(self, closed: Bools, demand: Floats) -> Bools:
+        """The closed branches of islands that serve any demand. The others carry no flow."""
+        island = self.islands(closed)
+        return closed & (np.bincount(island, demand) > 0)[island[self.from_bus]]
+
     def flows(
         self, closed: Bools, injection: Floats, anchors: tuple[Ints, Floats] | None = None
     ) -> Floats:
@@ -70,7 +79,7 @@ class Network:
         if not closed.any():
             return flow
         if anchors is None:
-            first = np.unique(self.islands(closed), return_index=True)[1]
+            first = self.grounds(closed)
             anchors = first, np.zeros(len(first))
         free = np.ones(self.bus_count, dtype=bool)
         free[anchors[0]] = False

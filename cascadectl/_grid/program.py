@@ -46,7 +46,7 @@ def cheapest_injections(
         ]
     )
     angle = np.full(buses, np.inf)
-    angle[np.unique(network.islands(closed), return_index=True)[1]] = 0.0
+    angle[network.grounds(closed)] = 0.0
     low = np.r_[offers.low, -limit_mw[closed], -angle, least_shift]
     high = np.r_[offers.high, limit_mw[closed], angle, 1.0]
     result = linprog(

@@ -99,7 +99,7 @@ def _find(name: str, study: Path | None) -> tuple[str, Path | None]:
     theirs = pandapower_names()
     if (bare := name.removeprefix(_PANDAPOWER)) in theirs:
         return _PANDAPOWER + bare, None
-    known = theirs if bare != name else [*bundled(), *theirs]
+    known = theirs if bare != name else [*ours, *theirs]
     raise InputError(
         f"{where}: not a file or a known case.{suggestion(bare, known)} "
         "'cascadectl cases' lists the names."

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from cascadectl._report.document import Sheet, markdown_table, sheet_of
 from cascadectl._report.phrases import bus_ranges, exact
 from cascadectl._schedule import Schedule, is_by_island
-from cascadectl._study.playing import Played, follow
+from cascadectl._study.playing import Played, follow, to_scales
 from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA
 
@@ -15,7 +13,7 @@ from cascadectl._version import SCHEMA
 def schedule_records(problem: Problem, schedule: Schedule, played: Played) -> list[dict[str, Any]]:
     """A record for each λ. MW are means over the scenarios."""
     if not is_by_island(schedule):
-        demand, scales = problem.grid.demand_mw, np.cumprod(np.array(schedule, dtype=float))
+        demand, scales = problem.grid.demand_mw, to_scales(schedule)
         return [
             {
                 "step": step + 1,

@@ -7,7 +7,7 @@ import numpy as np
 
 from cascadectl._control.profile import jumps, profile
 from cascadectl._errors import InputError
-from cascadectl._study.playing import to_factors
+from cascadectl._study.playing import to_factors, to_scales
 from cascadectl._study.problem import Problem
 from cascadectl._study.solve import Optimum, Status, optimise
 
@@ -48,7 +48,7 @@ def curve(problem: Problem, step: int, points: int) -> Curve:
 def curve_around(
     problem: Problem, optimum: Optimum, step: int, points: int, seconds: float = math.inf
 ) -> Curve:
-    states, index, best = problem.states(), step - 1, np.cumprod(optimum.factors)
+    states, index, best = problem.states(), step - 1, to_scales(optimum.factors)
     before = float(best[index - 1]) if index else 1.0
     with problem.budget("Curve", seconds) as budget:
         even = before * np.arange(1, points + 1) / points

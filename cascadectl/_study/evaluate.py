@@ -10,7 +10,7 @@ from cascadectl._io.schedule_file import read_schedule
 from cascadectl._schedule import Schedule, is_by_island
 from cascadectl._settings import MAX_T
 from cascadectl._study.estimates import Estimate, certain, estimate
-from cascadectl._study.monitor import log
+from cascadectl._study.monitor import announce
 from cascadectl._study.playing import Played, follow, play, played_by_island
 from cascadectl._study.problem import Problem, prepare
 
@@ -43,27 +43,33 @@ def prepare_with(case: Any, given: Any, options: Mapping[str, Any]) -> tuple[Pro
     if is_by_island(schedule) and not options.get("deterministic"):
         notes.append("The schedule has a λ for each island, so it is played without noise.")
         options["deterministic"] = True
-    for note in notes:
-        log.warning("%s", note)
+    announce(notes)
     control = "island" if is_by_island(schedule) else "grid"
     problem = prepare(case, options | {"T": steps, "control": control, "replications": 0})
     return replace(problem, notes=(*notes, *problem.notes)), schedule
 
 
+def sample_estimate(problem: Problem, played: Played) -> Estimate:
+    if problem.settings.deterministic:
+        return certain(played.mean)
+    return estimate(played.yields, problem.settings.confidence)
+
+
+def validated(problem: Problem, schedule: Schedule) -> Estimate | None:
+    """The yield on fresh scenarios, if any are asked for. A schedule by island has none."""
+    settings = problem.settings
+    if not settings.validate or is_by_island(schedule):
+        return None
+    fresh = play(problem.states(VALIDATION), schedule, settings.validate, "Validating")
+    return estimate(fresh.yields, settings.confidence)
+
+
 def evaluate(problem: Problem, schedule: Schedule) -> Evaluation:
-    settings, validation = problem.settings, None
     if is_by_island(schedule):
         played = played_by_island(problem.model, follow(problem.model, schedule))
     else:
         played = play(problem.states(), schedule, problem.count)
-        if settings.validate:
-            fresh = play(problem.states(VALIDATION), schedule, settings.validate, "Validating")
-            validation = estimate(fresh.yields, settings.confidence)
-    own = (
-        certain(played.mean)
-        if settings.deterministic
-        else estimate(played.yields, settings.confidence)
-    )
+    own, validation = sample_estimate(problem, played), validated(problem, schedule)
     return Evaluation(
         schedule, own.mean, own.ci_low, own.ci_high, validation, problem.notes, problem, own, played
     )

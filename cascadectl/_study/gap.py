@@ -13,7 +13,7 @@ from cascadectl._control.search import search
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.estimates import margin
 from cascadectl._study.monitor import log, monitor
-from cascadectl._study.playing import play
+from cascadectl._study.playing import play, to_scales
 from cascadectl._study.problem import Problem
 
 
@@ -33,7 +33,7 @@ def optimality_gap(problem: Problem, schedule: GridSchedule) -> Gap | None:
             break
         states = problem.states(REPLICATION + index)
         with problem.budget(f"Replication {index + 1} of {settings.replications}") as budget:
-            found = search(states.model, settings.N, budget, np.cumprod(schedule), centre=False)
+            found = search(states.model, settings.N, budget, to_scales(schedule), centre=False)
         gaps.append(max(0.0, found.bound - play(states, schedule, settings.N).mean))
         stopped += not found.proved
     if len(gaps) < 2:

@@ -2,11 +2,16 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 log = logging.getLogger("cascadectl")
+
+
+def announce(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.warning("%s", note)
 
 
 class Monitor:

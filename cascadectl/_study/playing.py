@@ -28,6 +28,10 @@ class Played:
         return float(self.yields.mean())
 
 
+def to_scales(schedule: Schedule) -> Floats:
+    return np.cumprod(np.array(schedule, dtype=float))
+
+
 def to_factors(scales: Floats) -> GridSchedule:
     ratios = scales / np.r_[1.0, scales[:-1]][: len(scales)]
     return tuple(np.where(ratios > 1 - 1e-12, 1.0, ratios).tolist())
@@ -35,7 +39,7 @@ def to_factors(scales: Floats) -> GridSchedule:
 
 def play(states: States, schedule: Schedule, count: int, task: str = "Replaying") -> Played:
     """Scenarios stream through in chunks, so only their yields are kept."""
-    scales, yields = np.cumprod(np.array(schedule, dtype=float)), np.empty(count)
+    scales, yields = to_scales(schedule), np.empty(count)
     connected = np.zeros(len(scales))
     chunk = min(_CHUNK, 4 * states.batch_size)
     for first in range(0, count, chunk):
@@ -43,7 +47,7 @@ def play(states: States, schedule: Schedule, count: int, task: str = "Replaying"
         outcome = replay(states, scales, np.arange(first, min(first + chunk, count)))
         yields[first : first + chunk] = outcome.yields
         connected += outcome.connected.sum(axis=0)
-    connected = np.r_[states.root_served / states.model.demand_mw, connected / count]
+    connected = np.r_[states.root_share, connected / count]
     scales = np.r_[1.0, scales]
     shed = (scales[:-1] - scales[1:]) * connected[:-1]
     return Played(yields, shed, np.r_[scales * connected, yields.mean()])
@@ -129,6 +133,6 @@ def _behaviour(states: States, schedule: Schedule, count: int) -> tuple[object, 
         traced = follow(states.model, schedule)
         trips = [[trip.row for trip in step.trips] for step in traced.steps]
         return trips, traced.served_mw / states.model.demand_mw
-    outcome = replay(states, np.cumprod(np.array(schedule, dtype=float)), np.arange(count))
+    outcome = replay(states, to_scales(schedule), np.arange(count))
     # Steps that pass the same critical points trip the same branches.
     return outcome.below.astype(np.float32).tobytes(), float(outcome.yields.mean())

@@ -24,7 +24,7 @@ from cascadectl._settings import (
     checked,
     idle_options,
 )
-from cascadectl._study.monitor import log, monitor
+from cascadectl._study.monitor import announce, monitor
 
 _KINDS = {"two-point": draws.TWO_POINT, "uniform": draws.UNIFORM, "normal": draws.NORMAL}
 
@@ -117,8 +117,7 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
     grid_options = GridOptions(**{f.name: getattr(settings, f.name) for f in fields(GridOptions)})
     grid = build_grid(read_case(source, settings.trafo_model), grid_options)
     notes += grid.notes
-    for note in notes:
-        log.warning("%s", note)
+    announce(notes)
     event = Elements(grid).event(settings.outage)
     if needs_limits:
         require_solvable(grid)

@@ -10,7 +10,7 @@ from cascadectl._schedule import GridSchedule, Schedule
 from cascadectl._study.comparison import Policy, compare, in_sample
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
-from cascadectl._study.monitor import log, monitor
+from cascadectl._study.monitor import announce, monitor
 from cascadectl._study.playing import (
     Played,
     island_schedule,
@@ -96,8 +96,7 @@ def solve(problem: Problem) -> Solution:
         monitor().interrupt.set()
         notes.append("Interrupted: the validation or the comparison is left out.")
         states = problem.states()  # the others may have been cut off in mid-step
-    for note in notes:
-        log.warning("%s", note)
+    announce(notes)
     return Solution(
         optimum.schedule,
         optimum.played.mean,

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from cascadectl._cascade.noise import VALIDATION
 from cascadectl._errors import InputError
-from cascadectl._study.estimates import Estimate, certain, estimate
+from cascadectl._study.estimates import Estimate
+from cascadectl._study.evaluate import sample_estimate, validated
 from cascadectl._study.playing import play
 from cascadectl._study.problem import Problem
 from cascadectl._study.solve import Optimum, optimise
@@ -47,17 +47,11 @@ def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> T
 
 
 def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
-    steps, confidence, fresh = (
-        problem.settings.T,
-        problem.settings.confidence,
-        problem.settings.validate,
-    )
-    rows = []
+    steps, rows = problem.settings.T, []
 
     def solved(name: str, part: Problem) -> Optimum:
         found = optimise(part, part.states(), f"{name}, T = {steps}, N = {part.count}")
-        yields = found.played.yields
-        own = certain(yields[0]) if part.settings.deterministic else estimate(yields, confidence)
+        own = sample_estimate(part, found.played)
         factors = found.factors if part.settings.control == "grid" else None
         rows.append(
             TableRow(name, steps, part.count, own, found.upper_bound, found.status, factors)
@@ -65,9 +59,9 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
         return found
 
     def tested(name: str, found: Optimum, count: int) -> None:
-        states = problem.states(VALIDATION if fresh else None)
-        yields = play(states, found.schedule, fresh or problem.count, "Validating").yields
-        result = estimate(yields, confidence)
+        result = validated(problem, found.schedule) or sample_estimate(
+            problem, play(problem.states(), found.schedule, problem.count, "Validating")
+        )
         rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))
 
     predictable = solved("deterministic", problem.changed(deterministic=True))
@@ -75,6 +69,6 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
     tested("deterministic_under_noise", predictable, 1)
     for count in counts:
         robust = solved("robust", problem.changed(N=count))
-        if fresh:
+        if problem.settings.validate:
             tested("robust_validated", robust, count)
     return rows

@@ -47,7 +47,8 @@ class _Reader:
         self._numbers = self._bus_numbers()
         self._labels = [f"aux{node}" for node in range(len(model.energised))]
         self._real = np.zeros(len(self._labels), dtype=bool)
-        named = [(model.node_of_bus[bus], label) for bus, label in self._numbers.items()]
+        self._nodes = {label: int(model.node_of_bus[bus]) for bus, label in self._numbers.items()}
+        named = [(node, label) for label, node in self._nodes.items()]
         stars = zip(model.star_nodes, net.trafo3w.index, strict=True)
         for node, label in [*named[::-1], *((node, f"star{index}") for node, index in stars)]:
             self._labels[node], self._real[node] = label, True
@@ -90,7 +91,7 @@ class _Reader:
             raise InputError(
                 f"{self._source}: pandapower's load differs from the tables': {names}."
             )
-        nodes = {label: int(model.node_of_bus[bus]) for bus, label in self._numbers.items()}
+        nodes = self._nodes
         aliases = {label: node for label, node in nodes.items() if self._labels[node] != label}
         if aliases:
             self._notes.append(
@@ -137,8 +138,7 @@ class _Reader:
                 ratings.append(self._ratings(name, more_labels))
         live = model.closed[rows] & self._live[model.ends[rows]].all(axis=1)
         # An end behind an open switch is still named after its bus.
-        nodes = {label: model.node_of_bus[bus] for bus, label in self._numbers.items()}
-        nodes |= {self._labels[node]: node for node in model.star_nodes}
+        nodes = self._nodes | {self._labels[node]: node for node in model.star_nodes}
         start, end = (np.array([nodes[pair[k]] for pair in ends], dtype=np.int64) for k in (0, 1))
         values = model.reactance[rows], model.tap[rows], model.shift_deg[rows]
         if (faulty := live & ~np.isfinite(values).all(axis=0)).any():

@@ -13,7 +13,7 @@ from cascadectl._errors import InputError
 from cascadectl._grid.grid import Grid
 from cascadectl._grid.outage import Elements
 from cascadectl._io.outage_list import read_outage_list, split_event
-from cascadectl._study.monitor import log
+from cascadectl._study.monitor import announce
 
 MAX_EVENTS = 1_000_000
 _MAX_ORDER = 1_000
@@ -83,6 +83,5 @@ def _listed(grid: Grid, outages: Selection) -> list[Names]:
                 f"{place}: {'+'.join(names)} repeats an earlier outage; it is solved once."
             )
         seen.setdefault(key, names)
-    for note in notes:
-        log.warning("%s", note)
+    announce(notes)
     return list(seen.values())

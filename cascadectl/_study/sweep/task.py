@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascadectl._cascade.noise import VALIDATION
 from cascadectl._cascade.replay import replay
 from cascadectl._errors import CascadectlError
 from cascadectl._grid.outage import Elements
 from cascadectl._schedule import schedule_to_json
-from cascadectl._study.estimates import estimate
-from cascadectl._study.playing import follow, play
+from cascadectl._study.evaluate import validated
+from cascadectl._study.playing import follow, to_scales
 from cascadectl._study.problem import Problem
 from cascadectl._study.solve import optimise
 from cascadectl._version import SCHEMA
@@ -55,15 +54,12 @@ def _solve(job: Job, task: Task) -> Record:
     labels, scenarios = problem.grid.case.branches.labels, np.arange(count)
     unchecked, controlled = np.zeros((2, len(labels)), dtype=np.int64)
     no_control = replay(states, np.ones(task.T - 1), scenarios, tally=unchecked).yields.mean()
-    validation = None
     if settings.control == "island":
         steps = follow(problem.model, optimum.schedule).steps
         controlled[[trip.row for step in steps for trip in step.trips]] = 1
     else:
-        replay(states, np.cumprod(optimum.factors), scenarios, tally=controlled)
-        if settings.validate:
-            fresh = play(problem.states(VALIDATION), optimum.schedule, settings.validate)
-            validation = asdict(estimate(fresh.yields, settings.confidence))
+        replay(states, to_scales(optimum.factors), scenarios, tally=controlled)
+    validation = validated(problem, optimum.schedule)
     return {
         "elements": problem.event.describe(problem.grid),
         "status": optimum.status,
@@ -71,7 +67,7 @@ def _solve(job: Job, task: Task) -> Record:
         "upper_bound": optimum.upper_bound,
         "no_control": float(no_control),
         "schedule": schedule_to_json(optimum.schedule),
-        "validation": validation,
+        "validation": asdict(validation) if validation else None,
         # By branch, the share of scenarios in which it trips: without control, and with.
         "trips": {
             labels[row]: [float(unchecked[row] / count), float(controlled[row] / count)]
