@@ -1,6 +1,6 @@
 """How the search's time and memory grow with N, T and the number of buses."""
 
-from instances import MATPOWER_DATA, TO_BEAT
+from instances import TO_BEAT, large_arguments
 from measure import show, solve
 
 
@@ -22,10 +22,8 @@ if __name__ == "__main__":
     for outage, horizons in (("4-5", range(2, 11)), ("branch:31", (2, 3, 4, 5, 6, 7, 10))):
         rows = [row(steps, "case118", "--outage", outage, "--T", steps) for steps in horizons]
         show(f"Growth with T: case118, outage {outage}", ["T", *header], rows)
-    limits = "--dispatch", "scale", "--headroom", 1.3, "--min-limit", 20, "--T", 3
     rows = [row("case118", "case118", "--T", 3)]
-    for name, (outage, _, _) in TO_BEAT.items():
-        rows.append(row(name, MATPOWER_DATA / f"{name}.m", "--outage", outage, *limits))
+    rows += [row(name, *large_arguments(name), "--T", 3) for name in TO_BEAT]
     show("Growth with buses: T = 3", ["Case", *header], rows)
     rows = [
         [f"{m:,}", f"{solve('case118', '--validate', m)['megabytes']:.0f}"] for m in (2000, 10**6)

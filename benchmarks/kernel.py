@@ -9,7 +9,7 @@ from itertools import cycle
 
 import numpy as np
 import pandapower.networks
-from instances import MATPOWER_DATA
+from instances import LIMITS, MATPOWER_DATA, large_case
 from lightsim2grid.network import init_from_pandapower
 from measure import in_turns, show
 from scipy import sparse
@@ -72,12 +72,9 @@ def with_lightsim(name):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     rows = []
-    for name, outage, least in (
-        ("case118", "branch:96", 0.1),
-        ("case9241pegase", "branch:3946", 20),
-    ):
-        options = {"outage": outage, "dispatch": "scale", "headroom": 1.3, "min_limit": least}
-        problem = prepare(MATPOWER_DATA / f"{name}.m", options | {"jobs": 1})
+    small = MATPOWER_DATA / "case118.m", LIMITS | {"outage": "branch:96", "min_limit": 0.1}
+    for path, options in (small, large_case("case9241pegase")):
+        name, problem = path.stem, prepare(path, options | {"jobs": 1})
         functions = (*ours(problem), with_lightsim(name), with_scipy(problem.grid))
         times = np.array(in_turns(31, *functions)) * 1e6 / [BATCH, CALLS, CALLS, CALLS]
         for way, taken in zip(("in batches", "alone"), times, strict=False):

@@ -5,17 +5,14 @@ import statistics
 import sys
 import tempfile
 
-from instances import MATPOWER_DATA, TO_BEAT, TO_PROVE, scenario_file
+from instances import TO_BEAT, TO_PROVE, large_arguments, scenario_file
 from measure import show, solve
 
 import cascadectl
 
 
 def large(name, folder):
-    outage, branches, _ = TO_BEAT[name]
-    limits = "--dispatch", "scale", "--headroom", 1.3, "--min-limit", 20
-    scenarios = "--scenarios", scenario_file(folder, branches)
-    return MATPOWER_DATA / f"{name}.m", "--outage", outage, *limits, *scenarios
+    return *large_arguments(name), "--scenarios", scenario_file(folder, TO_BEAT[name][1])
 
 
 def prove(folder):

@@ -9,7 +9,7 @@ from functools import partial
 
 import numba
 import numpy as np
-from instances import MATPOWER_DATA, TO_BEAT
+from instances import large_case
 from measure import in_turns, show
 
 from cascadectl._cascade import kernel
@@ -84,10 +84,8 @@ def row(name, problem):
 
 
 if __name__ == "__main__":
-    limits = {"dispatch": "scale", "headroom": 1.3, "min_limit": 20}
     rows = [row("case118", prepare("case118", {"outage": "branch:96"}))]
     for name in ("case1354pegase", "case9241pegase"):
-        options = limits | {"outage": TO_BEAT[name][0]}
-        rows.append(row(name, prepare(MATPOWER_DATA / f"{name}.m", options)))
+        rows.append(row(name, prepare(*large_case(name))))
     header = ["Case", "Trips a step", "Factoring", "Of it redone", "Partial", "Low-rank"]
     show("Updating a factor: least time, as a multiple of the kernel's", header, rows)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import rows_of, run, run_json
+from instances import scenario_file
 from pytest import approx
 
 import cascadectl
@@ -62,9 +63,7 @@ def test_the_main_command():
 
 @pytest.mark.parametrize(("row", "optimum"), [(8, 0.641859), (31, 0.578479), (36, 0.680002)])
 def test_harder_outages(row, optimum, tmp_path):
-    noise = np.random.default_rng(0).integers(0, 2, (120, 5, 186)) * (0.05 / 0.95)
-    np.save(tmp_path / "noise.npy", noise)
     found = cascadectl.solve(
-        "case118", outage=f"branch:{row}", scenarios=tmp_path / "noise.npy", validate=0
+        "case118", outage=f"branch:{row}", scenarios=scenario_file(tmp_path, 186), validate=0
     )
     assert (found.status, found.yield_) == ("optimal", approx(optimum, abs=1e-6))
