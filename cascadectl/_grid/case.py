@@ -4,25 +4,45 @@ Rows keep the file's order, out-of-service ones included, so that row numbers me
 expect. Readers check the data: whatever is in service has finite values here.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
 
 # Readers refuse larger values, so that no sum or product of them overflows.
 LARGEST = 1e15
 
+Placed = tuple[Ints, Floats]  # rows of Buses, and the MW that each element draws there
+
 
 @dataclass(frozen=True)
 class Buses:
     labels: tuple[str, ...]  # the numbers users see, unique
     in_service: Bools
-    load_mw: Floats  # PD + GS; may be negative
-    transfer_mw: Floats  # fixed injection of DC lines: negative where they draw power
     is_reference: Bools
     holds_voltage: Bools  # PV buses, the first of which stands in for a missing reference
     angle_deg: Floats  # matters only where one island has several references
     aliases: Mapping[str, int] = field(default_factory=dict)  # labels of buses fused into a row
+    names: tuple[str, ...] | None = None  # "" where a row has none
+    coordinates: Floats | None = None  # shape (rows, 2): x and y; NaN where unknown
+
+
+@dataclass(frozen=True)
+class Loads:
+    """The elements of fixed power that are in service. None is netted against another."""
+
+    bus: Ints
+    power_mw: Floats  # drawn; negative where the element injects
+    is_transfer: Bools  # an end of a DC link
+
+    @classmethod
+    def of(cls, loads: Sequence[Placed], transfers: Sequence[Placed] = ()) -> "Loads":
+        parts = [(np.zeros(0, dtype=np.int64), np.zeros(0)), *loads, *transfers]
+        bus, power = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return cls(bus, power, np.arange(len(bus)) >= sum(len(rows) for rows, _ in loads))
 
 
 @dataclass(frozen=True)
@@ -36,6 +56,7 @@ class Branches:
     shift_deg: Floats  # MATPOWER's sign: flow = (θ_from - θ_to - shift) / (x·tap)
     ratings_mw: Floats  # shape (rows, 3): ratings A, B and C; 0 is unlimited
     end_labels: tuple[tuple[str, str], ...] | None = None  # where fusing hides a branch's own buses
+    names: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +83,7 @@ class Generators:
     # Only the optimal dispatch reads costs, so a fault in them is kept as text until then.
     costs: tuple[Cost | None, ...] | None = None
     cost_fault: str | None = None
+    names: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +93,12 @@ class Case:
     buses: Buses
     branches: Branches
     generators: Generators
+    loads: Loads
     notes: tuple[str, ...] = ()  # every repair and assumption the reader made
+    # The file's own identifiers, each with the labels of the elements that it stands for.
+    identifiers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # With the AC data: a dict of MATPOWER's tables, or a pandapower net. Never changed.
+    original: Any = field(default=None, repr=False, compare=False)
 
     def branch_ends(self, row: int) -> tuple[str, str]:
         branches, labels = self.branches, self.buses.labels

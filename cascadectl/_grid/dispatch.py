@@ -1,12 +1,12 @@
 """Balancing each island before the event."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import counted, listing
-from cascadectl._grid.case import Case
+from cascadectl._grid.case import Case, Loads
 from cascadectl._grid.network import Network
 
 # Losses, which the DC model leaves out, explain a mismatch of a few percent and no more.
@@ -15,41 +15,61 @@ _ABSURD_MISMATCH = 0.1
 
 @dataclass(frozen=True)
 class Dispatch:
-    """Signed MW by generator and by bus."""
+    """Signed MW by element: each counts as supply if it injects, and as demand if it draws."""
 
+    bus_count: int
     generator_bus: Ints
     output_mw: Floats
-    transfer_mw: Floats
-    load_mw: Floats
+    loads: Loads
 
     @classmethod
     def of(cls, case: Case, output_mw: Floats) -> "Dispatch":
-        buses, generators = case.buses, case.generators
+        buses, generators, loads = case.buses, case.generators, case.loads
         return cls(
+            len(buses.labels),
             generators.bus,
             np.where(generators.in_service, output_mw, 0.0),
-            np.where(buses.in_service, buses.transfer_mw, 0.0),
-            np.where(buses.in_service, buses.load_mw, 0.0),
+            replace(loads, power_mw=np.where(buses.in_service[loads.bus], loads.power_mw, 0.0)),
         )
 
+    @property
+    def load_mw(self) -> Floats:
+        """The net draw of each bus's loads, without DC links."""
+        return self._by_bus(self.loads.bus, self.loads.power_mw * ~self.loads.is_transfer)
+
+    @property
+    def transfer_mw(self) -> Floats:
+        """The net injection of DC links at each bus."""
+        return self._by_bus(self.loads.bus, -self.loads.power_mw * self.loads.is_transfer)
+
     def generation(self) -> Floats:
-        return self.transfer_mw + np.bincount(self.generator_bus, self.output_mw, len(self.load_mw))
+        return self.transfer_mw + self._by_bus(self.generator_bus, self.output_mw)
 
     def supply(self) -> Floats:
-        return np.maximum(self.generation(), 0.0) + np.maximum(-self.load_mw, 0.0)
+        return self._flowing(1.0)
 
     def demand(self) -> Floats:
-        return np.maximum(self.load_mw, 0.0) + np.maximum(-self.generation(), 0.0)
+        return self._flowing(-1.0)
 
     def scaled(self, supply_factor: Floats, demand_factor: Floats) -> "Dispatch":
         """Scale each bus's supply and demand, whichever element they come from."""
-        of_generation = np.where(self.generation() >= 0, supply_factor, demand_factor)
-        return Dispatch(
-            self.generator_bus,
-            self.output_mw * of_generation[self.generator_bus],
-            self.transfer_mw * of_generation,
-            self.load_mw * np.where(self.load_mw >= 0, demand_factor, supply_factor),
+
+        def factor(bus: Ints, injection: Floats) -> Floats:
+            return np.where(injection >= 0, supply_factor[bus], demand_factor[bus])
+
+        loads, output = self.loads, self.output_mw
+        return replace(
+            self,
+            output_mw=output * factor(self.generator_bus, output),
+            loads=replace(loads, power_mw=loads.power_mw * factor(loads.bus, -loads.power_mw)),
         )
+
+    def _flowing(self, sign: float) -> Floats:
+        generated = self._by_bus(self.generator_bus, np.maximum(sign * self.output_mw, 0.0))
+        return generated + self._by_bus(self.loads.bus, np.maximum(-sign * self.loads.power_mw, 0))
+
+    def _by_bus(self, bus: Ints, power: Floats) -> Floats:
+        return np.bincount(bus, power, self.bus_count).astype(float)
 
 
 def scale_dispatch(case: Case, network: Network, given: Dispatch, notes: list[str]) -> Dispatch:
@@ -95,7 +115,7 @@ def slack_dispatch(case: Case, network: Network, given: Dispatch, notes: list[st
     takers = live[first[np.searchsorted(buses, references)]]
     output[takers] += taken
     _note_mismatch(case, given, takers, taken, notes)
-    return Dispatch(given.generator_bus, output, given.transfer_mw, given.load_mw)
+    return replace(given, output_mw=output)
 
 
 def _references(case: Case, island: Ints, notes: list[str]) -> Ints:

@@ -14,7 +14,9 @@ from cascadectl._grid.case import (
     Case,
     Cost,
     Generators,
+    Loads,
     PiecewiseCost,
+    Placed,
     PolynomialCost,
 )
 from cascadectl._io.matlab.functions import COLUMNS, DC_COLUMNS
@@ -82,18 +84,20 @@ def case_from_tables(source: str, fields: Mapping[str, Any], notes: list[str]) -
         raise InputError(f"{source}: the bus table is empty.")
     if ignored := [name for name in _UNMODELLED if np.size(fields.get(name, ()))]:
         notes.append(f"The table {listing(ignored)} is not part of the model and was left out.")
-    buses = _buses(bus, dcline, notes)
-    numbers = bus.raw("BUS_I")
+    buses = _buses(bus, notes)
+    numbers, live = bus.raw("BUS_I"), buses.in_service
+    load = np.arange(len(bus)), bus.finite("PD", live) + bus.finite("GS", live)
+    loads = Loads.of([load], _transfers(dcline, numbers, live, notes))
     branches = _branches(branch, numbers, buses.in_service)
     generators = _generators(gen, numbers, buses.in_service, fields.get("gencost"))
-    return Case(source, float(base.item()), buses, branches, generators, tuple(notes))
+    return Case(source, float(base.item()), buses, branches, generators, loads, tuple(notes))
 
 
 def _is_matrix(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "biuf"
 
 
-def _buses(table: _Table, dcline: _Table, notes: list[str]) -> Buses:
+def _buses(table: _Table, notes: list[str]) -> Buses:
     numbers, kind = table.finite("BUS_I"), table.raw("BUS_TYPE")
     table.refuse((numbers < 0) | (numbers % 1 != 0), "BUS_I", "is not a positive whole number")
     repeated = np.ones(len(table), dtype=bool)
@@ -104,12 +108,10 @@ def _buses(table: _Table, dcline: _Table, notes: list[str]) -> Buses:
     if not live.all():
         names = listing([labels[row] for row in np.flatnonzero(~live)])
         notes.append(f"Bus {names}: type 4 (isolated), left out with all that is attached.")
-    load = table.finite("PD", live) + table.finite("GS", live)
-    transfer = _transfers(dcline, numbers, live, notes)
-    return Buses(labels, live, load, transfer, kind == 3, kind == 2, table.finite("VA", kind == 3))
+    return Buses(labels, live, kind == 3, kind == 2, table.finite("VA", kind == 3))
 
 
-def _transfers(table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> Floats:
+def _transfers(table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> list[Placed]:
     start, end = table.bus_rows("F_BUS", numbers), table.bus_rows("T_BUS", numbers)
     live = (table.finite("BR_STATUS") > 0) & bus_live[start] & bus_live[end]
     sent = np.where(live, table.finite("PF", live), 0.0)
@@ -119,9 +121,7 @@ def _transfers(table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]
             f"{counted(int(live.sum()), 'dcline')} taken as fixed injections that cannot trip: "
             "PF leaves one end, and PF less losses enters the other."
         )
-    transfer = np.zeros(len(numbers))
-    np.add.at(transfer, np.concatenate([start, end]), np.concatenate([-sent, received]))
-    return transfer
+    return [(start, sent), (end, -received)]
 
 
 def _branches(table: _Table, numbers: Floats, bus_live: Bools) -> Branches:

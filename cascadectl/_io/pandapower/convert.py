@@ -14,7 +14,9 @@ from cascadectl._grid.case import (
     Case,
     Cost,
     Generators,
+    Loads,
     PiecewiseCost,
+    Placed,
     PolynomialCost,
 )
 from cascadectl._io.pandapower.checks import check_net
@@ -28,8 +30,8 @@ def case_from_net(source: str, net: Net, trafo_model: str, notes: list[str]) -> 
     with guarded(source, "build its DC model"):
         check_net(source, net, notes)
         reader = _Reader(source, net, dc_model(net, trafo_model), notes)
-        parts = reader.buses(), reader.branches(), reader.generators()
-        return Case(source, float(net.sn_mva), *parts, tuple(notes))
+        parts = reader.buses(), reader.branches(), reader.generators(), reader.loads()
+        return Case(source, float(net.sn_mva), *parts, tuple(notes), original=net)
 
 
 def _column(table: Any, name: str, default: float) -> Floats:
@@ -71,19 +73,25 @@ class _Reader:
         bus_live = self._net.bus.in_service.loc[table[column]].to_numpy(dtype=bool)
         return nodes, table.in_service.to_numpy(dtype=bool) & bus_live & self._live[nodes]
 
-    def _summed(self, table: Any, power: Floats, column: str = "bus") -> Floats:
+    def _placed(self, table: Any, power: Floats, column: str = "bus") -> Placed:
         nodes, live = self._place(table, column)
-        return np.bincount(nodes[live], power[live], len(self._live)).astype(float)
+        return nodes[live], power[live]
+
+    def _summed(self, table: Any, power: Floats) -> Floats:
+        return np.bincount(*self._placed(table, power), len(self._live)).astype(float)
 
     def _marked(self, table: Any, chosen: Floats) -> Bools:
         return self._summed(table, chosen) > 0
 
-    def buses(self) -> Buses:
+    def loads(self) -> Loads:
         net, model = self._net, self._model
         motor = _power(net.motor, "pn_mech_mw") * _column(net.motor, "loading_percent", 100.0)
-        load = self._summed(net.motor, motor / _column(net.motor, "efficiency_percent", 100.0))
+        loads = [self._placed(net.motor, motor / _column(net.motor, "efficiency_percent", 100.0))]
         for table in (net.load, net.storage, net.ward, net.xward):
-            load += self._summed(table, _power(table, "ps_mw" if "ps_mw" in table else "p_mw"))
+            loads.append(
+                self._placed(table, _power(table, "ps_mw" if "ps_mw" in table else "p_mw"))
+            )
+        load = sum(np.bincount(*each, len(self._live)) for each in loads)
         netted = load - self._summed(net.sgen, _power(net.sgen))
         differs = self._live & ~np.isclose(netted, model.net_load_mw, rtol=1e-6, atol=1e-9)
         if differs.any() or not np.isfinite(model.shunt_mw[self._live]).all():
@@ -91,7 +99,11 @@ class _Reader:
             raise InputError(
                 f"{self._source}: pandapower's load differs from the tables': {names}."
             )
-        nodes = self._nodes
+        shunts = np.flatnonzero(self._live), model.shunt_mw[self._live]
+        return Loads.of([*loads, shunts], self._transfers())
+
+    def buses(self) -> Buses:
+        net, nodes = self._net, self._nodes
         aliases = {label: node for label, node in nodes.items() if self._labels[node] != label}
         if aliases:
             self._notes.append(
@@ -106,23 +118,23 @@ class _Reader:
         return Buses(
             tuple(self._labels),
             self._live,
-            load + np.where(self._live, model.shunt_mw, 0.0),
-            self._transfers(),
             (sources > 0) | self._marked(net.gen, _column(net.gen, "slack", 0.0)),
             self._marked(net.gen, np.ones(len(net.gen))),
             angle / np.maximum(sources, 1.0),
             aliases,
         )
 
-    def _transfers(self) -> Floats:
+    def _transfers(self) -> list[Placed]:
         table = self._net.dcline
         sent, forward = np.abs(_power(table)), _power(table) > 0
         kept = 1.0 - _column(table, "loss_percent", 0.0) / 100
         received = sent * kept - _column(table, "loss_mw", 0.0)
         if count := int(table.in_service.sum()):
             self._notes.append(f"{counted(count, 'dcline')} taken as fixed injections.")
-        at_start = self._summed(table, np.where(forward, -sent, received), "from_bus")
-        return at_start + self._summed(table, np.where(forward, received, -sent), "to_bus")
+        return [
+            self._placed(table, np.where(forward, sent, -received), "from_bus"),
+            self._placed(table, np.where(forward, -received, sent), "to_bus"),
+        ]
 
     def branches(self) -> Branches:
         model = self._model
