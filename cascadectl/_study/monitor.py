@@ -1,17 +1,12 @@
 """Where long work reports its progress, and learns of Ctrl-C."""
 
-import logging
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-log = logging.getLogger("cascadectl")
-
-
-def announce(notes: Iterable[str]) -> None:
-    for note in notes:
-        log.warning("%s", note)
+from cascadectl._notes import announce as announce
+from cascadectl._notes import log as log
 
 
 class Monitor:
