@@ -30,7 +30,7 @@ class Options(TypedDict, total=False):
     T: int
     N: int
     deterministic: bool
-    control: Literal["grid", "island"]
+    control: Literal["grid", "island", "bus"]
     noise: Literal["two-point", "uniform", "normal"]
     noise_bound: float | None
     noise_chance: float
@@ -44,6 +44,25 @@ class Options(TypedDict, total=False):
     time_limit: float | None
     max_flows: int | None
     jobs: int | None
+    snapshot: str | None
+    delay: int
+    no_trips: bool
+    open: int
+    ramp: float
+    priorities: str | os.PathLike[str] | None
+    trips: Literal["step", "relay"]
+    step_seconds: float
+    relay_heat: float
+    check: str | Sequence[str]
+    gap: float
+
+
+class Name(str):
+    """The kind of an option that is text, where `str` stands for a file's path."""
+
+
+class Choices(tuple[str, ...]):
+    """The kind of an option that takes any number of these words."""
 
 
 class Spec(NamedTuple):
@@ -58,7 +77,9 @@ class Spec(NamedTuple):
     @property
     def allowed(self) -> str:
         if isinstance(self.kind, tuple):
-            return f"one of {', '.join(self.kind)}"
+            return f"{'any' if isinstance(self.kind, Choices) else 'one'} of {', '.join(self.kind)}"
+        if self.kind is Name:
+            return "a name"
         if self.kind not in (int, float):
             return {bool: "true or false", str: "a file name", list: "names in quotes"}[self.kind]
         words = f"a {'whole ' * (self.kind is int)}number "
@@ -94,12 +115,33 @@ class Settings:
         0, 1, (1,))
     trafo_model: Literal["t", "pi"] = _option(
         "t", "grid", ("t", "pi"), "pandapower's transformer model; pi matches MATPOWER.")
+    snapshot: str | None = _option(
+        None, "grid", Name, "Which of a PyPSA network's snapshots: its name or number.", "NAME")
     T: int = _option(5, "T", int, "Steps: T-1 that shed, then termination.", "STEPS", 1, MAX_T)
     N: int = _option(120, "N", int, "Scenarios in the sample.", "COUNT", 1, MAX_N)
     deterministic: bool = _option(False, "problem", bool, "Take trips as predictable: no noise.")
-    control: Literal["grid", "island"] = _option(
-        "grid", "control", ("grid", "island"),
-        "One λ a step, or one an island a step (with --deterministic).")
+    control: Literal["grid", "island", "bus"] = _option(
+        "grid", "control", ("grid", "island", "bus"),
+        "One λ a step, one an island a step (with --deterministic), or a plan of named buses.")
+    no_trips: bool = _option(False, "control", bool, "Bus control: let no branch trip.")
+    open: int = _option(
+        0, "control", int, "Bus control: open up to K branches on purpose.", "K", 0, 10**4)
+    ramp: float = _option(
+        0.0, "plan", float, "Bus control: each generator may rise by this share of its PMAX.",
+        "SHARE", 0, 1)
+    priorities: str | None = _option(
+        None, "plan", str, "Bus control: a CSV of bus, weight and min_share.", "FILE.csv")
+    delay: int = _option(0, "delay", int, "Nobody acts in the first K steps.", "K", 0, MAX_T)
+    trips: Literal["step", "relay"] = _option(
+        "step", "trips", ("step", "relay"),
+        "All overloaded branches trip at once each step, or one by one as their relays heat up.")
+    step_seconds: float = _option(
+        60.0, "relay", float, "Under relays: the length of a step.", "S", 0, 10**6, (0,))
+    relay_heat: float = _option(
+        7.5, "relay", float, "Under relays: the seconds that a branch bears 200% of its limit.",
+        "S", 0, 10**6, (0,))
+    check: tuple[str, ...] = _option(
+        (), "check", Choices(("relay", "ac")), "A second opinion on the result; repeatable.")
     noise: Literal["two-point", "uniform", "normal"] = _option(
         "two-point", "noise", ("two-point", "uniform", "normal"),
         "The distribution of ε; normal is truncated at the bound.")
@@ -128,6 +170,9 @@ class Settings:
     max_flows: int | None = _option(
         None, "search", int, "Stop a search after about this many power flows, repeatably.",
         "COUNT", 0, 10**18)
+    gap: float = _option(
+        0.0, "stop", float, "Stop once the bound is within G of the yield; 0.01 is one point.", "G",
+        0, 1, (1,))
     jobs: int | None = _option(
         None, "jobs", int, "Cores to use; no result depends on it.  [default: all]", "J", 1, 1024)
 # fmt: on
@@ -159,6 +204,13 @@ def checked(options: Mapping[str, Any], source: str | None = None) -> dict[str, 
 
 
 def _converted(spec: Spec, value: Any) -> Any:
+    if spec.kind is Name:
+        return None if isinstance(value, bool | list | tuple | dict | None) else str(value)
+    if isinstance(spec.kind, Choices):
+        words = _converted(spec._replace(kind=list), value)
+        if words is None or not (given := {word.lower() for word in words}) <= set(spec.kind):
+            return None
+        return tuple(word for word in spec.kind if word in given)
     if isinstance(spec.kind, tuple):
         return value.lower() if isinstance(value, str) and value.lower() in spec.kind else None
     if spec.kind is list:

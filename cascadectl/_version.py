@@ -3,4 +3,5 @@
 __version__ = "0.1.0"
 
 # Of every file that users keep: studies, schedules, results and sweep folders.
-SCHEMA = 1
+# 2 added plans and their settings. Every file of schema 1 is also one of schema 2.
+SCHEMA = 2

@@ -96,7 +96,7 @@ def _run(command: str, values: dict[str, Any]) -> Any:
         "cascadectl solve case118 --deterministic --control island --T 4",
     )
 )
-@study_options(f"{_MODEL} T N problem control validation gap search")
+@study_options(f"{_MODEL} T N problem control plan delay validation gap search stop")
 def solve(**values: Any) -> None:
     """Find the optimal schedule. Ctrl-C returns the best one so far."""
     _run("solve", values)
@@ -164,7 +164,7 @@ def flow(**values: Any) -> None:
 @click.option("--sample", type=int, metavar="COUNT", help="Draw this many of them, by --seed.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @list_option("--T", "horizons", "Steps; each outage is solved for each.  [default: 5]")
-@study_options(f"{_MODEL} N problem control validation search")
+@study_options(f"{_MODEL} N problem control plan delay validation search stop")
 def sweep(**values: Any) -> None:
     """Solve many outages and rank them. The same command resumes.
 

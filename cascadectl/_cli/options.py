@@ -9,7 +9,7 @@ from click.shell_completion import CompletionItem
 
 from cascadectl._io.sources import bundled
 from cascadectl._io.study_file import FORMATS
-from cascadectl._settings import DEFAULTS, SPECS, Spec, flag
+from cascadectl._settings import DEFAULTS, SPECS, Choices, Name, Spec, flag
 
 Command = Callable[..., None]
 
@@ -37,8 +37,12 @@ def _option(name: str, spec: Spec) -> Callable[[Command], Command]:
     default, shape = getattr(DEFAULTS, name), dict[str, Any](type=spec.kind, metavar=spec.metavar)
     if isinstance(spec.kind, tuple):
         shape["type"] = click.Choice(spec.kind, case_sensitive=False)
+        shape["multiple"] = isinstance(spec.kind, Choices)
     elif spec.kind is bool:
-        return click.option(f"{flag(name)}/--robust", name, help=spec.help)
+        opposite = "--robust" if name == "deterministic" else "--let-trip"
+        return click.option(f"{flag(name)}/{opposite}", name, help=spec.help)
+    elif spec.kind is Name:
+        shape["type"] = str
     elif spec.kind is list:
         shape |= {"type": str, "multiple": True}
     elif spec.kind is str:

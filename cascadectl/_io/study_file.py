@@ -57,9 +57,9 @@ def study_from_result(path: Path, document: dict[str, Any]) -> Study:
 
 
 def check_schema(path: Path, schema: Any) -> None:
-    if schema != SCHEMA:
+    if isinstance(schema, bool) or schema not in range(1, SCHEMA + 1):
         raise InputError(
-            f"{path}: it has schema {schema!r}, and this cascadectl reads schema {SCHEMA}. "
+            f"{path}: it has schema {schema!r}, and this cascadectl reads schemas 1 to {SCHEMA}. "
             "If a later release wrote it, upgrade."
         )
 
@@ -78,7 +78,7 @@ def _study(path: Path, table: dict[str, Any]) -> Study:
         output.get("out", ""), str
     ):
         raise InputError(f"{path}: 'format' is one of {', '.join(FORMATS)}, and 'out' a folder.")
-    for holder, name in ((options, "scenarios"), (output, "out")):
+    for holder, name in ((options, "scenarios"), (options, "priorities"), (output, "out")):
         if isinstance(holder.get(name), str):
             holder[name] = str(path.parent / holder[name])
     options = checked(options, str(path))

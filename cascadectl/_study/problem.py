@@ -104,6 +104,7 @@ class Problem:
         """All that is needed to run it again; the number of cores changes nothing."""
         recorded = {"case": self.case_name, **asdict(self.settings)}
         recorded["outage"] = list(self.settings.outage)
+        recorded["check"] = list(self.settings.check)
         del recorded["jobs"]
         return recorded
 
