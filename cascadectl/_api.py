@@ -1,13 +1,14 @@
 """The public functions: one for each command, and two for output."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, ParamSpec, TypeVar, Unpack
 
 from cascadectl._errors import InputError
 from cascadectl._io.sources import bundled, pandapower_names
 from cascadectl._io.study_file import FORMATS
+from cascadectl._notes import collecting
 from cascadectl._report import folders, output
 from cascadectl._report.output import Result
 from cascadectl._schedule import IslandShed
@@ -30,22 +31,31 @@ from cascadectl._study.sweep.events import Selection, choose_events
 from cascadectl._study.sweep.run import Sweep as Sweep
 from cascadectl._study.table import Table as Table
 
+Arguments = ParamSpec("Arguments")
+Made = TypeVar("Made")
 File = str | os.PathLike[str]
 CaseLike = File | Any  # a file, a name from cases(), or a pandapower net
 ScheduleLike = File | Sequence[float] | Sequence[Sequence[IslandShed]]
 
 
-@monitored()
+def _command(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
+    """Give each call its own notes, and one monitor throughout."""
+    return collecting()(monitored()(function))
+
+
+@_command
 def solve(case: CaseLike, **options: Unpack[Options]) -> Solution:
     """Find the schedule with the highest mean yield, validate it and compare it."""
     return solutions.solve(prepare(case, options))
 
 
+@_command
 def evaluate(case: CaseLike, schedule: ScheduleLike, **options: Unpack[Options]) -> Evaluation:
     """The yield of a schedule: a list of λ, or a file that `save` wrote."""
     return evaluations.evaluate(*evaluations.prepare_with(case, schedule, options))
 
 
+@_command
 def simulate(
     case: CaseLike,
     schedule: ScheduleLike | None = None,
@@ -60,13 +70,13 @@ def simulate(
     return simulations.simulate(problem, (1.0,) * (problem.settings.T - 1), scenario)
 
 
-@monitored()
+@_command
 def curve(case: CaseLike, *, step: int = 1, points: int = 50, **options: Unpack[Options]) -> Curve:
     """The best mean yield against λ at a step, with the earlier steps optimal."""
     return curves.curve(prepare(case, options), step, points)
 
 
-@monitored()
+@_command
 def table(
     case: CaseLike,
     *,
@@ -82,11 +92,13 @@ def table(
     return tables.table(problem, horizons, samples or ([held.N] if held else [5, 60, 120]))
 
 
+@_command
 def flow(case: CaseLike, **options: Unpack[Options]) -> Flows:
     """Flows and loadings just after the outage; with `outage="none"`, before it."""
     return flows.flow(prepare(case, options, needs_limits=False))
 
 
+@_command
 def sweep(
     case: CaseLike,
     out: File,

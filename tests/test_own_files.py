@@ -39,7 +39,7 @@ def test_a_study_is_relative_to_itself_and_flags_override_it(tmp_path):
         ('case = "tiny"\nT = "5"', "key 'T' must be a whole number"),
         ('case = "tiny"\nT = true', "key 'T' must be a whole number"),
         ('case = "tiny"\n[noise]\nseed = 1', "no sections"),
-        ('case = "tiny"\nschema = 2', "upgrade"),
+        ('case = "tiny"\nschema = 99', "upgrade"),
         ('My study\ncase = "tiny"', "Start a title"),
         ("case;tiny\nT;3", "spreadsheet"),
         ("case = \u201ctiny\u201d", "straight quotes"),

@@ -9,6 +9,7 @@ from cascadectl._cascade.noise import VALIDATION
 from cascadectl._cascade.states import States
 from cascadectl._control.bus_by_bus import bus_by_bus_yield
 from cascadectl._control.search import safe_scale, search
+from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.estimates import Estimate, estimate
 from cascadectl._study.monitor import monitor
@@ -38,7 +39,7 @@ def in_sample(name: str, schedule: GridSchedule | None, played: Played) -> Polic
     return Policy(name, schedule, played.mean, played.served, played.yields)
 
 
-def compare(problem: Problem, states: States, own: Policy, notes: list[str]) -> tuple[Policy, ...]:
+def compare(problem: Problem, states: States, own: Policy) -> tuple[Policy, ...]:
     """`own` comes first. It has no schedule if that is by island, and so no validation."""
     settings, steps = problem.settings, problem.settings.T - 1
 
@@ -56,7 +57,7 @@ def compare(problem: Problem, states: States, own: Policy, notes: list[str]) -> 
         with problem.budget("Deterministic schedule", problem.time_limit / 10, flows) as budget:
             found = search(problem.noiseless, 1, budget)
         rows.append(replace(played("deterministic", found.scales), proved=found.proved))
-    rows += _bus_by_bus(problem, states, own, notes)
+    rows += _bus_by_bus(problem, states, own)
     if not settings.validate or own.schedule is None:
         return tuple(rows)
 
@@ -76,14 +77,14 @@ def compare(problem: Problem, states: States, own: Policy, notes: list[str]) -> 
     return tuple(tested)
 
 
-def _bus_by_bus(problem: Problem, states: States, own: Policy, notes: list[str]) -> list[Policy]:
+def _bus_by_bus(problem: Problem, states: States, own: Policy) -> list[Policy]:
     if monitor().interrupt.is_set():
-        notes.append("Bus-by-bus shedding is left out, because the run was interrupted.")
+        note("Bus-by-bus shedding is left out, because the run was interrupted.")
         return []
     monitor().counting("Bus-by-bus shedding", 0, 1)
     seconds = min(_PROGRAM_SECONDS, max(problem.time_limit / 2, 0.5))
     if (value := bus_by_bus_yield(states, seconds)) is None:
-        notes.append(f"Bus-by-bus shedding is left out: HiGHS found no optimum in {seconds:g} s.")
+        note(f"Bus-by-bus shedding is left out: HiGHS found no optimum in {seconds:g} s.")
         return []
     served = np.r_[own._served[0], np.full(problem.settings.T, value)]
     return [Policy("bus_by_bus", None, value, served, np.full(1, value))]

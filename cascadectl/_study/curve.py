@@ -1,12 +1,13 @@
 """The best mean yield against λ at one step: the figures of Bienstock and Grebla."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cascadectl._control.profile import jumps, profile
 from cascadectl._errors import InputError
+from cascadectl._notes import announce, collected
 from cascadectl._study.playing import to_factors, to_scales
 from cascadectl._study.problem import Problem
 from cascadectl._study.solve import Optimum, Status, optimise
@@ -42,7 +43,9 @@ def curve(problem: Problem, step: int, points: int) -> Curve:
         raise InputError(f"--points must be from 1 to {MAX_POINTS:,}, not {points!r}.")
     if problem.settings.control == "island":
         raise InputError("A curve has one λ a step, so it needs --control grid.")
-    return curve_around(problem, optimise(problem, problem.states()), step, points)
+    found = curve_around(problem, optimise(problem, problem.states()), step, points)
+    announce(found.notes)
+    return replace(found, notes=collected())
 
 
 def curve_around(
@@ -68,9 +71,10 @@ def curve_around(
             CurvePoint(schedule[index], value, value if proved else bound, status, schedule)
         )
     top = max(result, key=lambda point: round(point.yield_ - result[0].yield_, 8))
-    notes = problem.notes
+    notes = []
     if len(found) < len(set(scales)):
-        notes += (f"The search stopped after {len(found)} of {len(set(scales))} points.",)
+        notes.append(f"The search stopped after {len(found)} of {len(set(scales))} points.")
     if index and optimum.stopped_by:
-        notes += ("The earlier steps are the best found, not proved optimal.",)
-    return Curve(step, tuple(sorted(result, key=lambda point: point.factor)), top, notes, problem)
+        notes.append("The earlier steps are the best found, not proved optimal.")
+    ordered = tuple(sorted(result, key=lambda point: point.factor))
+    return Curve(step, ordered, top, tuple(notes), problem)

@@ -1,16 +1,16 @@
 """The yield of a schedule that the user gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from cascadectl._cascade.noise import VALIDATION
 from cascadectl._errors import InputError, counted
 from cascadectl._io.schedule_file import read_schedule
+from cascadectl._notes import announce, collected
 from cascadectl._schedule import Schedule, is_by_island
 from cascadectl._settings import MAX_T
 from cascadectl._study.estimates import Estimate, certain, estimate
-from cascadectl._study.monitor import announce
 from cascadectl._study.playing import Played, follow, play, played_by_island
 from cascadectl._study.problem import Problem, prepare
 
@@ -46,7 +46,7 @@ def prepare_with(case: Any, given: Any, options: Mapping[str, Any]) -> tuple[Pro
     announce(notes)
     control = "island" if is_by_island(schedule) else "grid"
     problem = prepare(case, options | {"T": steps, "control": control, "replications": 0})
-    return replace(problem, notes=(*notes, *problem.notes)), schedule
+    return problem, schedule
 
 
 def sample_estimate(problem: Problem, played: Played) -> Estimate:
@@ -71,5 +71,5 @@ def evaluate(problem: Problem, schedule: Schedule) -> Evaluation:
         played = play(problem.states(), schedule, problem.count)
     own, validation = sample_estimate(problem, played), validated(problem, schedule)
     return Evaluation(
-        schedule, own.mean, own.ci_low, own.ci_high, validation, problem.notes, problem, own, played
+        schedule, own.mean, own.ci_low, own.ci_high, validation, collected(), problem, own, played
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cascadectl._cascade.step import ROOT
+from cascadectl._notes import collected
 from cascadectl._study.problem import Problem
 
 
@@ -45,4 +46,4 @@ def flow(problem: Problem) -> Flows:
         )
         for row in np.flatnonzero(grid.network.in_service).tolist()
     )
-    return Flows(branches, grid.demand_mw, states.root_served, problem.notes, problem)
+    return Flows(branches, grid.demand_mw, states.root_served, collected(), problem)

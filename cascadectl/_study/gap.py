@@ -10,9 +10,10 @@ import numpy as np
 
 from cascadectl._cascade.noise import REPLICATION
 from cascadectl._control.search import search
+from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.estimates import margin
-from cascadectl._study.monitor import log, monitor
+from cascadectl._study.monitor import monitor
 from cascadectl._study.playing import play, to_scales
 from cascadectl._study.problem import Problem
 
@@ -29,7 +30,7 @@ def optimality_gap(problem: Problem, schedule: GridSchedule) -> Gap | None:
     settings, gaps, stopped = problem.settings, [], 0
     for index in range(settings.replications):
         if monitor().interrupt.is_set():
-            log.warning("Interrupted after %d of %d replications.", index, settings.replications)
+            note(f"Interrupted after {index} of {settings.replications} replications.")
             break
         states = problem.states(REPLICATION + index)
         with problem.budget(f"Replication {index + 1} of {settings.replications}") as budget:

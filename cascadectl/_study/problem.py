@@ -17,6 +17,7 @@ from cascadectl._grid.grid import Grid, GridOptions, build_grid, require_solvabl
 from cascadectl._grid.outage import Elements, Event
 from cascadectl._io.scenario_file import read_scenarios
 from cascadectl._io.sources import Source, locate, read_case
+from cascadectl._notes import announce
 from cascadectl._settings import (
     DEFAULT_TIME_LIMIT,
     Settings,
@@ -24,7 +25,7 @@ from cascadectl._settings import (
     checked,
     idle_options,
 )
-from cascadectl._study.monitor import announce, monitor
+from cascadectl._study.monitor import monitor
 
 _KINDS = {"two-point": draws.TWO_POINT, "uniform": draws.UNIFORM, "normal": draws.NORMAL}
 

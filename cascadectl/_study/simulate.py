@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from cascadectl._cascade.trace import Trace
 from cascadectl._errors import InputError
+from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
 from cascadectl._study.playing import follow
 from cascadectl._study.problem import Problem
@@ -40,7 +41,7 @@ def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:
         sum(step.shed_mw for step in traced.steps),
         sum(step.islanded_mw for step in traced.steps),
         traced.final_mw,
-        problem.notes,
+        collected(),
         problem,
         traced,
     )

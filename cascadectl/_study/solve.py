@@ -6,11 +6,12 @@ from typing import Literal, cast
 from cascadectl._cascade.states import States
 from cascadectl._control.by_island import search_by_island
 from cascadectl._control.search import safe_scale, search
+from cascadectl._notes import collected, note
 from cascadectl._schedule import GridSchedule, Schedule
 from cascadectl._study.comparison import Policy, compare, in_sample
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
-from cascadectl._study.monitor import announce, monitor
+from cascadectl._study.monitor import monitor
 from cascadectl._study.playing import (
     Played,
     island_schedule,
@@ -88,15 +89,13 @@ def solve(problem: Problem) -> Solution:
     factors = optimum.factors if settings.control == "grid" else None
     comparison: tuple[Policy, ...] = (in_sample("schedule", factors, optimum.played),)
     gap = None
-    notes: list[str] = []
     try:
-        comparison = compare(problem, states, comparison[0], notes)
+        comparison = compare(problem, states, comparison[0])
         gap = optimality_gap(problem, optimum.factors)
     except KeyboardInterrupt:  # the search may have taken long, so its result is kept
         monitor().interrupt.set()
-        notes.append("Interrupted: the validation or the comparison is left out.")
+        note("Interrupted: the validation or the comparison is left out.")
         states = problem.states()  # the others may have been cut off in mid-step
-    announce(notes)
     return Solution(
         optimum.schedule,
         optimum.played.mean,
@@ -105,7 +104,7 @@ def solve(problem: Problem) -> Solution:
         comparison[0].validation,
         comparison,
         gap,
-        (*problem.notes, *notes),
+        collected(),
         problem,
         optimum,
         rounded(states, optimum.schedule, problem.count),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from cascadectl._errors import InputError
+from cascadectl._notes import collected
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.evaluate import sample_estimate, validated
 from cascadectl._study.playing import play
@@ -43,7 +44,7 @@ def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> T
     problem = problem.changed(deterministic=False, control="grid", replications=0)
     problem.changed(T=max(horizons), N=max(counts))  # refuse an oversized table before any work
     columns = [_column(problem.changed(T=steps, N=max(counts)), counts) for steps in horizons]
-    return Table(tuple(row for column in columns for row in column), problem.notes, problem)
+    return Table(tuple(row for column in columns for row in column), collected(), problem)
 
 
 def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
