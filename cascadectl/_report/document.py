@@ -69,6 +69,7 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[Any]], left: i
     """The first `left` columns are text; the others are right-aligned figures."""
     align = ["left" if column < left else "right" for column in range(len(header))]
     cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    cells = [row + [""] * (len(header) - len(row)) for row in cells]
     return tabulate(cells, header, "pipe", disable_numparse=True, colalign=align if rows else None)
 
 

@@ -11,6 +11,9 @@ from cascadectl._report.phrases import percent
 from cascadectl._study.curve import Curve, CurvePoint
 from cascadectl._study.table import Table, TableRow
 
+_TABLE_COLUMNS = (
+    "row T N yield ci_low ci_high n std upper_bound status schedule betting_ci_low betting_ci_high"
+)
 _ROW_NAMES = {
     "deterministic": "Deterministic, no noise",
     "deterministic_island": "Deterministic by island, no noise",
@@ -59,13 +62,26 @@ def table_document(table: Table) -> Document:
                 f"unseen outcome is at most {', '.join(chances)}."
             )
         )
+    if any(row.estimate._is_t_doubtful for row in table.rows if row.name == "robust"):
+        free = [
+            [
+                f"N = {n:,}",
+                *(phrases.free_interval(found["robust", n, T].estimate) for T in horizons),
+            ]
+            for n in counts
+        ]
+        reason = (
+            "Few scenarios carry the variance, so those t intervals may be too narrow. These hold "
+            "for any distribution, for a schedule fixed beforehand:"
+        )
+        blocks += [paragraph(reason), markdown_table(["Sample", *header], free)]
     stopped = [
         f"{row.name} at T = {row.T}, N = {row.N} (bound {percent(row.upper_bound)})"
         for row in table.rows
         if row.status == "stopped" and row.upper_bound is not None
     ]
     records = [_row_json(row) for row in table.rows]
-    sheet = sheet_of(records, "row T N yield ci_low ci_high n std upper_bound status schedule")
+    sheet = sheet_of(records, _TABLE_COLUMNS)
     data = phrases.json_heading("table", problem, table.notes) | {"T": horizons, "N": counts}
     blocks += phrases.stopped_footnote(stopped)
     return Document(blocks, {"table": sheet}, data | {"rows": records}, table.notes)

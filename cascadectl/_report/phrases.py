@@ -1,7 +1,7 @@
 """What several reports say in the same way."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -32,6 +32,27 @@ def interval(estimate: Estimate) -> str:
     return f"{100 * estimate.ci_low:.2f} to {100 * estimate.ci_high:.2f}"
 
 
+def free_interval(estimate: Estimate) -> str:
+    return f"{100 * estimate.betting_ci_low:.2f} to {100 * estimate.betting_ci_high:.2f}"
+
+
+def trusted_interval(estimate: Estimate) -> str:
+    """For a table's cell. `doubt_footnote` explains the mark."""
+    if estimate._is_t_doubtful:
+        return f"{free_interval(estimate)} ‡"
+    return "exact" if estimate.unseen_chance == 0 else interval(estimate)
+
+
+def doubt_footnote(estimates: Iterable[Estimate | None]) -> list[str]:
+    if not any(each and each._is_t_doubtful for each in estimates):
+        return []
+    text = (
+        "‡ Few scenarios carry the variance, or none, so a t interval would be too narrow. This "
+        "interval holds for any distribution."
+    )
+    return [paragraph(text)]
+
+
 def level(problem: Problem) -> str:
     return f"{100 * problem.settings.confidence:g}%"
 
@@ -60,17 +81,29 @@ def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str
     start = f"{name}: **{percent(estimate.mean)}** over {sample}"
     if estimate.n == 1:
         return paragraph(f"{start}. One scenario gives no confidence interval.")
+    if estimate.unseen_chance == 0:
+        return paragraph(f"{start}. No draw within the bounds of the noise can change it.")
+    free = (
+        f"The {level(problem)} interval that holds for any distribution is "
+        f"{percent(estimate.betting_ci_low)} to {percent(estimate.betting_ci_high)}."
+    )
     if estimate.unseen_chance is not None:
         return paragraph(
-            f"{start}. Every one gave the same yield, so the interval has no width. That is not "
+            f"{start}. Every one gave the same yield, so the t interval has no width. That is not "
             f"certainty: at {level(problem)} confidence, the chance of an unseen outcome is at "
-            f"most {100 * estimate.unseen_chance:.2g}%."
+            f"most {100 * estimate.unseen_chance:.2g}%. {free}"
         )
-    return paragraph(
+    text = (
         f"{start}, {level(problem)} interval {percent(estimate.ci_low)} to "
         f"{percent(estimate.ci_high)}; 5% quantile {percent(estimate.quantile_05)}, worst "
         f"{percent(estimate.worst)}."
     )
+    if estimate._is_t_doubtful:
+        text += (
+            f" The variance rests on about {counted(round(estimate.effective_n), 'scenario')}, so "
+            f"this t interval may be too narrow. {free}"
+        )
+    return paragraph(text)
 
 
 def validation_sentence(problem: Problem, estimate: Estimate | None) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from cascadectl._errors import counted
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, markdown_table, paragraph, sheet_of
-from cascadectl._report.phrases import POLICY_NAMES, interval, json_estimate, percent
+from cascadectl._report.phrases import POLICY_NAMES, json_estimate, percent, trusted_interval
 from cascadectl._report.schedules import schedule_records, schedule_sheet, schedule_table
 from cascadectl._schedule import schedule_to_json
 from cascadectl._study.comparison import Policy
@@ -22,9 +22,10 @@ _STOPS = {
     "rounding": "the search ended, but replay does not confirm its last digits",
 }
 _CURVE_SECONDS = 5.0
+_FREE = ("betting_ci_low", "betting_ci_high", "effective_n")
 _COMPARISON = (
     "policy yield n mean ci_low ci_high quantile_05 worst difference difference_ci_low "
-    "difference_ci_high schedule"
+    "difference_ci_high schedule betting_ci_low betting_ci_high"
 )
 
 
@@ -89,7 +90,8 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     verdict |= {
         key: getattr(evaluation._sample, key) for key in ("quantile_05", "worst", "unseen_chance")
     }
-    row = verdict | phrases.json_size(problem) | _flat(evaluation.validation)
+    free = {key: getattr(evaluation._sample, key) for key in _FREE}
+    row = verdict | phrases.json_size(problem) | _flat(evaluation.validation) | free
     sheets = {
         "evaluation": sheet_of([row], " ".join(row)),
         "schedule": schedule_sheet(problem, records, {"yield": evaluation.yield_}),
@@ -99,6 +101,7 @@ def evaluation_document(evaluation: Evaluation) -> Document:
         **phrases.json_size(problem),
         "schedule": schedule_to_json(evaluation.schedule),
         **verdict,
+        **free,
         "validation": json_estimate(evaluation.validation),
     }
     return Document(blocks, sheets, data, evaluation.notes)
@@ -145,32 +148,31 @@ def _gap(solution: Solution) -> list[str]:
 
 
 def _comparison(solution: Solution) -> list[str]:
-    problem, rows = solution._problem, []
+    problem, policies = solution._problem, solution.comparison
     header = ["Policy", "No noise" if problem.settings.deterministic else "In sample"]
-    differences = []
-    for policy in solution.comparison:
+    yields, intervals = [], []
+    for policy in policies:
         name = POLICY_NAMES[policy.name] + " †" * (policy.proved is False)
-        rows.append([name, percent(policy.yield_)])
+        yields.append([name, percent(policy.yield_)])
         if fresh := policy.validation:
-            spread = interval(fresh), percent(fresh.quantile_05), percent(fresh.worst)
-            rows[-1] += [percent(fresh.mean), *spread]
+            yields[-1] += map(percent, (fresh.mean, fresh.quantile_05, fresh.worst))
+            intervals.append([name, trusted_interval(fresh)])
         if paired := policy.difference:
-            differences.append([name, f"{100 * paired.mean + 0.0:+.2f}", interval(paired)])
-    unproved = ["deterministic schedule" for p in solution.comparison if p.proved is False]
+            intervals[-1] += [f"{round(100 * paired.mean, 2) + 0.0:+.2f}", trusted_interval(paired)]
+    unproved = [POLICY_NAMES[policy.name] for policy in policies if policy.proved is False]
+    stopped = phrases.stopped_footnote([name[0].lower() + name[1:] for name in unproved])
     if solution.validation is None:
-        return [markdown_table(header, rows), *phrases.stopped_footnote(unproved)]
-    width = f"{phrases.level(problem)} interval"
-    header += [
-        "Noise" if problem.settings.deterministic else "Fresh",
-        width,
-        "5% quantile",
-        "Worst",
-    ]
+        return [markdown_table(header, yields), *stopped]
+    header += ["Noise" if problem.settings.deterministic else "Fresh", "5% quantile", "Worst"]
     return [
-        markdown_table(header, [row + [""] * (len(header) - len(row)) for row in rows]),
-        "Against this schedule, paired on the same fresh scenarios:",
-        markdown_table(["Policy", "Points", width], differences),
-        *phrases.stopped_footnote(unproved),
+        markdown_table(header, yields),
+        paragraph(
+            f"{phrases.level(problem)} intervals of the fresh yield, and of the lead over the "
+            "first row in points, paired on the same scenarios:"
+        ),
+        markdown_table(["Policy", "Yield, %", "Lead", "Lead's interval"], intervals),
+        *stopped,
+        *phrases.doubt_footnote(e for p in policies for e in (p.validation, p.difference)),
     ]
 
 

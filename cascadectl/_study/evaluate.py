@@ -29,6 +29,14 @@ class Evaluation:
     _sample: Estimate = field(repr=False, compare=False)
     _played: Played = field(repr=False, compare=False)
 
+    @property
+    def betting_ci_low(self) -> float:
+        return self._sample.betting_ci_low
+
+    @property
+    def betting_ci_high(self) -> float:
+        return self._sample.betting_ci_high
+
 
 def prepare_with(case: Any, given: Any, options: Mapping[str, Any]) -> tuple[Problem, Schedule]:
     """A schedule sets T. One by island also rules out noise."""
