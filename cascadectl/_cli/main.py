@@ -16,8 +16,8 @@ from cascadectl._cli.terminal import progress_shown, reporting
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._io.sources import locate
 from cascadectl._io.study_file import FORMATS
+from cascadectl._markdown import printable
 from cascadectl._report import catalogue
-from cascadectl._report.document import printable
 from cascadectl._report.folders import claim_folder
 
 _MODEL = "event grid noise jobs"

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from cascadectl._markdown import printable
 from cascadectl._notes import log
-from cascadectl._report.document import printable
 from cascadectl._study.monitor import Monitor, monitor, monitored
 
 # Quick commands finish before a display would be read, and are spared importing rich.

@@ -8,9 +8,9 @@ import numpy as np
 from cascadectl._cascade.trace import TracedStep
 from cascadectl._errors import counted
 from cascadectl._grid.grid import HOLDS
+from cascadectl._markdown import bullets, bus_ranges, exact, markdown_table, percent
 from cascadectl._report import phrases
-from cascadectl._report.document import Document, Picture, bullets, markdown_table, sheet_of
-from cascadectl._report.phrases import bus_ranges, exact, percent
+from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._schedule import bus_number, is_by_island, schedule_to_json
 from cascadectl._study.flow import Flows
 from cascadectl._study.problem import Problem

@@ -1,15 +1,17 @@
-"""One result in every form, and the two text formats that must keep names from being obeyed."""
+"""One result in every form, and CSV in which names from a case stay text."""
 
 import csv
 import io
 import json
-import re
-import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tabulate import tabulate
+from cascadectl._markdown import bullets as bullets
+from cascadectl._markdown import literal as literal
+from cascadectl._markdown import markdown_table as markdown_table
+from cascadectl._markdown import paragraph as paragraph
+from cascadectl._markdown import printable as printable
 
 
 class Sheet(NamedTuple):
@@ -37,40 +39,6 @@ class Document:
         if format == "csv":
             return csv_text(next(iter(self.sheets.values())))
         return "\n\n".join(self.blocks) + "\n"
-
-
-def printable(text: str) -> str:
-    """Without control characters, which a terminal would obey."""
-    return "".join(each if each.isprintable() else " " for each in text)
-
-
-def literal(text: str) -> str:
-    """Text from a case or a user, to be shown as it is in markdown."""
-    text = re.sub(r"([\\`*|\[\]~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def paragraph(text: str, first: str = "", rest: str = "") -> str:
-    return textwrap.fill(
-        text,
-        96,
-        initial_indent=first,
-        subsequent_indent=rest,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-
-
-def bullets(lines: Iterable[str]) -> str:
-    return "\n".join(paragraph(line, "- ", "  ") for line in lines)
-
-
-def markdown_table(header: Sequence[str], rows: Sequence[Sequence[Any]], left: int = 1) -> str:
-    """The first `left` columns are text; the others are right-aligned figures."""
-    align = ["left" if column < left else "right" for column in range(len(header))]
-    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
-    cells = [row + [""] * (len(header) - len(row)) for row in cells]
-    return tabulate(cells, header, "pipe", disable_numparse=True, colalign=align if rows else None)
 
 
 def csv_text(sheet: Sheet) -> str:

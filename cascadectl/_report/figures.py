@@ -5,9 +5,9 @@ from bisect import bisect_left
 from dataclasses import asdict
 from typing import Any
 
+from cascadectl._markdown import markdown_table, paragraph, percent
 from cascadectl._report import phrases
-from cascadectl._report.document import Document, Picture, markdown_table, paragraph, sheet_of
-from cascadectl._report.phrases import percent
+from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._study.curve import Curve, CurvePoint
 from cascadectl._study.table import Table, TableRow
 

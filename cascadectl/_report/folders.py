@@ -5,7 +5,8 @@ from pathlib import Path
 
 from cascadectl._errors import InputError
 from cascadectl._io.writing import make_folder, write_files
-from cascadectl._report.document import Document, bullets, csv_text, literal
+from cascadectl._markdown import bullets, literal
+from cascadectl._report.document import Document, csv_text
 
 
 def claim_folder(folder: Path, command: str) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from cascadectl._errors import counted, listing
-from cascadectl._report.document import bullets, literal, paragraph
+from cascadectl._markdown import bullets, literal, paragraph
+from cascadectl._markdown import percent as percent
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA, __version__
@@ -20,10 +21,6 @@ POLICY_NAMES = {
     "deterministic": "Deterministic schedule",
     "bus_by_bus": "Bus by bus at step 1",
 }
-
-
-def percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.2%}"
 
 
 def interval(estimate: Estimate) -> str:
@@ -55,25 +52,6 @@ def doubt_footnote(estimates: Iterable[Estimate | None]) -> list[str]:
 
 def level(problem: Problem) -> str:
     return f"{100 * problem.settings.confidence:g}%"
-
-
-def exact(factor: float) -> str:
-    return np.format_float_positional(factor, trim="-")
-
-
-def bus_ranges(labels: Sequence[str], most: int = 12) -> str:
-    """'1 to 4, 7' for buses 1, 2, 3, 4 and 7."""
-    runs: list[list[str]] = []
-    for label in labels:
-        last = runs[-1][-1] if runs else ""
-        if label.isdecimal() and last.isdecimal() and int(label) == int(last) + 1:
-            runs[-1].append(label)
-        else:
-            runs.append([label])
-    parts = [", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs]
-    if len(parts) > most:
-        return literal(f"{', '.join(parts[:most])}, … ({len(labels):,} buses)")
-    return literal(", ".join(parts))
 
 
 def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str) -> str:

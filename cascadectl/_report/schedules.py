@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cascadectl._report.document import Sheet, markdown_table, sheet_of
-from cascadectl._report.phrases import bus_ranges, exact
+from cascadectl._markdown import bus_ranges, exact, markdown_table
+from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._schedule import Schedule, is_by_island
 from cascadectl._study.playing import Played, follow, to_scales
 from cascadectl._study.problem import Problem

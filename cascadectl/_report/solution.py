@@ -4,9 +4,10 @@ from dataclasses import asdict
 from typing import Any
 
 from cascadectl._errors import counted
+from cascadectl._markdown import markdown_table, paragraph, percent
 from cascadectl._report import phrases
-from cascadectl._report.document import Document, Picture, markdown_table, paragraph, sheet_of
-from cascadectl._report.phrases import POLICY_NAMES, json_estimate, percent, trusted_interval
+from cascadectl._report.document import Document, Picture, sheet_of
+from cascadectl._report.phrases import POLICY_NAMES, json_estimate, trusted_interval
 from cascadectl._report.schedules import schedule_records, schedule_sheet, schedule_table
 from cascadectl._schedule import schedule_to_json
 from cascadectl._study.comparison import Policy
