@@ -8,6 +8,8 @@ from typing import Any
 
 from tabulate import tabulate
 
+WIDTH = 80
+
 
 def printable(text: str) -> str:
     """Without control characters, which a terminal would obey."""
@@ -23,7 +25,7 @@ def literal(text: str) -> str:
 def paragraph(text: str, first: str = "", rest: str = "") -> str:
     return textwrap.fill(
         text,
-        96,
+        WIDTH,
         initial_indent=first,
         subsequent_indent=rest,
         break_long_words=False,
@@ -36,11 +38,29 @@ def bullets(lines: Iterable[str]) -> str:
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[Any]], left: int = 1) -> str:
-    """The first `left` columns are text; the others are right-aligned figures."""
-    align = ["left" if column < left else "right" for column in range(len(header))]
-    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    """The first `left` columns are text; the others are right-aligned figures.
+
+    A table too wide for a terminal goes on in another, which repeats the first column.
+    """
+    cells = [["" if cell is None else str(cell) for cell in row] for row in (header, *rows)]
     cells = [row + [""] * (len(header) - len(row)) for row in cells]
-    return tabulate(cells, header, "pipe", disable_numparse=True, colalign=align if rows else None)
+    widths = [max(map(len, column)) + len(" | ") for column in zip(*cells, strict=True)]
+    parts = [[0]]
+    for column in range(1, len(header)):
+        if len(parts[-1]) > 1 and 1 + sum(widths[k] for k in (*parts[-1], column)) > WIDTH:
+            parts.append([0])
+        parts[-1].append(column)
+    return "\n\n".join(_pipe_table(cells, part, left) for part in parts)
+
+
+def _pipe_table(cells: list[list[str]], columns: list[int], left: int) -> str:
+    align = ["left" if column < left else "right" for column in columns]
+    rows = [[row[column] for column in columns] for row in cells]
+    # The header goes in as a row, since tabulate would pad it by two more spaces.
+    rule, header, *body = tabulate(rows, (), "pipe", disable_numparse=True, colalign=align).split(
+        "\n"
+    )
+    return "\n".join([header, rule, *body])
 
 
 def percent(share: float | None) -> str:

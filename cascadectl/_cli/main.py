@@ -3,7 +3,6 @@
 import atexit
 import gc
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,12 @@ import click
 from click.shell_completion import get_completion_class
 
 import cascadectl
+from cascadectl._cli.encoding import shown, spell_out_symbols
 from cascadectl._cli.options import list_option, study_options, typed_options
-from cascadectl._cli.terminal import progress_shown, reporting
+from cascadectl._cli.terminal import progress_shown, reporting, say
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._io.sources import locate
 from cascadectl._io.study_file import FORMATS
-from cascadectl._markdown import printable
 from cascadectl._report import catalogue
 from cascadectl._report.folders import claim_folder
 
@@ -30,9 +29,7 @@ def _example(*lines: str) -> str:
 
 class _Commands(click.Group):
     def main(self, *arguments: Any, **keywords: Any) -> Any:
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")  # not every terminal can show λ
+        spell_out_symbols()
         return super().main(*arguments, **keywords)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -43,7 +40,7 @@ class _Commands(click.Group):
             raise  # click ends quietly
         except (CascadectlError, OSError, MemoryError) as error:
             cause = "out of memory." if isinstance(error, MemoryError) else str(error)
-            click.echo(f"error: {printable(cause)}", err=True)
+            say("error", cause)
             ctx.exit(2 if isinstance(error, InputError) else 1)
 
 
@@ -82,7 +79,9 @@ def _run(command: str, values: dict[str, Any]) -> Any:
     with progress_shown():
         result = getattr(cascadectl, command)(source, **options)
     try:
-        click.echo(cascadectl.render(result, output.get("format", "markdown")), nl=False)
+        format = output.get("format", "markdown")
+        text = cascadectl.render(result, format)
+        click.echo(shown(text) if format == "markdown" else text, nl=False)
     finally:  # a closed pipe must not cost the files
         if folder is not None:
             with progress_shown():

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cascadectl._markdown import printable
+from cascadectl._markdown import paragraph, printable
 from cascadectl._notes import log
 from cascadectl._study.monitor import Monitor, monitor, monitored
 
@@ -15,10 +15,16 @@ from cascadectl._study.monitor import Monitor, monitor, monitored
 _QUIET_SECONDS = 0.3
 
 
+def say(kind: str, text: str) -> None:
+    """One line for a script; folded between words for a person."""
+    line = f"{kind}: {printable(text)}"
+    # Through sys.stderr, which the live display replaces so as to print above itself.
+    print(paragraph(line, rest="  ") if sys.stderr.isatty() else line, file=sys.stderr, flush=True)
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Through sys.stderr, which the live display replaces so as to print above itself.
-        print(f"note: {printable(record.getMessage())}", file=sys.stderr, flush=True)
+        say("note", record.getMessage())
 
 
 class _Display(Monitor):

@@ -8,7 +8,7 @@ import numpy as np
 from cascadectl._cascade.trace import TracedStep
 from cascadectl._errors import counted
 from cascadectl._grid.grid import HOLDS
-from cascadectl._markdown import bullets, bus_ranges, exact, markdown_table, percent
+from cascadectl._markdown import bullets, bus_ranges, exact, markdown_table, paragraph, percent
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._schedule import bus_number, is_by_island, schedule_to_json
@@ -163,7 +163,7 @@ def _step_blocks(step: dict[str, Any], by_island: bool) -> list[str]:
         if shedding := [one for one in step["island_lambdas"] if one["lambda"] < 1]:
             blocks.append(bullets(f"{named(one)}: λ = {exact(one['lambda'])}" for one in shedding))
         trips = counted(len(step["trips"]), "trip")
-        blocks.append(f"{step['shed_mw']:,.1f} MW is shed. After {trips}, {account}")
+        blocks.append(paragraph(f"{step['shed_mw']:,.1f} MW is shed. After {trips}, {account}"))
     if step["trips"]:
         rows = [
             [

@@ -1,0 +1,43 @@
+"""Reports on narrow terminals and in legacy encodings."""
+
+import os
+import subprocess
+
+import pytest
+from helpers import COMMAND, run
+
+from cascadectl._markdown import markdown_table
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "solve case118 --T 3 --noise uniform --N 9 --replications 2 --validate 99",
+        "solve case118 --T 4 --deterministic --control island",
+        "evaluate case118 --schedule 0.9,0.95",
+        "simulate case118",
+        "table tiny --T 2,3,4,5,6,7",
+        "curve tiny",
+        "flow case118",
+    ],
+)
+def test_reports_fit_80_columns(arguments):
+    lines = run(*arguments.split()).stdout.splitlines()
+    assert [line for line in lines if len(line) > 80 and "`cascadectl " not in line] == []
+
+
+def test_a_wide_table_goes_on_below_with_its_first_column():
+    first, second = markdown_table(["Key", "a", "b"], [["k", "x" * 50, "y" * 50]]).split("\n\n")
+    assert "x" * 50 in first and "y" * 50 in second and "| k " in second
+
+
+@pytest.mark.parametrize("arguments", ["solve tiny", "simulate tiny", "solve --help"])
+def test_symbols_are_spelled_out_in_windows_1252(arguments):
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run([*COMMAND, *arguments.split()], env=env, capture_output=True, check=True)
+    text = done.stdout.decode("cp1252")
+    assert "lambda" in text and "?" not in text
+    if "--help" not in arguments:
+        assert max(map(len, text.splitlines())) <= 80
+        for table in (block for block in text.split("\n\n") if block.startswith("|")):
+            assert len({len(line) for line in table.splitlines()}) == 1
