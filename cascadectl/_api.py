@@ -123,6 +123,7 @@ def sweep(
     chosen = named or ("branches" if outages is None else outages)
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]
+    folders.claim_folder(folder, "sweep")
     return sweeps.sweep(problem, events, horizons, folder, scheduler, lambda r: save(r, folder))
 
 

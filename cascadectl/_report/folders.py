@@ -1,33 +1,48 @@
 """Writing a report into a folder."""
 
-import json
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from cascadectl._errors import InputError
-from cascadectl._io.writing import make_folder, write_files
+from cascadectl._io.ownership import refuse_foreign, write_owned
+from cascadectl._io.writing import make_folder
 from cascadectl._markdown import bullets, literal
 from cascadectl._report.document import Document, csv_text
+from cascadectl._report.recognise import looks_ours, stored_result
+
+# All that a command may write beside report.md and result.json.
+_FILES = {
+    "solve": "schedule.csv comparison.csv curve.png distribution.png served.png",
+    "evaluate": "evaluation.csv schedule.csv",
+    "simulate": "steps.csv trips.csv islands.csv served.png",
+    "curve": "curve.csv curve.png",
+    "table": "table.csv",
+    "flow": "flow.csv",
+    "sweep": "sweep.csv trips.csv ranking.png",
+}
 
 
-def claim_folder(folder: Path, command: str) -> None:
-    """A command may replace its own earlier report, but never another command's."""
+def report_files(command: str) -> list[str]:
+    return ["report.md", "result.json", *_FILES[command].split()]
+
+
+def claim_folder(folder: Path, command: str, names: Iterable[str] | None = None) -> None:
+    """A command may replace its own earlier report: never another's, nor a file of the user's."""
     make_folder(folder)
-    owner = "sweep" if (folder / "sweep.json").exists() else command
-    try:
-        owner = json.loads((folder / "result.json").read_bytes()).get("command", "something else")
-    except FileNotFoundError:
-        pass
-    except (OSError, ValueError, AttributeError, RecursionError):
-        owner = "something else"
-    if owner != command:
+    result = cache(lambda: stored_result(folder))
+    owner = "sweep" if (folder / "sweep.json").exists() else (result() or {}).get("command")
+    if owner not in (command, None):
         raise InputError(
             f"{folder}: it holds the results of {owner}, which {command} would overwrite. "
             "Use another --out."
         )
+    names = report_files(command) if names is None else names
+    refuse_foreign(folder, names, lambda path: looks_ours(path, result()))
 
 
 def save(report: Document, folder: Path) -> list[Path]:
-    claim_folder(folder, report.data["command"])
+    command = report.data["command"]
     pictures, blocks = report.pictures(), list(report.blocks)
     if report.notes:
         blocks += ["## Notes", bullets(map(literal, report.notes))]
@@ -35,7 +50,8 @@ def save(report: Document, folder: Path) -> list[Path]:
         blocks += ["## Plots", *(f"![{each.caption}]({each.name}.png)" for each in pictures)]
     texts = {f"{name}.csv": csv_text(sheet) for name, sheet in report.sheets.items()}
     texts |= {"result.json": report.render("json"), "report.md": "\n\n".join(blocks) + "\n"}
-    files = {folder / name: text.encode(errors="replace") for name, text in texts.items()}
-    files |= {folder / f"{each.name}.png": each.png for each in pictures}
-    write_files(files)
-    return list(files)
+    files = {name: text.encode(errors="replace") for name, text in texts.items()}
+    files |= {f"{each.name}.png": each.png for each in pictures}
+    claim_folder(folder, command, files)
+    write_owned(folder, files, outdated=report_files(command))
+    return [folder / name for name in files]
