@@ -34,6 +34,8 @@ class Outcomes(NamedTuple):
     shed: Floats  # by step, as a mean share of demand
     served: Floats  # likewise: at the start, after each step, and after termination
     trips: Ints  # by branch: the number of scenarios in which it trips
+    worth: Floats  # by scenario: the weighted MW served
+    certain: bool  # no draw within the bounds of the noise could have changed anything
 
 
 def flows(model: Model, state: GridState) -> Floats:
@@ -159,6 +161,7 @@ def play(
     scenarios: Ints,
     first_step: int = 1,
     progress: Callable[[int], None] = lambda done: None,
+    weight: Floats | float = 1.0,
 ) -> Outcomes:
     """Rising `scenarios` from a step on. Those that trip alike are solved once, together."""
     count, done = len(scenarios), 0
@@ -166,7 +169,7 @@ def play(
     shed, served = np.zeros(model.steps - 1), np.zeros(model.steps + 1)
     # Depth first, and rebalanced only when reached, so that few states are held at once.
     waiting = [(first_step, start, np.zeros(0, dtype=np.int64), scenarios)]
-    solved, flow = None, np.zeros(0)
+    solved, flow, worth, certain = None, np.zeros(0), np.empty(count), True
     while waiting:
         step, before, rows, members = waiting.pop()
         found = _after(model, before, rows)
@@ -175,15 +178,26 @@ def play(
         state = act(step, found) if step < model.steps else found
         if state is not solved:
             solved, flow = state, flows(model, state)
+        certain = certain and not _hangs_on_noise(model, flow, step)
         if step < model.steps:
             shed[step - 1] += len(members) * max(0.0, found.served_mw - state.served_mw)
             ways = branch_out(model, Group(state, members), step, flow)
             waiting += [(step + 1, state, *way) for way in ways]
         else:
-            ends = state.served_mw * ceilings(model, flow, members)
-            yields[np.searchsorted(scenarios, members)] = ends / model.demand_mw
-            served[-1] += ends.sum()
+            left, places = ceilings(model, flow, members), np.searchsorted(scenarios, members)
+            yields[places] = left * state.served_mw / model.demand_mw
+            worth[places] = left * (weight * state.demand_mw).sum()
+            served[-1] += left.sum() * state.served_mw
             done += len(members)
             progress(done)
     total = count * model.demand_mw
-    return Outcomes(yields, shed / total, served / total, trips)
+    return Outcomes(yields, shed / total, served / total, trips, worth, certain)
+
+
+def _hangs_on_noise(model: Model, flow: Floats, step: int) -> bool:
+    noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
+    if step == model.steps:
+        at_risk = loading > model.rules.hot_loading * HOLDS
+        return model.measured and noise.low < noise.high and bool(at_risk.any())
+    possibly, surely = (loading * (1.0 + end) > HOLDS for end in (noise.high, noise.low))
+    return bool((possibly & ~surely).any())
