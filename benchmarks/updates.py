@@ -16,7 +16,7 @@ from cascadectl._cascade import kernel
 from cascadectl._cascade.lanes import WIDTH, load, store
 from cascadectl._cascade.step import ROOT
 from cascadectl._control.budget import Budget
-from cascadectl._control.search import search
+from cascadectl._control.whole_grid.search import search
 from cascadectl._study.problem import prepare
 
 GROUPS, REPEATS = 24, 20

@@ -9,7 +9,7 @@ from helpers import random_grid
 from pytest import approx
 
 import cascadectl
-from cascadectl._control import forest, search
+from cascadectl._control.whole_grid import forest, search
 
 
 def robust_problem(seed, folder):

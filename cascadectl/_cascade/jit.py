@@ -48,7 +48,7 @@ def _cache_folder() -> str:
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for part in ("_grid", "_cascade", "_control"):
-        for source in sorted((package / part).glob("*.py")):
+        for source in sorted((package / part).rglob("*.py")):
             digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in (os.environ.get("NUMBA_CACHE_DIR"), home, package / "__pycache__"):

@@ -1,1 +1,1 @@
-"""The searches for the best schedule, and the baselines they are compared with."""
+"""The searches for the best control, a folder for each solver."""

@@ -8,7 +8,7 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.noise import VALIDATION
 from cascadectl._cascade.states import States
 from cascadectl._control.bus_by_bus import bus_by_bus_yield
-from cascadectl._control.search import safe_scale, search
+from cascadectl._control.whole_grid.search import safe_scale, search
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.estimates import Estimate, estimate

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascadectl._control.profile import jumps, profile
+from cascadectl._control.whole_grid.profile import jumps, profile
 from cascadectl._errors import InputError
 from cascadectl._notes import announce, collected
 from cascadectl._study.playing import to_factors, to_scales

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal, cast
 
 from cascadectl._cascade.states import States
-from cascadectl._control.by_island import search_by_island
-from cascadectl._control.search import safe_scale, search
+from cascadectl._control.by_island.search import search_by_island
+from cascadectl._control.whole_grid.search import safe_scale, search
 from cascadectl._notes import collected, note
 from cascadectl._schedule import GridSchedule, Schedule
 from cascadectl._study.comparison import Policy, compare, in_sample

@@ -13,8 +13,8 @@ import numpy as np
 from cascadectl._arrays import Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.noise import trips
-from cascadectl._control.incumbent import TIE
-from cascadectl._control.walk import BOUNDED, EXACT, STALE, Bench, walk
+from cascadectl._control.whole_grid.incumbent import TIE
+from cascadectl._control.whole_grid.walk import BOUNDED, EXACT, STALE, Bench, walk
 
 BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
 

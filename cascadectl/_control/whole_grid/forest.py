@@ -8,7 +8,7 @@ from cascadectl._arrays import Ints, Records
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.states import States, new_moves
-from cascadectl._control.cells import (
+from cascadectl._control.whole_grid.cells import (
     CELL,
     FORK,
     Scratch,
@@ -17,7 +17,7 @@ from cascadectl._control.cells import (
     cut_forks,
     describe_moves,
 )
-from cascadectl._control.clusters import LINK, find_clusters, new_sets
+from cascadectl._control.whole_grid.clusters import LINK, find_clusters, new_sets
 
 _CACHE_BYTES = 600 * 2**20
 # A box takes many rounds to finish, and would never do so if the cache were cleared every few.

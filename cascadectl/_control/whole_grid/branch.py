@@ -9,10 +9,10 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.crew import share
 from cascadectl._cascade.pool import Pool
-from cascadectl._control import bounds
-from cascadectl._control.forest import Forest
-from cascadectl._control.incumbent import Incumbent
-from cascadectl._control.walk import LEVEL, STALE, new_bench
+from cascadectl._control.whole_grid import bounds
+from cascadectl._control.whole_grid.forest import Forest
+from cascadectl._control.whole_grid.incumbent import Incumbent
+from cascadectl._control.whole_grid.walk import LEVEL, STALE, new_bench
 from cascadectl._grid.grid import HOLDS
 
 _PARKED_BYTES = 100 * 2**20

@@ -10,7 +10,7 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import OutOfBudget
-from cascadectl._control.incumbent import TIE
+from cascadectl._control.whole_grid.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 
 _JUST_ABOVE = HOLDS**2

@@ -8,10 +8,10 @@ import numpy as np
 from cascadectl._arrays import Floats
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._control.branch import BoxSearch
 from cascadectl._control.budget import Budget, OutOfBudget
-from cascadectl._control.forest import Forest
-from cascadectl._control.incumbent import TIE, Incumbent
+from cascadectl._control.whole_grid.branch import BoxSearch
+from cascadectl._control.whole_grid.forest import Forest
+from cascadectl._control.whole_grid.incumbent import TIE, Incumbent
 from cascadectl._grid.grid import HOLDS
 
 

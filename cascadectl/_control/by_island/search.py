@@ -16,8 +16,8 @@ from cascadectl._cascade.states import States, new_moves
 from cascadectl._cascade.step import ROOT
 from cascadectl._cascade.trace import Trace, trace
 from cascadectl._control.budget import Budget
-from cascadectl._control.incumbent import TIE
-from cascadectl._control.search import search
+from cascadectl._control.whole_grid.incumbent import TIE
+from cascadectl._control.whole_grid.search import search
 from cascadectl._grid.grid import HOLDS
 
 # Python's stack limits the depth; no cascade that can be searched trips for this many steps.

@@ -8,8 +8,8 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
-from cascadectl._control.incumbent import TIE, Incumbent
-from cascadectl._control.lines import blocks, scan_line
+from cascadectl._control.whole_grid.incumbent import TIE, Incumbent
+from cascadectl._control.whole_grid.lines import blocks, scan_line
 
 _ELITE = 8
 

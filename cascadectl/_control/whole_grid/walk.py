@@ -7,8 +7,8 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import inner
 from cascadectl._cascade.noise import trips
-from cascadectl._control.cells import LEAF, OPEN
-from cascadectl._control.incumbent import TIE
+from cascadectl._control.whole_grid.cells import LEAF, OPEN
+from cascadectl._control.whole_grid.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 
 _BENCH_BYTES = 32 * 2**20

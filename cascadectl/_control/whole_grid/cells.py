@@ -13,7 +13,7 @@ from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.noise import critical_point, trips
 from cascadectl._cascade.step import Rules, Tables, ceiling
-from cascadectl._control.clusters import Sets, close_link, open_all
+from cascadectl._control.whole_grid.clusters import Sets, close_link, open_all
 from cascadectl._grid.grid import HOLDS
 
 OPEN, LEAF = -1, -2

@@ -1,0 +1,1 @@
+"""One λ a step for each island."""
