@@ -12,7 +12,7 @@ import numpy as np
 
 from cascadectl._cascade.jit import is_compiled
 from cascadectl._control.budget import Budget
-from cascadectl._control.search import search
+from cascadectl._control.whole_grid.search import search
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._grid.outage import Elements
 from cascadectl._study.monitor import log, monitor
