@@ -1,0 +1,1 @@
+"""Plans that cut named loads, lower named plants and let chosen branches go."""
