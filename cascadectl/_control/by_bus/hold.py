@@ -1,0 +1,151 @@
+"""Hold: the least shedding, all at once, after which no draw trips anything."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from threading import Event
+
+import numpy as np
+from scipy import sparse
+
+from cascadectl._arrays import Floats, Ints
+from cascadectl._cascade.grid_state import Action, GridState
+from cascadectl._cascade.model import Model
+from cascadectl._control.by_bus.levers import Levers
+from cascadectl._control.by_bus.limits import Limits
+from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.sensitivity import Sensitivities
+from cascadectl._control.by_bus.solver import (
+    Status,
+    Stop,
+    add_columns,
+    add_rows,
+    never,
+    new_solver,
+    run,
+)
+
+# Few limits bind, and mending the worst overloads mends most others.
+_FIRST_ROWS, _ENTRIES_AT_ONCE = 20, 1_000_000
+
+
+class HoldProgram:
+    """One LP that keeps its basis. A branch gets a row only once a solution overloads it."""
+
+    def __init__(
+        self, factors: Sensitivities, state: GridState, levers: Levers, limits: Limits
+    ) -> None:
+        self.factors, self.levers, self.limits = factors, levers, limits
+        self.rows: Ints = np.zeros(0, dtype=np.int64)  # the branches that have a row
+        self.pulled = np.zeros(len(levers))
+        self.flows_solved = 2
+        self._shifter_mw = factors.flows(np.zeros(0), state.shift)
+        self._start_mw = factors.flows(state.supply_mw - state.demand_mw) + self._shifter_mw
+        self.flow_mw = self._start_mw
+        self._solver = new_solver()
+        add_columns(self._solver, levers.cost, self.pulled, levers.most)
+        self._balanced: Ints = np.zeros(0, dtype=np.int64)  # the islands that have a row
+        self._add_balance()
+
+    def solve(self, stop: Stop = never) -> Status:
+        """Whatever the status, `pulled` and `flow_mw` are those of the last LP solved."""
+        levers, limits = self.levers, self.limits
+        while True:
+            excess = (np.abs(self.flow_mw) + limits.margin) / limits.final
+            excess[self.rows] = 0.0
+            over = np.flatnonzero(excess > 1.0)
+            if not len(over):
+                return Status.OPTIMAL
+            most = min(max(_FIRST_ROWS, len(self.rows)), 1 + _ENTRIES_AT_ONCE // len(levers))
+            self.watch(over[np.argsort(-excess[over], kind="stable")[:most]])
+            if (status := run(self._solver, stop)) != Status.OPTIMAL:
+                return status
+            self.pulled = np.clip(self._solver.getSolution().col_value, 0.0, levers.most)
+            self.pulled[self.pulled < 1e-12 * levers.most] = 0.0
+            change = self.factors.flows(levers.injection_mw(self.pulled, len(self.factors.island)))
+            taken_off = (1.0 - levers.shift_left(self.pulled)) * self._shifter_mw
+            self.flow_mw = self._start_mw + change - taken_off
+            self.flows_solved += 1
+
+    def watch(self, rows: Ints) -> None:
+        """Give these branches rows."""
+        factors = self.factors.distribution_factors(rows)
+        room, start = (self.limits.final - self.limits.margin)[rows], self._start_mw[rows]
+        effects = self.levers.effects(factors, self._shifter_mw[rows])
+        add_rows(self._solver, effects, -room - start, room - start)
+        self.rows = np.concatenate([self.rows, rows])
+        self.flows_solved += len(rows)
+
+    def prices(self) -> Floats:
+        """By branch: the loss saved by each MW more that it may carry."""
+        prices, duals = np.zeros(len(self.flow_mw)), self._solver.getSolution().row_dual
+        if len(self.rows) and len(duals) == len(self._balanced) + len(self.rows):
+            prices[self.rows] = np.abs(duals[len(self._balanced) :])
+        return prices
+
+    def _add_balance(self) -> None:
+        levers = self.levers
+        self._balanced, row = np.unique(self.factors.island[levers.bus], return_inverse=True)
+        shape = len(self._balanced), len(levers)
+        matrix = sparse.csr_array((levers.sign, (row, np.arange(len(levers)))), shape=shape)
+        add_rows(self._solver, matrix, np.zeros(shape[0]), np.zeros(shape[0]))
+
+
+@dataclass(frozen=True)
+class Held:
+    """`action` is safe whatever the status, and the best there is when that is OPTIMAL."""
+
+    status: Status
+    action: Action
+    served_mw: float
+    binding: list[tuple[int, float]] = field(default_factory=list)
+
+
+def live_factors(model: Model, state: GridState) -> Sensitivities:
+    network = model.grid.network
+    return Sensitivities(network, network.live(state.closed, state.demand_mw))
+
+
+def binding_limits(prices: Floats, unit: float) -> list[tuple[int, float]]:
+    """Highest first, without those that only the charge for effort gives a price."""
+    rows = np.flatnonzero(prices > 1e-4)
+    rows = rows[np.argsort(-prices[rows], kind="stable")]
+    return list(zip(rows.tolist(), (unit * prices[rows]).tolist(), strict=True))
+
+
+def held(program: HoldProgram, model: Model, state: GridState, status: Status) -> Held:
+    """What a programme has reached, scaled down as far as its overloads need."""
+    levers, limits = program.levers, program.limits
+    action = levers.action(state, np.zeros(len(levers)), program.pulled)
+    loading = float((np.abs(program.flow_mw) / (limits.final - limits.margin / 2)).max(initial=0))
+    demand = state.demand_mw.copy()
+    demand[list(action.demand_mw)] = list(action.demand_mw.values())
+    if loading > 1.0:
+        action = Action(
+            1.0 / loading,
+            action.shift,
+            {row: level / loading for row, level in action.demand_mw.items()},
+            {row: level / loading for row, level in action.supply_mw.items()},
+        )
+    if status == Status.OPTIMAL and loading > 1.0 + 1e-7:
+        status = Status.FAILED
+    prices = program.prices() * model.rules.hot_loading
+    binding = binding_limits(prices, levers.worth_unit) if status == Status.OPTIMAL else []
+    return Held(status, action, float(demand.sum()) / max(1.0, loading), binding)
+
+
+def hold(
+    model: Model,
+    state: GridState,
+    seconds: float = math.inf,
+    interrupt: Event | None = None,
+    rules: PlanRules | None = None,
+) -> Held:
+    """The LP alone. Under measured termination it also leaves that nothing to cut."""
+    deadline = time.monotonic() + seconds
+    levers = Levers.of(state, rules or PlanRules())
+    program = HoldProgram(live_factors(model, state), state, levers, Limits.of(model))
+    status = program.solve(
+        lambda: time.monotonic() >= deadline or (interrupt is not None and interrupt.is_set())
+    )
+    return held(program, model, state, status)

@@ -1,0 +1,30 @@
+"""The flows at which a branch surely holds and surely trips, with room for rounding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadectl._arrays import Floats
+from cascadectl._cascade.model import Model
+
+# Kept clear of each limit: this share of it, and this share of the grid's demand.
+_OF_LIMIT, _OF_DEMAND = 1e-8, 1e-11
+
+
+@dataclass(frozen=True)
+class Limits:
+    """In MW by branch; infinite where unlimited."""
+
+    hold: Floats  # no draw trips a flow up to this
+    final: Floats  # nor does termination cut anything
+    trip: Floats  # every draw trips a flow above this
+    margin: Floats  # how far a plan stays from each
+
+    @classmethod
+    def of(cls, model: Model) -> "Limits":
+        rating, noise = model.grid.limit_mw, model.noise
+        limited = np.isfinite(rating)
+        final = np.where(limited, rating, 0.0) * model.rules.hot_loading
+        margin = _OF_LIMIT * final + np.minimum(_OF_DEMAND * model.demand_mw, 1e-3 * final)
+        trip = rating / (1.0 + noise.low) if noise.low > -1.0 else np.full(len(rating), np.inf)
+        return cls(rating / (1.0 + noise.high), np.where(limited, final, np.inf), trip, margin)
