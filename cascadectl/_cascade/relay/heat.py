@@ -1,0 +1,91 @@
+"""From trip to trip: the compiled loop of the relay rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Records
+from cascadectl._cascade.jit import compiled, inner
+from cascadectl._cascade.relay.factor import Wiring
+from cascadectl._cascade.relay.flow import Circuit, restart, settle, update
+from cascadectl._grid.grid import HOLDS
+
+TRIP = np.dtype([("row", "i8"), ("flow", "f8"), ("second", "f8")])
+
+# What is known of the circuit's present state.
+UNSOLVED, FACTORED, FLOWS_ONLY = range(3)
+
+# Why `run_relays` returned.
+STEP_OVER, PAUSED, NEEDS_PIVOTING = range(3)
+
+
+class Relays(NamedTuple):
+    heat: Floats  # by branch
+    sensed: Floats  # by branch: (1 + ε) / limit, for this step
+    trips: Records  # of the whole cascade, in order
+    trip_heat: float
+    low_rank: bool  # whether to update the factor after a single trip
+
+
+@compiled
+def run_relays(
+    wiring: Wiring,
+    circuit: Circuit,
+    relays: Relays,
+    known: int,
+    count: int,
+    second: float,
+    until: float,
+    most_solves: int,
+) -> tuple[int, int, int, float]:
+    """Go on from `second`, with `count` trips so far. Returns why it stopped, and those three."""
+    alone = -1  # the branch that has just tripped, if the factor can be updated for it
+    while True:
+        if known == UNSOLVED:
+            updated = alone >= 0 and update(wiring, circuit, alone)
+            if not (updated or restart(wiring, circuit)):
+                return NEEDS_PIVOTING, known, count, second
+            alone = -1
+            if not settle(wiring, circuit):
+                if updated:
+                    continue
+                return NEEDS_PIVOTING, known, count, second
+            known, most_solves = FACTORED, most_solves - 1
+        if most_solves <= 0:
+            return PAUSED, known, count, second
+        wait = min(_first_due(circuit, relays), max(until - second, 0.0))
+        second += wait
+        before, count = count, _heat_and_trip(circuit, relays, wait, second, count)
+        if count == before:
+            return STEP_OVER, known, count, until
+        if relays.low_rank and known == FACTORED and count == before + 1:
+            alone = relays.trips[before].row
+        known = UNSOLVED
+
+
+@inner
+def _first_due(circuit: Circuit, relays: Relays) -> float:
+    wait = np.inf
+    for branch in range(len(relays.heat)):
+        loading = abs(circuit.flow[branch]) * relays.sensed[branch]
+        if loading > HOLDS:
+            wait = min(wait, (relays.trip_heat - relays.heat[branch]) / (loading - 1.0))
+    return wait
+
+
+@inner
+def _heat_and_trip(circuit: Circuit, relays: Relays, wait: float, second: float, count: int) -> int:
+    """Branches that are due together trip together, so neither rounding nor row order decides."""
+    heat = relays.heat
+    for branch in range(len(heat)):
+        loading = abs(circuit.flow[branch]) * relays.sensed[branch]
+        if loading > HOLDS:
+            heat[branch] += wait * (loading - 1.0)
+            if heat[branch] * HOLDS >= relays.trip_heat:
+                circuit.closed[branch] = False
+                trip = relays.trips[count]
+                trip.row, trip.flow, trip.second = branch, circuit.flow[branch], second
+                count += 1
+        elif heat[branch] > 0.0 and loading < 1.0:
+            heat[branch] = max(heat[branch] + wait * (loading - 1.0), 0.0)
+    return count
