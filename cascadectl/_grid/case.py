@@ -24,7 +24,7 @@ class Buses:
     in_service: Bools
     is_reference: Bools
     holds_voltage: Bools  # PV buses, the first of which stands in for a missing reference
-    angle_deg: Floats  # matters only where one island has several references
+    angle_deg: Floats  # matters, and must be finite, only where one island has several references
     aliases: Mapping[str, int] = field(default_factory=dict)  # labels of buses fused into a row
     names: tuple[str, ...] | None = None  # "" where a row has none
     coordinates: Floats | None = None  # shape (rows, 2): x and y; NaN where unknown
@@ -37,12 +37,25 @@ class Loads:
     bus: Ints
     power_mw: Floats  # drawn; negative where the element injects
     is_transfer: Bools  # an end of a DC link
+    other_end: Ints | None = None  # the row of that link's other end; -1 where there is none
 
     @classmethod
-    def of(cls, loads: Sequence[Placed], transfers: Sequence[Placed] = ()) -> "Loads":
+    def of(
+        cls,
+        loads: Sequence[Placed],
+        transfers: Sequence[Placed] = (),
+        links: Sequence[tuple[Placed, Placed]] = (),
+    ) -> "Loads":
+        """`links` are DC links by their two ends, and `transfers` ends that come alone."""
         parts = [(np.zeros(0, dtype=np.int64), np.zeros(0)), *loads, *transfers]
+        other_end = np.full(sum(len(rows) for rows, _ in parts), -1)
+        for one, other in links:
+            parts += [one, other]
+            rows = len(other_end) + np.arange(len(one[0]))
+            other_end = np.r_[other_end, rows + len(rows), rows]
         bus, power = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return cls(bus, power, np.arange(len(bus)) >= sum(len(rows) for rows, _ in loads))
+        is_transfer = np.arange(len(bus)) >= sum(len(rows) for rows, _ in loads)
+        return cls(bus, power, is_transfer, other_end)
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,8 @@ class Branches:
     ratings_mw: Floats  # shape (rows, 3): ratings A, B and C; 0 is unlimited
     end_labels: tuple[tuple[str, str], ...] | None = None  # where fusing hides a branch's own buses
     names: tuple[str, ...] | None = None
+    # A fault in rating "a", "b" or "c" is kept as a message until that rating is used.
+    rating_faults: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -84,6 +99,24 @@ class Generators:
     costs: tuple[Cost | None, ...] | None = None
     cost_fault: str | None = None
     names: tuple[str, ...] | None = None
+    # The machines that the file names to take their bus's mismatch, in equal shares.
+    # At a bus with none, the first that is not a load takes it.
+    is_slack: Bools | None = None
+
+    @property
+    def is_load(self) -> Bools:
+        """Loads written as generators, which can only draw."""
+        return (self.min_mw < 0) & (self.max_mw <= 0) & (self.output_mw <= 0)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """For the optimal dispatch: low ≤ matrix · (bus angles in radians, outputs in MW) ≤ high."""
+
+    name: str  # for messages: "angle limits"
+    matrix: Any  # a SciPy sparse array with a column for each bus, then for each generator
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
@@ -99,6 +132,8 @@ class Case:
     identifiers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # With the AC data: a dict of MATPOWER's tables, or a pandapower net. Never changed.
     original: Any = field(default=None, repr=False, compare=False)
+    constraints: tuple[Constraints, ...] = ()
+    opf_notes: tuple[str, ...] = ()  # assumptions that matter only to the optimal dispatch
 
     def branch_ends(self, row: int) -> tuple[str, str]:
         branches, labels = self.branches, self.buses.labels

@@ -7,8 +7,9 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats
 from cascadectl._errors import InputError, counted, listing
+from cascadectl._grid.balance import scale_dispatch, slack_dispatch
 from cascadectl._grid.case import Case
-from cascadectl._grid.dispatch import Dispatch, scale_dispatch, slack_dispatch
+from cascadectl._grid.dispatch import Dispatch
 from cascadectl._grid.network import Network
 
 # A branch exactly at its limit holds; this much slack keeps rounding from tripping it.
@@ -43,13 +44,29 @@ class Grid:
         return float(self.dispatch.demand().sum())
 
     def branch_name(self, row: int) -> str:
-        """'4-5 (branch:3)'."""
-        return f"{'-'.join(self.case.branch_ends(row))} ({self.case.branches.labels[row]})"
+        """'4-5 (branch:3)', or '4-5 (branch:3, Mill to Ford)' where the case has names."""
+        branches, places = self.case.branches, self.case.buses.names
+        name = branches.names[row] if branches.names else ""
+        if places and not name:
+            ends = places[branches.from_bus[row]], places[branches.to_bus[row]]
+            name = " to ".join(ends) if all(ends) and ends != self.case.branch_ends(row) else ""
+        label = branches.labels[row]
+        inner = label if name in ("", label) else f"{label}, {name}"
+        return f"{'-'.join(self.case.branch_ends(row))} ({inner})"
+
+    def bus_name(self, row: int) -> str:
+        """'4', or '4 (Mill)' where the case has names."""
+        buses = self.case.buses
+        label, name = buses.labels[row], buses.names[row] if buses.names else ""
+        return label if name in ("", label) else f"{label} ({name})"
 
 
 def build_grid(case: Case, options: GridOptions) -> Grid:
     notes = list(case.notes)
     network = Network.of(case, options.taps == "use")
+    uses_rating = options.headroom is None or options.dispatch == "opf"
+    if uses_rating and options.rating in case.branches.rating_faults:
+        raise InputError(case.branches.rating_faults[options.rating])
     rating = case.branches.ratings_mw[:, "abc".index(options.rating)]
     limit = np.where(network.in_service & (rating > 0), rating, np.inf)
     dispatch = _balance(case, network, limit, options, notes)

@@ -8,8 +8,9 @@ from numpy.polynomial.polynomial import polyval
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._errors import InputError, counted, listing
+from cascadectl._grid.balance import balanced_without_plants, scale_dispatch
 from cascadectl._grid.case import LARGEST, Case, Cost, PiecewiseCost, PolynomialCost
-from cascadectl._grid.dispatch import Dispatch, scale_dispatch, without_unfed
+from cascadectl._grid.dispatch import Dispatch
 from cascadectl._grid.network import Network
 from cascadectl._grid.program import Offers, cheapest_injections
 
@@ -27,9 +28,12 @@ def optimal_dispatch(
     case: Case, network: Network, rating_mw: Floats, margin: float, notes: list[str]
 ) -> Dispatch:
     island = network.islands(network.in_service)
-    idle = Dispatch.of(case, np.zeros(len(case.generators.bus)))
-    idle, fed = without_unfed(case, island, idle, notes)
-    rows = np.flatnonzero(case.generators.in_service)
+    given = Dispatch.of(case, case.generators.output_mw)
+    given, has_plant = balanced_without_plants(case, island, given, notes)
+    movable = case.generators.in_service & has_plant[case.generators.bus]
+    idle = replace(given, output_mw=np.where(movable, 0.0, given.output_mw))
+    rows = np.flatnonzero(movable)
+    notes += case.opf_notes
     if not len(rows):
         return idle
     curves = _curves(case, rows, idle, notes)
@@ -38,11 +42,12 @@ def optimal_dispatch(
     owner = np.repeat(rows, [len(curve.price) for curve in curves])
     widths = np.concatenate([np.diff(curve.output) for curve in curves])
     prices = np.concatenate([curve.price for curve in curves])
-    output = np.bincount(rows, least, len(idle.output_mw))
+    output = idle.output_mw + np.bincount(rows, least, len(idle.output_mw))
     base = replace(idle, output_mw=output)
+    fed = np.isin(island, island[idle.supply() > 0])
     solution = cheapest_injections(
         network,
-        network.in_service & fed[network.from_bus],
+        network.in_service & (has_plant | fed)[network.from_bus],
         rating_mw * (1.0 - max(margin, _SOLVER_ROOM)),
         base.generation() - base.load_mw,
         Offers(case.generators.bus[owner], np.zeros(len(owner)), widths, prices),
@@ -119,7 +124,7 @@ def _curve(cost: Cost | None, least: float, most: float, pieces: int) -> _Curve:
 def _check_capacity(
     case: Case, island: Ints, rows: Ints, least: Floats, most: Floats, idle: Dispatch
 ) -> None:
-    needed = np.bincount(island, idle.load_mw - idle.transfer_mw)
+    needed = np.bincount(island, idle.load_mw - idle.generation())
     home = island[case.generators.bus[rows]]
     low, high = np.bincount(home, least, len(needed)), np.bincount(home, most, len(needed))
     for short in np.flatnonzero((needed < low - 1e-6) | (needed > high + 1e-6)):

@@ -58,6 +58,18 @@ def read_mat(path: Path) -> Case:
     return case_from_tables(str(path), _find_case(path, variables), [])
 
 
+def case_from_ppc(source: str, ppc: Mapping[str, Any]) -> Case:
+    """A PYPOWER dict, whose tables may be arrays, lists or frames. It is copied, never changed."""
+    return case_from_tables(source, {name: _matrix(value) for name, value in ppc.items()}, [])
+
+
+def _matrix(value: Any) -> Any:
+    try:
+        return value if isinstance(value, str) else np.array(value, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        return value
+
+
 def _check_unpacked_size(path: Path, data: bytes) -> None:
     """Each variable is compressed on its own, and SciPy unpacks whatever it is given."""
     if data[126:128] not in (b"IM", b"MI"):

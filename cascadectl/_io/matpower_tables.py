@@ -87,7 +87,7 @@ def case_from_tables(source: str, fields: Mapping[str, Any], notes: list[str]) -
     buses = _buses(bus, notes)
     numbers, live = bus.raw("BUS_I"), buses.in_service
     load = np.arange(len(bus)), bus.finite("PD", live) + bus.finite("GS", live)
-    loads = Loads.of([load], _transfers(dcline, numbers, live, notes))
+    loads = Loads.of([load], links=[_links(dcline, numbers, live, notes)])
     branches = _branches(branch, numbers, buses.in_service)
     generators = _generators(gen, numbers, buses.in_service, fields.get("gencost"))
     return Case(source, float(base.item()), buses, branches, generators, loads, tuple(notes))
@@ -111,7 +111,9 @@ def _buses(table: _Table, notes: list[str]) -> Buses:
     return Buses(labels, live, kind == 3, kind == 2, table.finite("VA", kind == 3))
 
 
-def _transfers(table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> list[Placed]:
+def _links(
+    table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]
+) -> tuple[Placed, Placed]:
     start, end = table.bus_rows("F_BUS", numbers), table.bus_rows("T_BUS", numbers)
     live = (table.finite("BR_STATUS") > 0) & bus_live[start] & bus_live[end]
     sent = np.where(live, table.finite("PF", live), 0.0)
@@ -121,7 +123,7 @@ def _transfers(table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]
             f"{counted(int(live.sum()), 'dcline')} taken as fixed injections that cannot trip: "
             "PF leaves one end, and PF less losses enters the other."
         )
-    return [(start, sent), (end, -received)]
+    return (start, sent), (end, -received)
 
 
 def _branches(table: _Table, numbers: Floats, bus_live: Bools) -> Branches:
