@@ -13,7 +13,7 @@ from cascadectl._errors import InputError, listing
 from cascadectl._grid.case import Case
 from cascadectl._io.matlab.evaluator import evaluate
 from cascadectl._io.matlab.tokens import MatlabError
-from cascadectl._io.matpower_tables import case_from_tables
+from cascadectl._io.matpower.convert import case_from_tables
 from cascadectl._io.text import MAX_FILE_BYTES, read_bytes, read_text
 
 
