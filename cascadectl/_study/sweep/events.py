@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,9 @@ import numpy as np
 from cascadectl._errors import InputError
 from cascadectl._grid.grid import Grid
 from cascadectl._grid.outage import Elements
-from cascadectl._io.outage_list import read_outage_list, split_event
-from cascadectl._study.monitor import announce
+from cascadectl._io.outage_list import read_outage_list, split_cells, split_event
+from cascadectl._notes import announce
+from cascadectl._study.sweep.combinations import Combinations
 
 MAX_EVENTS = 1_000_000
 _MAX_ORDER = 1_000
@@ -22,7 +23,9 @@ Names = tuple[str, ...]
 Selection = str | os.PathLike[str] | Sequence[str]
 
 
-def choose_events(grid: Grid, outages: Selection, sample: int | None, seed: int) -> list[Names]:
+def choose_events(
+    grid: Grid, outages: Selection, sample: int | None, seed: int
+) -> Collection[Names]:
     if sample is not None and not (isinstance(sample, int) and 1 <= sample <= MAX_EVENTS):
         raise InputError(f"--sample must be from 1 to {MAX_EVENTS:,}, not {sample!r}.")
     singles, order = _singles(grid, outages)
@@ -34,13 +37,11 @@ def choose_events(grid: Grid, outages: Selection, sample: int | None, seed: int)
             f"--outages {outages} gives more than {MAX_EVENTS:,} outages. Draw some with --sample."
         )
     if sample is None or sample >= total:
-        chosen = list(itertools.combinations(range(len(singles)), order))
-    else:
-        random, drawn = np.random.default_rng(seed), set[tuple[int, ...]]()
-        while len(drawn) < sample:
-            drawn.add(tuple(sorted(random.choice(len(singles), order, replace=False).tolist())))
-        chosen = sorted(drawn)
-    return [tuple(name for index in each for name in singles[index]) for each in chosen]
+        return Combinations(singles, order)
+    random, drawn = np.random.default_rng(seed), set[tuple[int, ...]]()
+    while len(drawn) < sample:
+        drawn.add(tuple(sorted(random.choice(len(singles), order, replace=False).tolist())))
+    return Combinations(singles, order, sorted(drawn))
 
 
 def _singles(grid: Grid, outages: Selection) -> tuple[list[Names], int]:
@@ -63,7 +64,7 @@ def _singles(grid: Grid, outages: Selection) -> tuple[list[Names], int]:
 def _listed(grid: Grid, outages: Selection) -> list[Names]:
     notes: list[str] = []
     if not isinstance(outages, str | os.PathLike):
-        listed = [("--outage", split_event(text)) for text in outages]
+        listed = [("--outage", text) for text in outages]
     elif os.path.exists(outages):
         listed = read_outage_list(Path(outages), notes)
     else:
@@ -72,8 +73,9 @@ def _listed(grid: Grid, outages: Selection) -> list[Names]:
             "so on, or a file with one outage a line."
         )
     elements, seen = Elements(grid), dict[object, Names]()
-    for place, names in listed:
+    for place, text in listed:
         try:
+            names = _names_in(text, elements, bool(grid.case.identifiers))
             event = elements.event(names)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
@@ -85,3 +87,22 @@ def _listed(grid: Grid, outages: Selection) -> list[Names]:
         seen.setdefault(key, names)
     announce(notes)
     return list(seen.values())
+
+
+def _names_in(text: str, elements: Elements, has_own_names: bool) -> Names:
+    """Spaces and commas separate names, unless they are part of the case's own."""
+    words = split_event(text)
+    readings = [
+        tuple(name for cell in cells for name in elements.split(cell.strip()))
+        for cells in ([text], [text.partition("#")[0]], split_cells(text))
+    ]
+    meaning = [*map(elements.get, words)]
+    known = [names for names in readings if names and all(map(elements.get, names))]
+    if known and [*map(elements.get, known[0])] != meaning:
+        names = known[0]
+    else:
+        names = words if all(meaning) or not has_own_names else readings[-1]
+    if len(elements.split("+".join(names))) < len(names):
+        # Joined, as the results give them, they would be another element's name.
+        return tuple(elements.label(each) for name in names for each in elements.find(name))
+    return names
