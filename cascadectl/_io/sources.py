@@ -1,45 +1,46 @@
-"""What CASE means: a file, a bundled name, a pandapower name, a net, or a study that names one."""
+"""What CASE means: a file, a folder, a name, an object in memory, or a study that names a case."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cascadectl._errors import InputError, suggestion
+from cascadectl._errors import InputError, counted, suggestion
+from cascadectl._io import named_cases
+from cascadectl._io.formats import table
+from cascadectl._io.formats.table import Format, Reading
+from cascadectl._io.named_cases import bundled as bundled
+from cascadectl._io.named_cases import pandapower_names as pandapower_names
 from cascadectl._io.study_file import Study, is_result, read_study, study_from_result
 from cascadectl._io.text import read_json
+from cascadectl._settings import Settings, checked, flag
 
 if TYPE_CHECKING:
     from cascadectl._grid.case import Case
 
-_PANDAPOWER = "pandapower:"
 _MAX_STUDY_DEPTH = 8
-_FORMATS = "MATPOWER .m or .mat, pandapower .json, or a study .toml"
-
-_PACKAGE = Path(__file__).parents[1]
-# The wheel carries the top-level cases/ inside the package.
-_BUNDLED = _PACKAGE / "_cases" if (_PACKAGE / "_cases").is_dir() else _PACKAGE.parent / "cases"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Source:
+    """A case that has been found, and perhaps read."""
+
     title: str  # as the user gave it
-    name: str | None  # finds the case again from any folder; None for a net in memory
-    content: Any  # the path of a MATPOWER file, pandapower's JSON, or a net
+    name: str | None  # finds the case again from any folder; None for an object in memory
+    format: Format
+    content: Any  # a path, pandapower's JSON, an object in memory, or None if the name says all
     options: dict[str, Any] = field(default_factory=dict)  # from study files
     output: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    held: "tuple[Reading, Case] | None" = None  # as `loaded` read it
 
-
-def bundled() -> dict[str, Path]:
-    """Names without their ending; a study wins over a case of the same name."""
-    return {path.stem: path for kind in ("*.m", "*.toml") for path in sorted(_BUNDLED.glob(kind))}
-
-
-def pandapower_names() -> list[str]:
-    from cascadectl._io.pandapower.named import builders
-
-    return list(builders())
+    def __repr__(self) -> str:
+        if self.held is None:
+            return f"<{self.format.title} case {self.title}>"
+        case = self.held[1]
+        sizes = {"bus": case.buses, "branch": case.branches, "generator": case.generators}
+        counts = ", ".join(counted(len(rows.labels), noun) for noun, rows in sizes.items())
+        return f"<{self.format.title} case {self.title}: {counts}>"
 
 
 def locate(case: Any) -> Source:
@@ -47,9 +48,7 @@ def locate(case: Any) -> Source:
     if isinstance(case, Source):
         return case
     if not isinstance(case, str | os.PathLike):
-        if type(case).__name__ != "pandapowerNet":
-            raise InputError(f"A case is a name, a path or a pandapower net, not {type(case)}.")
-        return Source(str(case.name or "pandapower net"), None, case)
+        return _in_memory(case)
     title = name = os.fspath(case)
     options: dict[str, Any] = {}
     output: dict[str, str] = {}
@@ -57,67 +56,114 @@ def locate(case: Any) -> Source:
     studies: list[Path] = []
     while len(studies) <= _MAX_STUDY_DEPTH:
         name, path = _find(name, studies[-1] if studies else None)
-        content = _open(path, notes) if path else None
-        if not isinstance(content, Study):
-            return Source(title, name, content, options, output, tuple(notes))
-        studies.append(content.path)
-        name, options, output = content.case, content.options | options, content.output | output
+        found = _open(path, notes) if path else (table.PANDAPOWER, None)
+        if not isinstance(found, Study):
+            return Source(title, name, *found, options, output, tuple(notes))
+        studies.append(found.path)
+        name, options, output = found.case, found.options | options, found.output | output
     raise InputError(f"{title}: study files name each other in a circle and reach no case.")
 
 
-def read_case(source: Source, trafo_model: str) -> "Case":
-    content, name = source.content, source.name or source.title
-    if isinstance(content, Path):
-        from cascadectl._io.matpower import read_m, read_mat
-
-        return read_m(content) if content.suffix.lower() == ".m" else read_mat(content)
-
-    from cascadectl._io.pandapower import convert, files, named
-
-    if source.name and content is None:
-        content = named.build(name.removeprefix(_PANDAPOWER))
-    elif source.name:
-        content = files.net_from_json(name, content)
-    return convert.case_from_net(name, content, trafo_model, [])
+def loaded(case: Any, **options: Any) -> Source:
+    """Read a case now, for any number of calls. One with other reading options reads it again."""
+    given = checked(options)
+    if others := [name for name in given if name not in Reading._fields]:
+        raise InputError(
+            f"{others[0]} does not change how a case is read; give it to the call that uses the "
+            f"case. Loading takes {' and '.join(Reading._fields)}."
+        )
+    source = locate(case)
+    source = replace(source, options=source.options | given)
+    reading = _used(source.format, Settings(**source.options))
+    return replace(source, held=(reading, _read(source, reading)))
 
 
-def _find(name: str, study: Path | None) -> tuple[str, Path | None]:
-    """The lasting name of a case, and its file if it has one."""
-    path = (study.parent if study else Path()) / os.path.expanduser(name)
-    ours = bundled()
-    if os.path.isfile(path) and (path.suffix or name not in ours):
-        is_ours = path.parent == _BUNDLED
-        return path.stem if is_ours else os.path.abspath(path), path
-    if name in ours:
-        return ours[name].stem, ours[name]
-    where = f"{study}: case '{name}'" if study else name
-    if os.path.isdir(path) and path.name != name:
-        raise InputError(f"{where}: this is a folder. Give a file: {_FORMATS}.")
-    if path.suffix or path.name != name:
-        nearby = os.listdir(path.parent) if os.access(f"{path.parent}/.", os.R_OK) else []
-        raise InputError(f"{where}: no such file.{suggestion(path.name, nearby)}")
-    theirs = pandapower_names()
-    if (bare := name.removeprefix(_PANDAPOWER)) in theirs:
-        return _PANDAPOWER + bare, None
-    known = theirs if bare != name else [*ours, *theirs]
-    raise InputError(
-        f"{where}: not a file or a known case.{suggestion(bare, known)} "
-        "'cascadectl cases' lists the names."
+def read_case(source: Source, settings: Settings | str) -> "Case":
+    if isinstance(settings, str):
+        settings = Settings(**checked({"trafo_model": settings}))
+    case = _read(source, _used(source.format, settings))
+    idle = tuple(
+        f"{flag(name)} has no effect on a {source.format.title} case."
+        for name, default in Reading._field_defaults.items()
+        if name not in source.format.options and getattr(settings, name) != default
+    )
+    return replace(case, notes=case.notes + idle) if idle else case
+
+
+def _used(format: Format, settings: Settings) -> Reading:
+    return Reading(**{name: getattr(settings, name) for name in format.options})
+
+
+def _read(source: Source, reading: Reading) -> "Case":
+    if source.held and source.held[0] == reading:
+        return source.held[1]
+    return source.format.read(source.name or source.title, source.content, reading)
+
+
+def _in_memory(content: Any) -> Source:
+    format = table.of_object(content)
+    if format is None:
+        raise InputError(
+            "A case is a name, a path, a PYPOWER dict, or a network of pandapower, PyPSA or "
+            f"pypowsybl, not {type(content)}."
+        )
+    kind = "dict" if format.module == "matpower" else "net"
+    return Source(
+        str(getattr(content, "name", "") or f"{format.title} {kind}"), None, format, content
     )
 
 
-def _open(path: Path, notes: list[str]) -> Any:
+def _find(name: str, study: Path | None) -> tuple[str, Path | None]:
+    """The lasting name of a case, and its file or folder if it has one."""
+    path = (study.parent if study else Path()) / os.path.expanduser(name)
+    ours = bundled()
+    if os.path.isfile(path) and (path.suffix or name not in ours):
+        is_ours = path.parent == named_cases.BUNDLED
+        return path.stem if is_ours else os.path.abspath(path), path
+    if name in ours:
+        return ours[name].stem, ours[name]
+    is_bare = path.name == name and not path.suffix
+    if is_bare and (public := named_cases.find_public(name)):
+        return public
+    where = f"{study}: case '{name}'" if study else name
+    if name and os.path.isdir(path):
+        if table.of_folder(path):
+            return os.path.abspath(path), path
+        if not is_bare:
+            raise InputError(
+                f"{where}: this is a folder, and it holds neither CGMES nor PyPSA's CSV files. "
+                f"Give a file: {table.known_files()}."
+            )
+    if is_bare:
+        raise InputError(
+            f"{where}: not a file or a known case.{named_cases.advice(name)} "
+            "'cascadectl cases' lists the names."
+        )
+    nearby = os.listdir(path.parent) if os.access(f"{path.parent}/.", os.R_OK) else []
+    for library in named_cases.LIBRARIES:
+        if path.name == name and path.stem in library.cases():
+            nearby.append(library.prefix + path.stem)
+    raise InputError(f"{where}: no such file.{suggestion(path.name, nearby)}")
+
+
+def _open(path: Path, notes: list[str]) -> Study | tuple[Format, Any]:
     ending = path.suffix.lower()
-    if ending in (".m", ".mat"):
-        return path
+    if path.is_dir() and (format := table.of_folder(path)):
+        return format, path
     if ending == ".toml":
         return read_study(path, notes)
     if ending == ".json":
         document = read_json(path, notes)
-        return study_from_result(path, document) if is_result(document) else document or {}
+        if is_result(document):
+            return study_from_result(path, document)
+        return table.PANDAPOWER, document or {}
+    if format := table.of_file(path):
+        return format, path
     if ending in (".p", ".pkl", ".pickle"):
         raise InputError(
             f"{path}: a pickle runs code when it is opened, so it is refused. If you trust it, "
             f"convert it: pandapower.to_json(pandapower.from_pickle('{path.name}'), 'net.json')."
         )
-    raise InputError(f"{path}: the ending '{path.suffix}' is not a known format: {_FORMATS}.")
+    raise InputError(
+        f"{path}: the ending '{path.suffix}' is not a known format: {table.known_files()}."
+    )

@@ -1,6 +1,8 @@
 """The report of `cases`."""
 
-from cascadectl._io.sources import bundled, pandapower_names
+from pathlib import Path
+
+from cascadectl._io.named_cases import LIBRARIES, bundled, pandapower_names
 from cascadectl._report.document import Document, markdown_table, paragraph, sheet_of
 from cascadectl._version import SCHEMA, __version__
 
@@ -10,12 +12,7 @@ def render(format: str) -> str:
         {
             "name": name,
             "kind": "study" if path.suffix == ".toml" else "case",
-            # Each bundled file opens with a sentence about itself.
-            "about": next(
-                line[2:].partition(". ")[0].rstrip(".")
-                for line in path.read_text(encoding="utf-8").splitlines()
-                if line.startswith(("# ", "% "))
-            ),
+            "about": _about(path),
         }
         for name, path in sorted(bundled().items())
     ]
@@ -28,6 +25,19 @@ def render(format: str) -> str:
         "Write `pandapower:NAME`, or the name alone where none of ours has it.",
         paragraph(", ".join(names)),
     ]
+    for library in LIBRARIES:
+        names, kind = list(library.cases()), library.prefix.rstrip(":")
+        theirs += [{"name": library.prefix + name, "kind": kind, "about": ""} for name in names]
+        usage = f"Write `{library.prefix}NAME`, or the name alone where no case above has it."
+        blocks.append(f"## From {library.title}")
+        blocks += [usage, paragraph(", ".join(names))] if names else [library.remedy]
     data = {"schema": SCHEMA, "version": __version__, "command": "cases", "cases": ours + theirs}
     sheets = {"cases": sheet_of(ours + theirs, "name kind about")}
     return Document(blocks, sheets, data, ()).render(format)
+
+
+def _about(path: Path) -> str:
+    """Each bundled file opens with a sentence about itself; in PSS/E's it is the title line."""
+    lines = path.read_text(encoding="utf-8").splitlines()
+    comments = (line[2:] for line in lines if line.startswith(("# ", "% ")))
+    return (lines[1] if path.suffix == ".raw" else next(comments)).partition(". ")[0].rstrip(".")

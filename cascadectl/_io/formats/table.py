@@ -1,0 +1,70 @@
+"""Every format, declared once. A new one is a module with a `read` function and a line here."""
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cascadectl._errors import InputError
+
+if TYPE_CHECKING:
+    from cascadectl._grid.case import Case
+
+
+class Reading(NamedTuple):
+    """The options that change what is read from a file."""
+
+    trafo_model: str = "t"
+    snapshot: str | None = None
+
+
+class Format(NamedTuple):
+    title: str
+    module: str  # in this package: read(source, content, reading) -> Case
+    endings: tuple[str, ...] = ()
+    in_folder: tuple[str, ...] = ()  # patterns of files by which a folder is known
+    class_name: str | None = None  # of an object in memory: its package, a dot and its class
+    options: tuple[str, ...] = ()  # the fields of Reading that it uses
+
+    def read(self, source: str, content: Any, reading: Reading) -> "Case":
+        try:
+            module = importlib.import_module(f"{__package__}.{self.module}")
+            return module.read(source, content, reading)
+        except ModuleNotFoundError as error:
+            raise missing_extra(source, self.title, error) from None
+
+
+# fmt: off
+PANDAPOWER = Format(
+    "pandapower", "pandapower", (".json",), (), "pandapower.pandapowerNet", ("trafo_model",))
+FORMATS = (
+    Format("MATPOWER", "matpower", (".m", ".mat"), (), "builtins.dict"),
+    PANDAPOWER,
+)
+# fmt: on
+
+
+def missing_extra(source: str, title: str, error: ModuleNotFoundError) -> InputError:
+    return InputError(
+        f"{source}: reading {title} needs the package {str(error.name).partition('.')[0]}, which "
+        'is not installed. Run: pip install "cascadectl[formats]"'
+    )
+
+
+def of_file(path: Path) -> Format | None:
+    return next((each for each in FORMATS if path.name.lower().endswith(each.endings)), None)
+
+
+def of_folder(path: Path) -> Format | None:
+    return next((each for each in FORMATS if any(any(path.glob(p)) for p in each.in_folder)), None)
+
+
+def of_object(content: Any) -> Format | None:
+    """By the names of its classes, nearest first, so that no library is imported to find out."""
+    by_class = {each.class_name: each for each in FORMATS}
+    names = (f"{c.__module__.partition('.')[0]}.{c.__name__}" for c in type(content).__mro__)
+    return next((by_class[name] for name in names if name in by_class), None)
+
+
+def known_files() -> str:
+    formats = [f"{each.title} {' or '.join(each.endings)}" for each in FORMATS if each.endings]
+    return f"{', '.join(formats)}, or a study .toml"
