@@ -84,3 +84,7 @@ def bus_ranges(labels: Sequence[str], most: int = 12) -> str:
     if len(parts) > most:
         return literal(f"{', '.join(parts[:most])}, … ({len(labels):,} buses)")
     return literal(", ".join(parts))
+
+
+def named_buses(labels: Sequence[str]) -> str:
+    return ("Bus " if len(labels) == 1 else "Buses ") + bus_ranges(labels)

@@ -1,0 +1,99 @@
+"""All that the rest of the package asks of a kind of control."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from cascadectl._cascade import stepwise
+from cascadectl._cascade.grid_state import Act
+from cascadectl._cascade.history import History
+from cascadectl._control.budget import Budget
+from cascadectl._io.schedule_file import Given
+from cascadectl._schedule import GridSchedule
+from cascadectl._study.playing import Played
+from cascadectl._study.problem import Problem
+
+Record = dict[str, Any]
+Held = TypeVar("Held")  # a schedule of this kind, as users hold it
+
+
+@dataclass(frozen=True)
+class Found(Generic[Held]):
+    schedule: Held
+    bound: float
+    proved: bool
+
+
+class StepWords(NamedTuple):
+    """One step of a schedule in the report of a cascade."""
+
+    title: str
+    blocks: list[str]
+    record: Record
+
+
+class Kind(ABC, Generic[Held]):
+    name: str  # as --control takes it
+    noun = "schedule"
+    is_by_island = False  # then each island terminates alone, and there is no noise to test under
+    columns: tuple[str, str]  # of schedule.csv: before the summary, and after it
+
+    # Finding
+
+    @abstractmethod
+    def find(self, problem: Problem, budget: Budget) -> Found[Held]:
+        """The best schedule within the budget, and a bound on all of them."""
+
+    @abstractmethod
+    def rounded(self, problem: Problem, schedule: Held) -> Held:
+        """For people to read: in as few digits as keep its trips and its yield."""
+
+    # Acting
+
+    @abstractmethod
+    def act(self, problem: Problem, schedule: Held) -> Act:
+        """For one cascade, whose steps come in order."""
+
+    @abstractmethod
+    def play(
+        self, problem: Problem, schedule: Held, task: str = "Replaying", tally: bool = False
+    ) -> Played:
+        """Through the problem's scenarios. `tally` asks for the count of trips by branch."""
+
+    def follow(self, problem: Problem, schedule: Held, scenario: int = 0) -> History:
+        act = self.act(problem, schedule)
+        return stepwise.follow(problem.model, scenario, act, problem.start, self.is_by_island)
+
+    # To and from files
+
+    @abstractmethod
+    def claims(self, given: Given) -> bool:
+        """Whether a schedule that a user gave is of this kind."""
+
+    @abstractmethod
+    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[Held, dict[str, Any]]:
+        """The schedule, and the options that playing it needs beside those given."""
+
+    @abstractmethod
+    def to_json(self, schedule: Held) -> list[Any]: ...
+
+    @abstractmethod
+    def records(self, problem: Problem, schedule: Held, played: Played) -> list[Record]:
+        """The rows of schedule.csv."""
+
+    def factors(self, schedule: Held) -> GridSchedule | None:
+        """The schedule as one λ a step, if it is that."""
+        return None
+
+    # Describing
+
+    @abstractmethod
+    def describe(self, problem: Problem, schedule: Held, played: Played) -> list[str]:
+        """Blocks of markdown."""
+
+    @abstractmethod
+    def describe_step(self, schedule: Held, step: int) -> StepWords: ...
+
+
+Control = Kind[Any]
