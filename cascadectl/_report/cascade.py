@@ -1,69 +1,48 @@
-"""The reports of `flow` and `simulate`: what happens on the grid itself."""
+"""The report of `simulate`: one cascade, step by step."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from cascadectl._cascade.trace import TracedStep
+from cascadectl._cascade.grid_state import before_outage
+from cascadectl._cascade.history import Step
 from cascadectl._errors import counted
-from cascadectl._grid.grid import HOLDS
-from cascadectl._markdown import bullets, bus_ranges, exact, markdown_table, paragraph, percent
+from cascadectl._markdown import (
+    bullets,
+    markdown_table,
+    named_buses,
+    paragraph,
+    percent,
+)
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
-from cascadectl._schedule import bus_number, is_by_island, schedule_to_json
-from cascadectl._study.flow import Flows
+from cascadectl._report.flows import branch_json
+from cascadectl._schedule import bus_number
+from cascadectl._study.controls import control_of
+from cascadectl._study.controls.interface import StepWords
+from cascadectl._study.playing import live_islands
 from cascadectl._study.problem import Problem
 from cascadectl._study.simulate import Simulation
 
 _ISLANDS_SHOWN = 12
 
 
-def _branch_json(label: str, start: str, end: str) -> dict[str, Any]:
-    """MATPOWER's branches go by their row alone."""
-    name = bus_number(label.removeprefix("branch:"))
-    return {"branch": name, "from_bus": bus_number(start), "to_bus": bus_number(end)}
-
-
-def flow_document(flows: Flows) -> Document:
-    records = [
-        _branch_json(each.branch, each.from_bus, each.to_bus)
-        | {"flow_mw": each.flow_mw, "limit_mw": each.limit_mw, "loading": each.loading}
-        | {"outaged": each.outaged}
-        for each in flows.branches
-    ]
-    rows = [
-        [
-            *(record[key] for key in ("branch", "from_bus", "to_bus")),
-            f"{round(each.flow_mw, 3) + 0.0:,.3f}",
-            "none" if math.isinf(each.limit_mw) else f"{each.limit_mw:,.3f}",
-            "out" if each.outaged else f"{each.loading:.1%}",
-        ]
-        for each, record in zip(flows.branches, records, strict=True)
-    ]
-    overloaded = sum(each.loading > HOLDS for each in flows.branches)
-    blocks = [
-        *phrases.opening("Flows", flows._problem, size=""),
-        f"{flows.served_mw:,.6g} MW is served, with {counted(overloaded, 'branch')} overloaded.",
-        markdown_table(["Branch", "From", "To", "Flow, MW", "Limit, MW", "Loading"], rows, 3),
-    ]
-    sheet = sheet_of(records, "branch from_bus to_bus flow_mw limit_mw loading")
-    limited = [r | {"limit_mw": None} if math.isinf(r["limit_mw"]) else r for r in records]
-    data = phrases.json_heading("flow", flows._problem, flows.notes)
-    data |= {"served_mw": flows.served_mw, "branches": limited}
-    return Document(blocks, {"flow": sheet}, data, flows.notes)
-
-
 def simulation_document(simulation: Simulation) -> Document:
-    problem, traced = simulation._problem, simulation._trace
-    demand, last = problem.grid.demand_mw, problem.settings.T
-    steps = [_step_json(problem, number, step) for number, step in enumerate(traced.steps)]
+    problem, history = simulation._problem, simulation._history
+    control, demand, last = control_of(problem), problem.grid.demand_mw, problem.settings.T
+    intact = before_outage(problem.grid)
+    told = [(Step(intact, intact, [], history.start), StepWords("", [], {}))]
+    told += [
+        (step, control.describe_step(simulation.schedule, number))
+        for number, step in enumerate(history.steps, 1)
+    ]
+    steps = [_step_json(problem, number, *pair) for number, pair in enumerate(told)]
     size = f"T = {last}" + f", scenario {simulation.scenario}" * (
         not problem.settings.deterministic
     )
     blocks = phrases.opening("Cascade", problem, size=size)
-    for step in steps:
-        blocks += _step_blocks(step, is_by_island(simulation.schedule))
+    for step, (_, words) in zip(steps, told, strict=True):
+        blocks += _step_blocks(step, words)
     losses = {
         "shed": simulation.shed_mw,
         "islanded": simulation.islanded_mw,
@@ -104,7 +83,7 @@ def simulation_document(simulation: Simulation) -> Document:
         **phrases.json_heading("simulate", problem, simulation.notes),
         **phrases.json_size(problem),
         "scenario": simulation.scenario,
-        "schedule": schedule_to_json(simulation.schedule),
+        "schedule": control.to_json(simulation.schedule),
         "yield": simulation.yield_,
         "served_mw": simulation.served_mw,
         "lost_mw": losses | {"total": sum(losses.values())},
@@ -120,48 +99,41 @@ def simulation_document(simulation: Simulation) -> Document:
     return Document(blocks, sheets, data, simulation.notes, pictures)
 
 
-def _step_json(problem: Problem, number: int, step: TracedStep) -> dict[str, Any]:
+def _step_json(problem: Problem, number: int, step: Step, words: StepWords) -> dict[str, Any]:
     grid, case = problem.grid, problem.grid.case
 
     def numbers(rows: Any) -> list[int | str]:
         return [bus_number(case.buses.labels[row]) for row in rows]
 
-    whole = [factor for part, factor in step.controls if part.buses is None]
     return {
         "step": number,
-        "lambda": whole[0] if whole else None,
-        "island_lambdas": [
-            {"buses": numbers(part.buses), "lambda": factor}
-            for part, factor in step.controls
-            if part.buses is not None
-        ],
+        "lambda": None,
+        "island_lambdas": [],
+        **words.record,
         "trips": [
-            _branch_json(case.branches.labels[row], *case.branch_ends(row))
+            branch_json(case.branches.labels[row], *case.branch_ends(row))
             | {"flow_mw": flow, "limit_mw": float(grid.limit_mw[row]), "noise": noise}
-            for row, flow, noise in step.trips
+            for row, flow, noise, _ in step.trips
         ],
-        "islands": [{"buses": numbers(rows), "served_mw": mw} for rows, mw in step.islands],
+        "islands": [
+            {"buses": numbers(rows), "served_mw": mw} for rows, mw in live_islands(grid, step.left)
+        ],
         "shed_mw": step.shed_mw,
         "islanded_mw": step.islanded_mw,
-        "served_mw": step.served_mw,
+        "served_mw": step.left.served_mw,
     }
 
 
-def _step_blocks(step: dict[str, Any], by_island: bool) -> list[str]:
+def _step_blocks(step: dict[str, Any], words: StepWords) -> list[str]:
     def named(island: dict[str, Any]) -> str:
-        return ("Bus " if len(island["buses"]) == 1 else "Buses ") + bus_ranges(
-            [str(bus) for bus in island["buses"]]
-        )
+        return named_buses([str(bus) for bus in island["buses"]])
 
     account = f"{step['islanded_mw']:,.1f} MW is cut off and {step['served_mw']:,.1f} MW served"
     account += f", in {counted(len(step['islands']), 'island')}."
     if not step["step"]:
         blocks = ["## The outage", account]
     else:
-        title = "a λ for each island" if by_island else f"λ = {exact(step['lambda'])}"
-        blocks = [f"## Step {step['step']}: {title}"]
-        if shedding := [one for one in step["island_lambdas"] if one["lambda"] < 1]:
-            blocks.append(bullets(f"{named(one)}: λ = {exact(one['lambda'])}" for one in shedding))
+        blocks = [f"## Step {step['step']}: {words.title}", *words.blocks]
         trips = counted(len(step["trips"]), "trip")
         blocks.append(paragraph(f"{step['shed_mw']:,.1f} MW is shed. After {trips}, {account}"))
     if step["trips"]:

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from cascadectl._report.cascade import flow_document, simulation_document
+from cascadectl._report.cascade import simulation_document
 from cascadectl._report.document import Document
 from cascadectl._report.figures import curve_document, table_document
+from cascadectl._report.flows import flow_document
 from cascadectl._report.ranking import sweep_document
 from cascadectl._report.solution import evaluation_document, solution_document
 from cascadectl._study.curve import Curve

@@ -10,6 +10,7 @@ import numpy as np
 from cascadectl._errors import counted, listing
 from cascadectl._markdown import bullets, literal, paragraph
 from cascadectl._markdown import percent as percent
+from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA, __version__
@@ -143,7 +144,7 @@ def _noise(problem: Problem) -> str:
         text += "; sample from " + literal(re.split(r"[/\\]", settings.scenarios)[-1])
     if not settings.deterministic:
         return text
-    return "none" if settings.control == "island" else f"none, except where stated: {text}"
+    return "none" if control_of(problem).is_by_island else f"none, except where stated: {text}"
 
 
 def stopped_footnote(what: Sequence[str]) -> list[str]:

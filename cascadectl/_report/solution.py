@@ -3,14 +3,15 @@
 from dataclasses import asdict
 from typing import Any
 
+from cascadectl._control.whole_grid.search import safe_scale
 from cascadectl._errors import counted
 from cascadectl._markdown import markdown_table, paragraph, percent
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._report.phrases import POLICY_NAMES, json_estimate, trusted_interval
-from cascadectl._report.schedules import schedule_records, schedule_sheet, schedule_table
-from cascadectl._schedule import schedule_to_json
+from cascadectl._report.schedules import schedule_sheet
 from cascadectl._study.comparison import Policy
+from cascadectl._study.controls import control_of
 from cascadectl._study.curve import curve_around
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.evaluate import Evaluation
@@ -32,10 +33,10 @@ _COMPARISON = (
 
 def solution_document(solution: Solution) -> Document:
     problem, optimum = solution._problem, solution._optimum
+    control = control_of(problem)
     blocks = [
         *phrases.opening("Load shedding", problem),
-        "## Schedule",
-        schedule_table(schedule_records(problem, solution._shown, optimum.played)),
+        *control.describe(problem, solution._shown, optimum.played),
         "## Yield",
         _in_sample(solution),
         *phrases.validation_sentence(problem, solution.validation),
@@ -48,16 +49,16 @@ def solution_document(solution: Solution) -> Document:
         "upper_bound": solution.upper_bound,
         "status": solution.status,
     }
-    records = schedule_records(problem, solution.schedule, optimum.played)
+    summary = verdict | _flat(solution.validation)
     policies = [_policy_json(policy) for policy in solution.comparison]
     sheets = {
-        "schedule": schedule_sheet(problem, records, verdict | _flat(solution.validation)),
+        "schedule": schedule_sheet(problem, solution.schedule, optimum.played, summary),
         "comparison": sheet_of([_policy_row(policy) for policy in policies], _COMPARISON),
     }
     data = {
         **phrases.json_heading("solve", problem, solution.notes),
         **phrases.json_size(problem),
-        "schedule": schedule_to_json(solution.schedule),
+        "schedule": control.to_json(solution.schedule),
         **verdict,
         "gap": solution.upper_bound - solution.yield_,
         "stopped_by": optimum.stopped_by,
@@ -71,12 +72,11 @@ def solution_document(solution: Solution) -> Document:
 
 def evaluation_document(evaluation: Evaluation) -> Document:
     problem = evaluation._problem
-    records = schedule_records(problem, evaluation.schedule, evaluation._played)
+    control, schedule, played = control_of(problem), evaluation.schedule, evaluation._played
     scenarios = counted(problem.count, "scenario")
     blocks = [
         *phrases.opening("Evaluation", problem),
-        "## Schedule",
-        schedule_table(records),
+        *control.describe(problem, schedule, played),
         "## Yield",
         f"Without noise: **{percent(evaluation.yield_)}**."
         if problem.settings.deterministic
@@ -95,12 +95,12 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     row = verdict | phrases.json_size(problem) | _flat(evaluation.validation) | free
     sheets = {
         "evaluation": sheet_of([row], " ".join(row)),
-        "schedule": schedule_sheet(problem, records, {"yield": evaluation.yield_}),
+        "schedule": schedule_sheet(problem, schedule, played, {"yield": evaluation.yield_}),
     }
     data = {
         **phrases.json_heading("evaluate", problem, evaluation.notes),
         **phrases.json_size(problem),
-        "schedule": schedule_to_json(evaluation.schedule),
+        "schedule": control.to_json(evaluation.schedule),
         **verdict,
         **free,
         "validation": json_estimate(evaluation.validation),
@@ -129,7 +129,7 @@ def _in_sample(solution: Solution) -> str:
     verdict = paragraph(f"{start}, proved optimal.")
     if solution._optimum.played.served[0] == 0:
         return f"{verdict}\n\nThe outage itself cuts off all demand."
-    if solution._optimum.nothing_overloaded:
+    if safe_scale(problem.states()) == 1.0:
         return f"{verdict}\n\nThe outage overloads nothing, so no cascade starts."
     return verdict
 
@@ -198,7 +198,7 @@ def _pictures(solution: Solution) -> list[Picture]:
     from cascadectl._report import plots
 
     problem, pictures = solution._problem, []
-    if problem.settings.control == "grid" and solution.schedule:
+    if control_of(problem).factors(solution.schedule):
         pictures.append(
             plots.curve(curve_around(problem, solution._optimum, 1, 50, _CURVE_SECONDS))
         )

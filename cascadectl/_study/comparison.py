@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.noise import VALIDATION
 from cascadectl._cascade.states import States
 from cascadectl._control.bus_by_bus import bus_by_bus_yield
 from cascadectl._control.whole_grid.search import safe_scale, search
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
+from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate, estimate
 from cascadectl._study.monitor import monitor
+from cascadectl._study.optimum import Optimum
 from cascadectl._study.playing import Played, play, to_factors
 from cascadectl._study.problem import Problem
 
@@ -39,14 +40,16 @@ def in_sample(name: str, schedule: GridSchedule | None, played: Played) -> Polic
     return Policy(name, schedule, played.mean, played.served, played.yields)
 
 
-def compare(problem: Problem, states: States, own: Policy) -> tuple[Policy, ...]:
-    """`own` comes first. It has no schedule if that is by island, and so no validation."""
-    settings, steps = problem.settings, problem.settings.T - 1
+def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
+    """The optimum comes first."""
+    settings, control = problem.settings, control_of(problem)
+    states, steps = problem.states(), settings.T - 1
 
     def played(name: str, scales: Floats) -> Policy:
         schedule = to_factors(scales)
         return in_sample(name, schedule, play(states, schedule, problem.count))
 
+    own = in_sample("schedule", control.factors(optimum.schedule), optimum.played)
     rows = [
         own,
         played("no_control", np.ones(steps)),
@@ -58,14 +61,17 @@ def compare(problem: Problem, states: States, own: Policy) -> tuple[Policy, ...]
             found = search(problem.noiseless, 1, budget)
         rows.append(replace(played("deterministic", found.scales), proved=found.proved))
     rows += _bus_by_bus(problem, states, own)
-    if not settings.validate or own.schedule is None:
+    if not settings.validate or control.is_by_island:
         return tuple(rows)
 
-    fresh, tested = problem.states(VALIDATION), list[Policy]()
+    fresh, tested = problem.validation(), list[Policy]()
+    fresh_states = fresh.states()
     for row in rows:
-        if row.schedule is not None:
-            task = f"Validating ({row.name.replace('_', ' ')})"
-            yields = play(fresh, row.schedule, settings.validate, task).yields
+        task = f"Validating ({row.name.replace('_', ' ')})"
+        if row is own:
+            yields = control.play(fresh, optimum.schedule, task).yields
+        elif row.schedule is not None:
+            yields = play(fresh_states, row.schedule, fresh.count, task).yields
         elif not settings.deterministic:  # its margin leaves no draw anything to trip
             yields = np.full(settings.validate, row.yield_)
         else:

@@ -8,9 +8,9 @@ import numpy as np
 from cascadectl._control.whole_grid.profile import jumps, profile
 from cascadectl._errors import InputError
 from cascadectl._notes import announce, collected
+from cascadectl._study.optimum import Optimum, Status, optimise
 from cascadectl._study.playing import to_factors, to_scales
 from cascadectl._study.problem import Problem
-from cascadectl._study.solve import Optimum, Status, optimise
 
 MAX_POINTS = 10_000
 
@@ -41,9 +41,9 @@ def curve(problem: Problem, step: int, points: int) -> Curve:
         raise InputError(f"--step must be at least 1 and below T = {steps}, not {step!r}.")
     if not (isinstance(points, int) and 1 <= points <= MAX_POINTS):
         raise InputError(f"--points must be from 1 to {MAX_POINTS:,}, not {points!r}.")
-    if problem.settings.control == "island":
+    if problem.settings.control != "grid":
         raise InputError("A curve has one λ a step, so it needs --control grid.")
-    found = curve_around(problem, optimise(problem, problem.states()), step, points)
+    found = curve_around(problem, optimise(problem), step, points)
     announce(found.notes)
     return replace(found, notes=collected())
 

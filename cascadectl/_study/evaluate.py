@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cascadectl._cascade.noise import VALIDATION
 from cascadectl._errors import InputError, counted
-from cascadectl._io.schedule_file import read_schedule
-from cascadectl._notes import announce, collected
-from cascadectl._schedule import Schedule, is_by_island
+from cascadectl._io.schedule_file import read_given
+from cascadectl._notes import collected
+from cascadectl._schedule import Schedule
 from cascadectl._settings import MAX_T
+from cascadectl._study.controls import control_for, control_of
 from cascadectl._study.estimates import Estimate, certain, estimate
-from cascadectl._study.playing import Played, follow, play, played_by_island
+from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
 
 
@@ -39,22 +39,18 @@ class Evaluation:
 
 
 def prepare_with(case: Any, given: Any, options: Mapping[str, Any]) -> tuple[Problem, Schedule]:
-    """A schedule sets T. One by island also rules out noise."""
-    notes: list[str] = []
-    schedule, options = read_schedule(given, notes), dict(options)
+    """The schedule sets the kind of control and T."""
+    stored = read_given(given)
+    control = control_for(stored)
+    schedule, needed = control.read(stored, options)
     steps = len(schedule) + 1
     if steps > MAX_T or options.get("T", steps) != steps:
         raise InputError(
             f"The schedule has {counted(len(schedule), 'step')}, so T = {steps}, but T must be "
             f"{options.get('T', f'at most {MAX_T:,}')}. The last step only terminates and has no λ."
         )
-    if is_by_island(schedule) and not options.get("deterministic"):
-        notes.append("The schedule has a λ for each island, so it is played without noise.")
-        options["deterministic"] = True
-    announce(notes)
-    control = "island" if is_by_island(schedule) else "grid"
-    problem = prepare(case, options | {"T": steps, "control": control, "replications": 0})
-    return problem, schedule
+    needed |= {"T": steps, "control": control.name, "replications": 0}
+    return prepare(case, {**options, **needed}), schedule
 
 
 def sample_estimate(problem: Problem, played: Played) -> Estimate:
@@ -65,18 +61,15 @@ def sample_estimate(problem: Problem, played: Played) -> Estimate:
 
 def validated(problem: Problem, schedule: Schedule) -> Estimate | None:
     """The yield on fresh scenarios, if any are asked for. A schedule by island has none."""
-    settings = problem.settings
-    if not settings.validate or is_by_island(schedule):
+    settings, control = problem.settings, control_of(problem)
+    if not settings.validate or control.is_by_island:
         return None
-    fresh = play(problem.states(VALIDATION), schedule, settings.validate, "Validating")
+    fresh = control.play(problem.validation(), schedule, "Validating")
     return estimate(fresh.yields, settings.confidence)
 
 
 def evaluate(problem: Problem, schedule: Schedule) -> Evaluation:
-    if is_by_island(schedule):
-        played = played_by_island(problem.model, follow(problem.model, schedule))
-    else:
-        played = play(problem.states(), schedule, problem.count)
+    played = control_of(problem).play(problem, schedule)
     own, validation = sample_estimate(problem, played), validated(problem, schedule)
     return Evaluation(
         schedule, own.mean, own.ci_low, own.ci_high, validation, collected(), problem, own, played

@@ -5,9 +5,11 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 from cascadectl._cascade import noise as draws
+from cascadectl._cascade.grid_state import GridState, after_outage
 from cascadectl._cascade.model import Model, build_model
 from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.states import States
@@ -43,6 +45,10 @@ class Problem:
     def grid(self) -> Grid:
         return self.sample.grid
 
+    @cached_property
+    def start(self) -> GridState:
+        return after_outage(self.grid, self.event, self.settings.ramp)
+
     @property
     def noiseless(self) -> Model:
         return replace(self.sample, noise=NO_NOISE)
@@ -73,6 +79,11 @@ class Problem:
 
     def fresh(self, stream: int) -> Model:
         return replace(self.sample, noise=_noise(self.settings, stream))
+
+    def validation(self) -> "Problem":
+        """The same, with the fresh scenarios as its own."""
+        settings = replace(self.settings, N=self.settings.validate, deterministic=False)
+        return replace(self, settings=settings, sample=self.fresh(draws.VALIDATION))
 
     def changed(self, **changes: Any) -> "Problem":
         """The same grid, event and noise under other settings."""

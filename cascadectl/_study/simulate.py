@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from cascadectl._cascade.trace import Trace
+from cascadectl._cascade.history import History
 from cascadectl._errors import InputError
 from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
-from cascadectl._study.playing import follow
+from cascadectl._study.controls import control_of
 from cascadectl._study.problem import Problem
 
 
@@ -23,7 +23,7 @@ class Simulation:
     final_mw: float
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False, compare=False)
-    _trace: Trace = field(repr=False, compare=False)
+    _history: History = field(repr=False, compare=False)
 
 
 def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:
@@ -32,16 +32,20 @@ def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:
             f"--scenario must be from 0 to {problem.count - 1}, one less than the number of "
             f"scenarios, not {scenario!r}."
         )
-    traced = follow(problem.model, schedule, scenario)
+    history, demand = (
+        control_of(problem).follow(problem, schedule, scenario),
+        problem.grid.demand_mw,
+    )
+    at_once = max(0.0, demand - history.start.served_mw)
     return Simulation(
         schedule,
         scenario,
-        traced.served_mw / problem.model.demand_mw,
-        traced.served_mw,
-        sum(step.shed_mw for step in traced.steps),
-        sum(step.islanded_mw for step in traced.steps),
-        traced.final_mw,
+        history.end.served_mw / demand,
+        history.end.served_mw,
+        sum((step.shed_mw for step in history.steps), 0.0),
+        sum((step.islanded_mw for step in history.steps), at_once),
+        history.final_mw,
         collected(),
         problem,
-        traced,
+        history,
     )

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 from cascadectl._errors import InputError
 from cascadectl._notes import collected
+from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.evaluate import sample_estimate, validated
+from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import play
 from cascadectl._study.problem import Problem
-from cascadectl._study.solve import Optimum, optimise
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,9 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
     steps, rows = problem.settings.T, []
 
     def solved(name: str, part: Problem) -> Optimum:
-        found = optimise(part, part.states(), f"{name}, T = {steps}, N = {part.count}")
+        found = optimise(part, f"{name}, T = {steps}, N = {part.count}")
         own = sample_estimate(part, found.played)
-        factors = found.factors if part.settings.control == "grid" else None
+        factors = control_of(part).factors(found.schedule)
         rows.append(
             TableRow(name, steps, part.count, own, found.upper_bound, found.status, factors)
         )
@@ -61,7 +62,7 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
 
     def tested(name: str, found: Optimum, count: int) -> None:
         result = validated(problem, found.schedule) or sample_estimate(
-            problem, play(problem.states(), found.schedule, problem.count, "Validating")
+            problem, play(problem.states(), found.factors, problem.count, "Validating")
         )
         rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))
 

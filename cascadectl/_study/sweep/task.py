@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascadectl._cascade.replay import replay
 from cascadectl._errors import CascadectlError
 from cascadectl._grid.outage import Elements
-from cascadectl._schedule import schedule_to_json
+from cascadectl._study.controls import control_of
 from cascadectl._study.evaluate import validated
-from cascadectl._study.playing import follow, to_scales
+from cascadectl._study.optimum import optimise
+from cascadectl._study.playing import play
 from cascadectl._study.problem import Problem
-from cascadectl._study.solve import optimise
 from cascadectl._version import SCHEMA
 
 Record = dict[str, Any]
@@ -49,24 +48,19 @@ def _heading(task: Task) -> Record:
 
 def _solve(job: Job, task: Task) -> Record:
     problem = job.problem.after(task.names, job.elements.event(task.names)).changed(T=task.T)
-    settings, states, count = problem.settings, problem.states(), problem.count
-    optimum = optimise(problem, states)
-    labels, scenarios = problem.grid.case.branches.labels, np.arange(count)
-    unchecked, controlled = np.zeros((2, len(labels)), dtype=np.int64)
-    no_control = replay(states, np.ones(task.T - 1), scenarios, tally=unchecked).yields.mean()
-    if settings.control == "island":
-        steps = follow(problem.model, optimum.schedule).steps
-        controlled[[trip.row for step in steps for trip in step.trips]] = 1
-    else:
-        replay(states, to_scales(optimum.factors), scenarios, tally=controlled)
+    optimum = optimise(problem, tally=True)
+    labels, count = problem.grid.case.branches.labels, problem.count
+    alone = play(problem.states(), (1.0,) * (task.T - 1), count, tally=True)
+    unchecked, controlled = alone.trips, optimum.played.trips
+    assert unchecked is not None and controlled is not None
     validation = validated(problem, optimum.schedule)
     return {
         "elements": problem.event.describe(problem.grid),
         "status": optimum.status,
         "yield": optimum.played.mean,
         "upper_bound": optimum.upper_bound,
-        "no_control": float(no_control),
-        "schedule": schedule_to_json(optimum.schedule),
+        "no_control": alone.mean,
+        "schedule": control_of(problem).to_json(optimum.schedule),
         "validation": asdict(validation) if validation else None,
         # By branch, the share of scenarios in which it trips: without control, and with.
         "trips": {

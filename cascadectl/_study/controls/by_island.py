@@ -1,0 +1,161 @@
+"""The paper's rule s.i: one λ for each island at each step, when trips are predictable."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cascadectl._arrays import Ints
+from cascadectl._cascade.grid_state import Act, GridState, scaled
+from cascadectl._control.budget import Budget
+from cascadectl._control.by_island.search import search_by_island
+from cascadectl._errors import InputError, listing
+from cascadectl._grid.grid import Grid
+from cascadectl._io.schedule_file import Given, factor, rows_by_step
+from cascadectl._markdown import bullets, exact, named_buses
+from cascadectl._notes import note
+from cascadectl._schedule import IslandSchedule, IslandShed, bus_number
+from cascadectl._study.controls.factors import COLUMNS, factor_blocks, rounded_down
+from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
+from cascadectl._study.playing import Played, live_islands, played_once
+from cascadectl._study.problem import Problem
+
+
+class ByIsland(Kind[IslandSchedule]):
+    name = "island"
+    is_by_island = True
+    columns = COLUMNS, "buses"
+
+    def find(self, problem: Problem, budget: Budget) -> Found[IslandSchedule]:
+        found = search_by_island(problem.model, budget)
+        schedule = IslandSchedule(
+            tuple(
+                IslandShed(_labels(problem.grid, part.buses), 1.0 if value > 1 - 1e-12 else value)
+                for part, value in ((part, float(value)) for part, value in step.controls)
+            )
+            for step in found.trace.steps[1:]
+        )
+        return Found(schedule, found.bound, found.proved)
+
+    def rounded(self, problem: Problem, schedule: IslandSchedule) -> IslandSchedule:
+        def with_each(down: Callable[[float], float]) -> IslandSchedule:
+            return IslandSchedule(
+                tuple(IslandShed(one.buses, down(one.factor)) for one in step) for step in schedule
+            )
+
+        def behaviour(tried: IslandSchedule) -> tuple[object, float]:
+            history = self.follow(problem, tried)
+            trips = [[trip.row for trip in step.trips] for step in history.steps]
+            return trips, history.end.served_mw / problem.grid.demand_mw
+
+        return rounded_down(schedule, with_each, behaviour)
+
+    def act(self, problem: Problem, schedule: IslandSchedule) -> Act:
+        def act(step: int, state: GridState) -> GridState:
+            by_bus = np.ones(len(state.demand_mw))
+            for rows, _, value in _matched(problem.grid, schedule, step, state):
+                by_bus[rows] = value
+            return scaled(problem.grid, state, by_bus)
+
+        return act
+
+    def play(
+        self, problem: Problem, schedule: IslandSchedule, task: str = "", tally: bool = False
+    ) -> Played:
+        return played_once(self.follow(problem, schedule), problem.grid.demand_mw)
+
+    def claims(self, given: Given) -> bool:
+        if given.table is not None:
+            return "buses" in given.table.header
+        if not given.items:
+            return isinstance(given.items, IslandSchedule) or (
+                given.settings.get("control") == self.name
+            )
+        return all(isinstance(item, list | tuple) for item in given.items)
+
+    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[IslandSchedule, Record]:
+        if given.table is None:
+            steps = (tuple(_from_item(where, one) for one in item) for where, item in given.steps())
+        else:
+            steps = (
+                tuple(_from_row(*row) for row in rows if row.cells["buses"] or row.cells["lambda"])
+                for rows in rows_by_step(given.table)
+            )
+        schedule = IslandSchedule(steps)
+        if not options.get("deterministic"):
+            note("The schedule has a λ for each island, so it is played without noise.")
+        return schedule, {"deterministic": True}
+
+    def to_json(self, schedule: IslandSchedule) -> list[Any]:
+        return [list(map(_to_item, step)) for step in schedule]
+
+    def records(self, problem: Problem, schedule: IslandSchedule, played: Played) -> list[Record]:
+        grid, records = problem.grid, []
+        scale = np.ones(grid.network.bus_count)
+        for number, step in enumerate(self.follow(problem, schedule).steps, 1):
+            for rows, served, value in _matched(grid, schedule, number, step.found):
+                scale[rows] *= value
+                records.append(
+                    {
+                        "step": number,
+                        "lambda": value,
+                        "scale": float(scale[rows[0]]),
+                        "shed_mw": served * (1 - value),
+                        "served_mw": served * value,
+                        "buses": list(_labels(grid, rows)),
+                    }
+                )
+        return records
+
+    def describe(self, problem: Problem, schedule: IslandSchedule, played: Played) -> list[str]:
+        return factor_blocks(self.records(problem, schedule, played))
+
+    def describe_step(self, schedule: IslandSchedule, step: int) -> StepWords:
+        islands = schedule[step - 1]
+        lines = [f"{named_buses(i.buses)}: λ = {exact(i.factor)}" for i in islands if i.factor < 1]
+        record = {"island_lambdas": list(map(_to_item, islands))}
+        return StepWords("a λ for each island", [bullets(lines)] * bool(lines), record)
+
+
+def _labels(grid: Grid, rows: Ints | None) -> tuple[str, ...]:
+    return tuple(grid.case.buses.labels[row] for row in ([] if rows is None else rows))
+
+
+def _matched(
+    grid: Grid, schedule: IslandSchedule, step: int, state: GridState
+) -> Iterator[tuple[Ints, float, float]]:
+    """Each island of the state: its rows, the MW it serves and its λ."""
+    unused = {frozenset(one.buses): one.factor for one in schedule[step - 1]}
+    if len(unused) < len(schedule[step - 1]):
+        raise InputError(f"The schedule names an island twice at step {step}.")
+    for rows, served in live_islands(grid, state):
+        buses = _labels(grid, rows)
+        if frozenset(buses) not in unused:
+            raise InputError(
+                f"The schedule has no λ at step {step} for the island of buses "
+                f"{listing(buses)}. Was it made for another case, outage or limits?"
+            )
+        yield rows, served, unused.pop(frozenset(buses))
+    for left in unused:
+        raise InputError(
+            f"The schedule names an island at step {step} that does not form: buses "
+            f"{listing(sorted(left))}."
+        )
+
+
+def _to_item(island: IslandShed) -> Record:
+    return {"buses": list(map(bus_number, island.buses)), "lambda": island.factor}
+
+
+def _from_item(where: str, item: Any) -> IslandShed:
+    if isinstance(item, IslandShed):
+        item = {"buses": list(item.buses), "lambda": item.factor}
+    if not isinstance(item, dict) or not isinstance(item.get("buses"), list):
+        raise InputError(f"{where}: an island needs its 'buses' and its 'lambda'.")
+    return IslandShed(tuple(map(str, item["buses"])), factor(where, item.get("lambda")))
+
+
+def _from_row(where: str, cells: dict[str, str]) -> IslandShed:
+    if not cells["buses"]:
+        raise InputError(f"{where}: the island has no buses.")
+    return IslandShed(tuple(cells["buses"].lstrip("'").split()), factor(where, cells["lambda"]))

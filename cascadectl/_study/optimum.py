@@ -1,0 +1,51 @@
+"""Searching under any control, and confirming what was found by replay."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, cast
+
+from cascadectl._schedule import GridSchedule, Schedule
+from cascadectl._study.controls import control_of
+from cascadectl._study.playing import Played
+from cascadectl._study.problem import Problem
+
+Status = Literal["optimal", "stopped"]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    schedule: Schedule
+    played: Played
+    upper_bound: float
+    stopped_by: str | None
+    power_flows: int
+    seconds: float
+
+    @property
+    def status(self) -> Status:
+        return "stopped" if self.stopped_by else "optimal"
+
+    @property
+    def factors(self) -> GridSchedule:
+        """The schedule, where it is known to be one for the whole grid."""
+        return cast(GridSchedule, self.schedule)
+
+
+def optimise(
+    problem: Problem,
+    task: str = "Searching",
+    seconds: float = math.inf,
+    flows: float = math.inf,
+    tally: bool = False,
+) -> Optimum:
+    """Search, then replay what was found: that replay is the yield everyone is told."""
+    control = control_of(problem)
+    with problem.budget(task, seconds, flows) as budget:
+        found = control.find(problem, budget)
+        elapsed = budget.elapsed
+        played = control.play(problem, found.schedule, tally=tally)
+    # The search counts a scale within rounding of a critical point as on it; replay decides.
+    is_met = found.proved and found.bound - played.mean < 1e-8
+    stopped_by = None if is_met else budget.stopped_by or "rounding"
+    bound = max(found.bound, played.mean) if stopped_by else played.mean
+    return Optimum(found.schedule, played, bound, stopped_by, budget.power_flows, elapsed)
