@@ -27,10 +27,20 @@ class Options(TypedDict, total=False):
     min_limit: float
     opf_margin: float
     trafo_model: Literal["t", "pi"]
+    snapshot: str | None
     T: int
     N: int
     deterministic: bool
     control: Literal["grid", "island", "bus"]
+    no_trips: bool
+    open: int
+    ramp: float
+    priorities: str | os.PathLike[str] | None
+    delay: int
+    trips: Literal["step", "relay"]
+    step_seconds: float
+    relay_heat: float
+    check: str | Sequence[str]
     noise: Literal["two-point", "uniform", "normal"]
     noise_bound: float | None
     noise_chance: float
@@ -43,18 +53,8 @@ class Options(TypedDict, total=False):
     replications: int
     time_limit: float | None
     max_flows: int | None
-    jobs: int | None
-    snapshot: str | None
-    delay: int
-    no_trips: bool
-    open: int
-    ramp: float
-    priorities: str | os.PathLike[str] | None
-    trips: Literal["step", "relay"]
-    step_seconds: float
-    relay_heat: float
-    check: str | Sequence[str]
     gap: float
+    jobs: int | None
 
 
 class Name(str):

@@ -78,10 +78,12 @@ def _run(command: str, values: dict[str, Any]) -> Any:
         claim_folder(Path(folder), command)  # before the work, not after it
     with progress_shown():
         result = getattr(cascadectl, command)(source, **options)
+    from cascadectl._report.output import document  # --help must not load numpy
+
     try:
         format = output.get("format", "markdown")
-        text = cascadectl.render(result, format)
-        click.echo(shown(text) if format == "markdown" else text, nl=False)
+        for chunk in document(result).chunks(format):
+            click.echo(shown(chunk) if format == "markdown" else chunk, nl=False)
     finally:  # a closed pipe must not cost the files
         if folder is not None:
             with progress_shown():

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from cascadectl._errors import InputError, listing
-from cascadectl._io.writing import write_file, write_files
+from cascadectl._io.writing import Content, write_file, write_files
 from cascadectl._version import SCHEMA
 
 MANIFEST = ".cascadectl-files.json"
@@ -37,14 +37,18 @@ def refuse_foreign(
         )
 
 
-def write_owned(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
+def write_owned(folder: Path, files: Mapping[str, Content], outdated: Iterable[str] = ()) -> None:
     """Write files that `refuse_foreign` has passed, and remove our own `outdated` ones."""
     hashes = _hashes(folder)
-    fresh = {name: [hashlib.sha256(data).hexdigest()] for name, data in files.items()}
-    # Until all are replaced, the old content is ours as much as the new.
-    old = {name: [_hash(folder / name)] for name in files if (folder / name).is_file()}
-    _record(folder, hashes | {name: fresh[name] + old.get(name, []) for name in files})
-    write_files({folder / name: data for name, data in files.items()})
+    fresh: Hashes = {}
+
+    def record_both(parts: dict[Path, Path]) -> None:
+        """Until all are replaced, the old content is ours as much as the new."""
+        fresh.update({path.name: [_hash(part)] for path, part in parts.items()})
+        old = {path.name: [_hash(path), *fresh[path.name]] for path in parts if path.is_file()}
+        _record(folder, hashes | fresh | old)
+
+    write_files({folder / name: data for name, data in files.items()}, record_both)
     for name in set(outdated) & hashes.keys() - files.keys():
         if (folder / name).is_file() and _hash(folder / name) in hashes[name]:
             (folder / name).unlink()

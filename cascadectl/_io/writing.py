@@ -1,11 +1,13 @@
 """Writing files so that a crash or a full disk leaves the old content whole."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from cascadectl._errors import CascadectlError, InputError
+
+Content = bytes | Iterable[bytes]
 
 
 @contextmanager
@@ -33,15 +35,18 @@ def write_file(path: Path, data: bytes) -> None:
     write_files({path: data})
 
 
-def write_files(files: Mapping[Path, bytes]) -> None:
-    """No file is replaced until all are safely on disk."""
+def write_files(
+    files: Mapping[Path, Content], ready: Callable[[dict[Path, Path]], None] = lambda parts: None
+) -> None:
+    """No file is replaced until all are safely on disk, where `ready` may look at them."""
     parts = {path: path.with_name(f".{path.name}.{os.getpid()}.part") for path in files}
     try:
         for path, data in files.items():
             with writing(path), parts[path].open("wb") as file:
-                file.write(data)
+                file.writelines([data] if isinstance(data, bytes) else data)
                 file.flush()
                 os.fsync(file.fileno())
+        ready(parts)
         for path, part in parts.items():
             with writing(path):
                 part.replace(path)

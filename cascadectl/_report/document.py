@@ -1,9 +1,6 @@
 """One result in every form, and CSV in which names from a case stay text."""
 
-import csv
-import io
-import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,11 +9,15 @@ from cascadectl._markdown import literal as literal
 from cascadectl._markdown import markdown_table as markdown_table
 from cascadectl._markdown import paragraph as paragraph
 from cascadectl._markdown import printable as printable
+from cascadectl._report.streaming import csv_chunks, json_chunks
 
 
 class Sheet(NamedTuple):
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Iterable[Sequence[Any]]
+
+    def chunks(self) -> Iterator[str]:
+        return csv_chunks(self.header, self.rows, _csv_cell)
 
 
 class Picture(NamedTuple):
@@ -27,26 +28,24 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Document:
-    blocks: list[str]  # markdown
+    blocks: Callable[[], list[str]] | list[str]  # markdown, made only when it is wanted
     sheets: dict[str, Sheet]  # by file name; the first goes to stdout
     data: dict[str, Any]  # JSON
     notes: Sequence[str]
     pictures: Callable[[], list[Picture]] = list
 
-    def render(self, format: str) -> str:
+    def markdown(self) -> list[str]:
+        return self.blocks() if callable(self.blocks) else list(self.blocks)
+
+    def chunks(self, format: str) -> Iterator[str]:
         if format == "json":
-            return json.dumps(self.data, indent=2, allow_nan=False) + "\n"
+            return json_chunks(self.data)
         if format == "csv":
-            return csv_text(next(iter(self.sheets.values())))
-        return "\n\n".join(self.blocks) + "\n"
+            return next(iter(self.sheets.values())).chunks()
+        return iter(["\n\n".join(self.markdown()) + "\n"])
 
-
-def csv_text(sheet: Sheet) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(sheet.header)
-    writer.writerows(map(_csv_cell, row) for row in sheet.rows)
-    return text.getvalue()
+    def render(self, format: str) -> str:
+        return "".join(self.chunks(format))
 
 
 def _csv_cell(value: Any) -> Any:

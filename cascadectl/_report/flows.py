@@ -25,6 +25,14 @@ def flow_document(flows: Flows) -> Document:
         | {"outaged": each.outaged}
         for each in flows.branches
     ]
+    sheet = sheet_of(records, "branch from_bus to_bus flow_mw limit_mw loading")
+    limited = [r | {"limit_mw": None} if math.isinf(r["limit_mw"]) else r for r in records]
+    data = phrases.json_heading("flow", flows._problem, flows.notes)
+    data |= {"served_mw": flows.served_mw, "branches": limited}
+    return Document(lambda: _blocks(flows, records), {"flow": sheet}, data, flows.notes)
+
+
+def _blocks(flows: Flows, records: list[dict[str, Any]]) -> list[str]:
     rows = [
         [
             *(record[key] for key in ("branch", "from_bus", "to_bus")),
@@ -35,13 +43,8 @@ def flow_document(flows: Flows) -> Document:
         for each, record in zip(flows.branches, records, strict=True)
     ]
     overloaded = sum(each.loading > HOLDS for each in flows.branches)
-    blocks = [
+    return [
         *phrases.opening("Flows", flows._problem, size=""),
         f"{flows.served_mw:,.6g} MW is served, with {counted(overloaded, 'branch')} overloaded.",
         markdown_table(["Branch", "From", "To", "Flow, MW", "Limit, MW", "Loading"], rows, 3),
     ]
-    sheet = sheet_of(records, "branch from_bus to_bus flow_mw limit_mw loading")
-    limited = [r | {"limit_mw": None} if math.isinf(r["limit_mw"]) else r for r in records]
-    data = phrases.json_heading("flow", flows._problem, flows.notes)
-    data |= {"served_mw": flows.served_mw, "branches": limited}
-    return Document(blocks, {"flow": sheet}, data, flows.notes)

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from cascadectl._errors import InputError
 from cascadectl._io.ownership import refuse_foreign, write_owned
-from cascadectl._io.writing import make_folder
+from cascadectl._io.result_file import stored_result
+from cascadectl._io.writing import Content, make_folder
 from cascadectl._markdown import bullets, literal
-from cascadectl._report.document import Document, csv_text
-from cascadectl._report.recognise import looks_ours, stored_result
+from cascadectl._report.document import Document
+from cascadectl._report.recognise import looks_ours
 
 # All that a command may write beside report.md and result.json.
 _FILES = {
@@ -30,7 +31,7 @@ def report_files(command: str) -> list[str]:
 def claim_folder(folder: Path, command: str, names: Iterable[str] | None = None) -> None:
     """A command may replace its own earlier report: never another's, nor a file of the user's."""
     make_folder(folder)
-    result = cache(lambda: stored_result(folder))
+    result = cache(lambda: stored_result(folder / "result.json"))
     owner = "sweep" if (folder / "sweep.json").exists() else (result() or {}).get("command")
     if owner not in (command, None):
         raise InputError(
@@ -43,14 +44,16 @@ def claim_folder(folder: Path, command: str, names: Iterable[str] | None = None)
 
 def save(report: Document, folder: Path) -> list[Path]:
     command = report.data["command"]
-    pictures, blocks = report.pictures(), list(report.blocks)
+    pictures, blocks = report.pictures(), report.markdown()
     if report.notes:
         blocks += ["## Notes", bullets(map(literal, report.notes))]
     if pictures:
         blocks += ["## Plots", *(f"![{each.caption}]({each.name}.png)" for each in pictures)]
-    texts = {f"{name}.csv": csv_text(sheet) for name, sheet in report.sheets.items()}
-    texts |= {"result.json": report.render("json"), "report.md": "\n\n".join(blocks) + "\n"}
-    files = {name: text.encode(errors="replace") for name, text in texts.items()}
+    texts = {f"{name}.csv": sheet.chunks() for name, sheet in report.sheets.items()}
+    texts |= {"result.json": report.chunks("json"), "report.md": iter(["\n\n".join(blocks), "\n"])}
+    files: dict[str, Content] = {
+        name: (chunk.encode(errors="replace") for chunk in chunks) for name, chunks in texts.items()
+    }
     files |= {f"{each.name}.png": each.png for each in pictures}
     claim_folder(folder, command, files)
     write_owned(folder, files, outdated=report_files(command))

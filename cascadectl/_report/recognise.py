@@ -1,7 +1,6 @@
 """Telling our own report files by their content, in a folder that has no record of them."""
 
 import csv
-import json
 import re
 import struct
 from pathlib import Path
@@ -30,16 +29,6 @@ _HEADERS = {
 }
 _PLOT_WIDTH = 936
 _HEAD_BYTES = 2**16
-
-
-def stored_result(folder: Path) -> dict[str, Any] | None:
-    """The folder's result.json, if cascadectl wrote it."""
-    try:
-        result = json.loads((folder / "result.json").read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return None
-    is_ours = isinstance(result, dict) and result.keys() >= {"schema", "command", "settings"}
-    return result if is_ours else None
 
 
 def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
