@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, ParamSpec, TypeVar, Unpack
 
 from cascadectl._errors import InputError
-from cascadectl._io.sources import bundled, pandapower_names
+from cascadectl._io.named_cases import case_names
 from cascadectl._io.study_file import FORMATS
 from cascadectl._notes import collecting
 from cascadectl._report import folders, output
@@ -129,7 +129,7 @@ def sweep(
 
 def cases() -> list[str]:
     """The names that can be given as a case."""
-    return [*bundled(), *(f"pandapower:{name}" for name in pandapower_names())]
+    return case_names()
 
 
 def render(result: Result, format: Literal["markdown", "csv", "json"] = "markdown") -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from cascadectl._io.sources import bundled
+from cascadectl._io.named_cases import bundled
 from cascadectl._io.study_file import FORMATS
 from cascadectl._settings import DEFAULTS, SPECS, Choices, Name, Spec, flag
 

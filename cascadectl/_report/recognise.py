@@ -32,9 +32,11 @@ _HEAD_BYTES = 2**16
 
 
 def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
-    """A report's files are written together, so without its `result` none is ours."""
-    if result is None or path.name == "result.json":
+    """A report's files are written together, so without its `result` only a sweep's are ours."""
+    if path.name == "result.json":
         return result is not None
+    if result is None and not path.with_name("sweep.json").exists():
+        return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if path.suffix == ".png":
@@ -46,7 +48,7 @@ def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
         headings = re.findall(r"^#.*", text, re.MULTILINE)
         return bool(_TITLE.match(text)) and all(map(_SECTIONS.match, headings[1:]))
     is_table = text.startswith(_HEADERS.get(path.name, ()))
-    return is_table and (path.name != "schedule.csv" or _is_unedited(path, result))
+    return is_table and (path.name != "schedule.csv" or _is_unedited(path, result or {}))
 
 
 def _is_unedited(path: Path, result: dict[str, Any]) -> bool:

@@ -128,7 +128,7 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
     check_together(settings)
     notes = [*source.notes, *idle_options(settings)]
     grid_options = GridOptions(**{f.name: getattr(settings, f.name) for f in fields(GridOptions)})
-    grid = build_grid(read_case(source, settings.trafo_model), grid_options)
+    grid = build_grid(read_case(source, settings), grid_options)
     notes += grid.notes
     announce(notes)
     event = Elements(grid).event(settings.outage)
