@@ -3,7 +3,8 @@
 import numpy as np
 
 from cascadectl._io.matlab import syntax, values
-from cascadectl._io.matlab.functions import COLUMNS, FUNCTIONS, number
+from cascadectl._io.matlab.columns import COLUMNS
+from cascadectl._io.matlab.functions import FUNCTIONS, number
 from cascadectl._io.matlab.parser import parse
 from cascadectl._io.matlab.syntax import Expression, Statement
 from cascadectl._io.matlab.tokens import MatlabError

@@ -5,6 +5,7 @@ A value is a 2-D array of floats or booleans, a str, a dict for a struct, or OPA
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,16 @@ MAX_ELEMENTS = 50_000_000
 Value = Any
 OPAQUE = object()  # a cell array or formatted text: carried along, never used as a number
 ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """What a statement that cannot be followed has set. It is an error only if it is used."""
+
+    cause: str
+    line: int
+    is_table: bool = False  # written out between brackets
+
 
 _ELEMENTWISE: dict[str, Callable[..., Records]] = {
     "+": np.add,

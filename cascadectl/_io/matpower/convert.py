@@ -1,121 +1,144 @@
 """From MATPOWER's tables to a checked Case."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats
 from cascadectl._errors import InputError, counted, listing
-from cascadectl._grid.case import (
-    LARGEST,
-    Branches,
-    Buses,
-    Case,
-    Cost,
-    Generators,
-    Loads,
-    PiecewiseCost,
-    Placed,
-    PolynomialCost,
+from cascadectl._grid.case import LARGEST, Branches, Buses, Case, Generators, Loads, Placed
+from cascadectl._io.matpower import extensions, names, opf_data
+from cascadectl._io.matpower.table import (
+    BRANCH,
+    BUS,
+    DCLINE,
+    GEN,
+    ISOLATED,
+    PQ,
+    PV,
+    REFERENCE,
+    Table,
+    matrix_of,
+    require_known,
 )
-from cascadectl._io.matlab.functions import COLUMNS, DC_COLUMNS
 
-_LAYOUT = {
-    "bus": (COLUMNS["idx_bus"], 13),
-    "gen": (COLUMNS["idx_gen"], 10),
-    "branch": (COLUMNS["idx_brch"], 11),
-    "dcline": (DC_COLUMNS, 17),
-}
-# Extensions that hold equipment, as opposed to names, areas or market data.
-_UNMODELLED = ("storage", "switch", "dcbus", "busdc", "dcbranch", "branchdc", "bus3p", "line3p")
+_LAYOUT = {"bus": (BUS, 13), "gen": (GEN, 10), "branch": (BRANCH, 11), "dcline": (DCLINE, 17)}
 
 
-class _Table:
-    def __init__(self, source: str, name: str, value: Any) -> None:
-        self._source, self._name = source, name
-        self._columns, width = _LAYOUT[name]
-        if not _is_matrix(value):
-            raise InputError(f"{source}: '{name}' is not a table of real numbers.")
-        if value.size and value.shape[1] < width:
-            raise InputError(
-                f"{source}: the {name} table has {value.shape[1]} columns; it needs {width}."
-            )
-        self._data: Floats = value.astype(float) if value.size else np.zeros((0, width))
-
-    def __len__(self) -> int:
-        return len(self._data)
-
-    def raw(self, column: str) -> Floats:
-        return self._data[:, self._columns[column] - 1]
-
-    def finite(self, column: str, used: Bools | bool = True) -> Floats:
-        """The column, which must be finite in the rows used; the others become 0 if not."""
-        usable = np.abs(self.raw(column)) <= LARGEST
-        self.refuse(used & ~usable, column, "is not a usable number")
-        return np.where(usable, self.raw(column), 0.0)
-
-    def bus_rows(self, column: str, numbers: Floats) -> Ints:
-        self.refuse(~np.isin(self.raw(column), numbers), column, "is not in the bus table")
-        order = np.argsort(numbers)
-        return order[np.searchsorted(numbers[order], self.raw(column))]
-
-    def refuse(self, faulty: Bools, column: str, cause: str) -> None:
-        rows = np.flatnonzero(faulty)
-        if len(rows):
-            value = f"{self.raw(column)[rows[0]]:.15g}".replace("nan", "NaN")
-            more = f" So too in row {listing((rows[1:] + 1).tolist())}." if len(rows) > 1 else ""
-            raise InputError(
-                f"{self._source}: {self._name} row {rows[0] + 1}: {column} = {value} {cause}.{more}"
-            )
-
-
-def case_from_tables(source: str, fields: Mapping[str, Any], notes: list[str]) -> Case:
+def case_from_tables(
+    source: str, fields: Mapping[str, Any], notes: list[str], headers: names.Headers
+) -> Case:
     missing = [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]
     if missing:
         raise InputError(f"{source}: not a MATPOWER case: it defines no {listing(missing)}.")
-    base = fields["baseMVA"]
-    if not (_is_matrix(base) and base.size == 1 and 1 / LARGEST < base.item() < LARGEST):
-        raise InputError(f"{source}: baseMVA must be one positive number.")
+    base = _base(source, fields["baseMVA"])
     bus, gen, branch, dcline = (
-        _Table(source, name, fields.get(name, np.zeros((0, 0)))) for name in _LAYOUT
+        Table(source, name, fields.get(name, np.zeros((0, 0))), *layout)
+        for name, layout in _LAYOUT.items()
     )
     if not len(bus):
         raise InputError(f"{source}: the bus table is empty.")
-    if ignored := [name for name in _UNMODELLED if np.size(fields.get(name, ()))]:
-        notes.append(f"The table {listing(ignored)} is not part of the model and was left out.")
+    more = extensions.Extensions(source, fields, headers, bus, notes)
+    coordinates = names.coordinates(fields, headers, bus.data, more.is_dcsimsep)
+    _widen(bus, gen, branch, not more.is_dcsimsep and _is_version_2(fields, gen))
+    if more.is_dcsimsep:  # its type 5 shares in the mismatch
+        bus.raw("BUS_TYPE")[bus.raw("BUS_TYPE") == 5] = PV
     buses = _buses(bus, notes)
     numbers, live = bus.raw("BUS_I"), buses.in_service
-    load = np.arange(len(bus)), bus.finite("PD", live) + bus.finite("GS", live)
-    loads = Loads.of([load], links=[_links(dcline, numbers, live, notes)])
-    branches = _branches(branch, numbers, buses.in_service)
-    generators = _generators(gen, numbers, buses.in_service, fields.get("gencost"))
-    return Case(source, float(base.item()), buses, branches, generators, loads, tuple(notes))
+    links = _links(dcline, numbers, live, notes)
+    loads = more.loads(live)
+    branch_names = names.of_rows(fields, headers, "branch", len(branch), notes)
+    branch.data = np.vstack([branch.data, more.branches(len(branch))])
+    case = Case(
+        source,
+        base,
+        replace(
+            buses,
+            names=names.of_rows(fields, headers, "bus", len(bus), notes),
+            coordinates=coordinates,
+        ),
+        replace(
+            _branches(branch, numbers, live, notes),
+            names=branch_names and branch_names + ("",) * (len(branch) - len(branch_names)),
+        ),
+        replace(
+            _generators(gen, numbers, live, notes),
+            names=names.of_rows(fields, headers, "gen", len(gen), notes),
+        ),
+        Loads.of(loads, links=[links]),
+    )
+    more.note_the_rest()
+    original = _original(fields, base, bus, gen, branch, dcline)
+    case = opf_data.with_opf_data(case, fields, branch)
+    return replace(case, notes=tuple(notes), original=original)
 
 
-def _is_matrix(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "biuf"
+def _base(source: str, value: Any) -> float:
+    require_known(source, value)
+    base = matrix_of(value)
+    if base is None or base.size != 1 or not 1 / LARGEST < base.item() < LARGEST:
+        raise InputError(f"{source}: baseMVA must be one positive number.")
+    return float(base.item())
 
 
-def _buses(table: _Table, notes: list[str]) -> Buses:
+def _is_version_2(fields: Mapping[str, Any], gen: Table) -> bool:
+    """As MATPOWER's loadcase decides."""
+    if "version" not in fields:
+        return gen.data.shape[1] >= 21
+    version = fields["version"]
+    if (number := matrix_of(version)) is not None:
+        return number.tolist() != [[1]]
+    return not (isinstance(version, str) and version == "1")
+
+
+def _widen(bus: Table, gen: Table, branch: Table, is_version_2: bool) -> None:
+    """To the input columns of version 2. Version 1 has results where that has angle limits."""
+    bus.data = bus.data[:, :13]
+    kept = gen.data[:, : 21 if is_version_2 else 10]
+    gen.data = np.pad(kept, [(0, 0), (0, 21 - kept.shape[1])])
+    if is_version_2 and branch.data.shape[1] >= 13:
+        branch.data = branch.data[:, :13]
+    else:
+        branch.data = np.c_[branch.data[:, :11], np.tile([-360.0, 360.0], (len(branch), 1))]
+
+
+def _original(fields: Mapping[str, Any], base: float, *tables: Table) -> dict[str, Any] | None:
+    if "dc_only" in fields:  # written by us, from a case with no AC data
+        return None
+    original: dict[str, Any] = {"version": "2", "baseMVA": base}
+    original |= {each.name: each.data for each in tables if len(each) or each.name != "dcline"}
+    for name in ("gencost", "areas"):
+        if (matrix := matrix_of(fields.get(name))) is not None and matrix.size:
+            original[name] = matrix
+    for name in ("gentype", "genfuel"):
+        if len(texts := names.texts(fields.get(name))) == len(original["gen"]) > 0:
+            original[name] = texts
+    return original
+
+
+def _buses(table: Table, notes: list[str]) -> Buses:
     numbers, kind = table.finite("BUS_I"), table.raw("BUS_TYPE")
     table.refuse((numbers < 0) | (numbers % 1 != 0), "BUS_I", "is not a positive whole number")
     repeated = np.ones(len(table), dtype=bool)
     repeated[np.unique(numbers, return_index=True)[1]] = False
     table.refuse(repeated, "BUS_I", "repeats an earlier bus number")
-    table.refuse(~np.isin(kind, (1, 2, 3, 4)), "BUS_TYPE", "is not 1, 2, 3 or 4")
-    live, labels = kind != 4, tuple(map(str, numbers.astype(np.int64).tolist()))
+    table.refuse(~np.isin(kind, (PQ, PV, REFERENCE, ISOLATED)), "BUS_TYPE", "is not 1, 2, 3 or 4")
+    live, labels = kind != ISOLATED, tuple(map(str, numbers.astype(np.int64).tolist()))
     if not live.all():
-        names = listing([labels[row] for row in np.flatnonzero(~live)])
-        notes.append(f"Bus {names}: type 4 (isolated), left out with all that is attached.")
-    return Buses(labels, live, kind == 3, kind == 2, table.finite("VA", kind == 3))
+        isolated = listing([labels[row] for row in np.flatnonzero(~live)])
+        notes.append(f"Bus {isolated}: type 4 (isolated), left out with all that is attached.")
+    angle = np.where(kind == REFERENCE, table.raw("VA"), table.finite("VA", False))
+    return Buses(labels, live, kind == REFERENCE, kind == PV, angle)
 
 
 def _links(
-    table: _Table, numbers: Floats, bus_live: Bools, notes: list[str]
+    table: Table, numbers: Floats, bus_live: Bools, notes: list[str]
 ) -> tuple[Placed, Placed]:
-    start, end = table.bus_rows("F_BUS", numbers), table.bus_rows("T_BUS", numbers)
-    live = (table.finite("BR_STATUS") > 0) & bus_live[start] & bus_live[end]
+    on = table.finite("BR_STATUS") > 0
+    start, end = table.bus_rows(numbers, on, notes, "F_BUS", "T_BUS")
+    live = on & bus_live[start] & bus_live[end]
     sent = np.where(live, table.finite("PF", live), 0.0)
     received = live * (sent - table.finite("LOSS0", live) - table.finite("LOSS1", live) * sent)
     if live.any():
@@ -126,16 +149,23 @@ def _links(
     return (start, sent), (end, -received)
 
 
-def _branches(table: _Table, numbers: Floats, bus_live: Bools) -> Branches:
-    start, end = table.bus_rows("F_BUS", numbers), table.bus_rows("T_BUS", numbers)
+def _branches(table: Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> Branches:
     table.refuse(~np.isin(table.raw("BR_STATUS"), (0, 1)), "BR_STATUS", "is not 0 or 1")
-    live = (table.raw("BR_STATUS") == 1) & bus_live[start] & bus_live[end]
+    on = table.raw("BR_STATUS") == 1
+    start, end = table.bus_rows(numbers, on, notes, "F_BUS", "T_BUS")
+    live = on & bus_live[start] & bus_live[end]
     tap = table.finite("TAP", live)
     table.refuse(live & (tap < 0), "TAP", "is negative")
-    ratings = []
-    for column in ("RATE_A", "RATE_B", "RATE_C"):
-        table.refuse(live & (table.raw(column) < 0), column, "is negative; 0 means unlimited")
-        ratings.append(table.finite(column, live & ~(table.raw(column) > LARGEST)))
+    ratings, faults = [], {}
+    for letter in "abc":
+        column = f"RATE_{letter.upper()}"
+        ratings.append(table.finite(column, False).clip(0.0))
+        fault = table.fault(
+            live & (table.raw(column) < 0), column, "is negative; 0 means unlimited"
+        )
+        fault = fault or table.fault(live & np.isnan(table.raw(column)), column, "is not a number")
+        if fault:
+            faults[letter] = fault
     return Branches(
         tuple(f"branch:{row + 1}" for row in range(len(table))),
         live,
@@ -145,17 +175,14 @@ def _branches(table: _Table, numbers: Floats, bus_live: Bools) -> Branches:
         np.where(tap == 0, 1.0, tap),
         table.finite("SHIFT", live),
         np.column_stack(ratings),
+        rating_faults=faults,
     )
 
 
-def _generators(table: _Table, numbers: Floats, bus_live: Bools, gencost: Any) -> Generators:
-    bus = table.bus_rows("GEN_BUS", numbers)
-    live = (table.finite("GEN_STATUS") > 0) & bus_live[bus]
-    costs, fault = None, None
-    try:
-        costs = _costs(gencost, live)
-    except ValueError as error:
-        fault = str(error)
+def _generators(table: Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> Generators:
+    on = table.finite("GEN_STATUS") > 0
+    (bus,) = table.bus_rows(numbers, on, notes, "GEN_BUS")
+    live = on & bus_live[bus]
     return Generators(
         tuple(f"gen:{row + 1}" for row in range(len(table))),
         live,
@@ -163,28 +190,4 @@ def _generators(table: _Table, numbers: Floats, bus_live: Bools, gencost: Any) -
         table.finite("PG", live),
         table.raw("PMIN"),
         table.raw("PMAX"),
-        costs,
-        fault,
     )
-
-
-def _costs(table: Any, live: Bools) -> tuple[Cost | None, ...] | None:
-    if table is None or (_is_matrix(table) and not table.size):
-        return None
-    if not _is_matrix(table) or table.shape[1] < 5:
-        raise ValueError("gencost is not a table of at least 5 columns")
-    if len(table) not in (len(live), 2 * len(live)):
-        raise ValueError(f"gencost has {len(table)} rows for {len(live)} generators")
-    rows = enumerate(table[: len(live)].astype(float).tolist())
-    return tuple(_cost(index + 1, row) if live[index] else None for index, row in rows)
-
-
-def _cost(number: int, row: list[float]) -> Cost:
-    model, _, _, count, *data = row
-    needed = count * (2 if model == 1 else 1)
-    if model not in (1, 2) or not count.is_integer() or not 0 <= needed <= len(data):
-        raise ValueError(f"gencost row {number}: MODEL {model:g} with NCOST {count:g} does not fit")
-    data = data[: int(needed)]
-    if model == 2:
-        return PolynomialCost(tuple(reversed(data)))
-    return PiecewiseCost(tuple(zip(data[::2], data[1::2], strict=True)))

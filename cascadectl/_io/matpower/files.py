@@ -14,13 +14,15 @@ from cascadectl._grid.case import Case
 from cascadectl._io.matlab.evaluator import evaluate
 from cascadectl._io.matlab.tokens import MatlabError
 from cascadectl._io.matpower.convert import case_from_tables
+from cascadectl._io.matpower.names import headers_of
 from cascadectl._io.text import MAX_FILE_BYTES, read_bytes, read_text
 
 
 def read_m(path: Path) -> Case:
     notes: list[str] = []
     try:
-        outputs, variables = evaluate(read_text(path, notes))
+        text = read_text(path, notes)
+        outputs, variables = evaluate(text)
     except MatlabError as error:
         raise InputError(f"{path}, line {error.line}: {error}.") from None
     if len(outputs) >= 4:  # version 1 returns its tables by position
@@ -34,8 +36,8 @@ def read_m(path: Path) -> Case:
                 f"{path}: not a MATPOWER case: it returns '{outputs[0]}', which is not a struct "
                 "with bus, gen and branch tables."
             )
-        return case_from_tables(str(path), returned, notes)
-    return case_from_tables(str(path), _find_case(path, variables), notes)
+        return case_from_tables(str(path), returned, notes, headers_of(text))
+    return case_from_tables(str(path), _find_case(path, variables), notes, headers_of(text))
 
 
 def read_mat(path: Path) -> Case:
@@ -55,12 +57,12 @@ def read_mat(path: Path) -> Case:
         raise
     except Exception as error:  # a damaged file raises nearly anything
         raise InputError(f"{path}: not a readable MAT-file ({error}).") from None
-    return case_from_tables(str(path), _find_case(path, variables), [])
+    return case_from_tables(str(path), _find_case(path, variables), [], {})
 
 
 def case_from_ppc(source: str, ppc: Mapping[str, Any]) -> Case:
     """A PYPOWER dict, whose tables may be arrays, lists or frames. It is copied, never changed."""
-    return case_from_tables(source, {name: _matrix(value) for name, value in ppc.items()}, [])
+    return case_from_tables(source, {name: _matrix(value) for name, value in ppc.items()}, [], {})
 
 
 def _matrix(value: Any) -> Any:
