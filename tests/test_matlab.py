@@ -132,7 +132,7 @@ def test_mat_files(as_struct, tmp_path):
         ("a.m", b"", "not a MATPOWER case"),
         ("a.m", bytes(range(256)), "binary"),
         ("a.p", b"", "to_json"),
-        ("a.raw", b"", "not a known format"),
+        ("a.xyz", b"", "not a known format"),
     ],
 )
 def test_files_that_are_no_case(name, content, cause, tmp_path):

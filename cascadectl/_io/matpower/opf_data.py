@@ -92,7 +92,7 @@ def _angle_limits(case: Case, table: Table) -> Constraints | None:
 def _user_constraints(
     case: Case, fields: Mapping[str, Any], notes: list[str]
 ) -> Constraints | None:
-    """l ≤ A·x ≤ u, where x is (Va, Pg) or (Va, Vm, Pg, Qg) per unit, then the user's own variables."""
+    """l ≤ A·x ≤ u, where x is (Va, Pg) or (Va, Vm, Pg, Qg) per unit, then the user's own."""
     if not _given(fields, "A"):
         return None
     buses, generators = len(case.buses.labels), len(case.generators.labels)

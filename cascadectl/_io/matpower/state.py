@@ -40,7 +40,7 @@ def ppc_of_state(grid: Grid, state: State, event: Event, keep_taps: bool = False
     case, ppc = grid.case, template(grid.case)
     island = grid.network.islands(state.closed)
     alive = (np.bincount(island, state.demand_mw) > 0)[island] & case.buses.in_service
-    dispatch = _by_element(grid, state, event)
+    dispatch = dispatch_of_state(grid, state, event)
     running = case.generators.in_service & alive[case.generators.bus]
     running[list(event.generators)] = False
     numbers = ppc["bus"][:, BUS["BUS_I"]]
@@ -59,7 +59,7 @@ def _ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(len(part)) + otherwise, where=whole != 0)
 
 
-def _by_element(grid: Grid, state: State, event: Event) -> Dispatch:
+def dispatch_of_state(grid: Grid, state: State, event: Event) -> Dispatch:
     """A bus's elements fall together, and its generators rise by their room to PMAX."""
     dispatch, generators = event.apply(grid)[1], grid.case.generators
     supply, bus, output = dispatch.supply(), generators.bus, dispatch.output_mw
