@@ -1,0 +1,77 @@
+"""The cache of compiled code, on machines that are shared, crash, and differ."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+PROGRAM = """
+import logging, numpy
+logging.basicConfig(level=logging.INFO)
+from cascadectl._cascade.noise import TWO_POINT, Noise, fill_draws
+out = numpy.zeros(2)
+fill_draws(Noise(TWO_POINT, 0.0, 0.25, 1.0), 0, 0, out)
+print(out.sum())
+"""
+
+
+def start(cache, program=PROGRAM, **variables):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(ROOT)} | variables
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", program], env=env, cwd=cache, text=True, **pipes)
+
+
+def has_compiled(process):
+    output, errors = process.communicate()
+    assert output == "0.5\n", errors
+    return "Compiling" in errors
+
+
+def test_first_runs_at_once_compile_once_and_a_damaged_file_is_replaced(tmp_path):
+    runs = [start(tmp_path) for _ in range(3)]
+    assert sum(map(has_compiled, runs)) == 1
+    (entry,) = tmp_path.rglob("*.bin")
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert has_compiled(start(tmp_path, NUMBA_DISABLE_JIT="1"))
+    assert not has_compiled(start(tmp_path))
+    assert has_compiled(start(tmp_path, NUMBA_CPU_NAME="generic"))
+    assert len(list(tmp_path.rglob("*.bin"))) == 2
+
+
+def test_the_fingerprint_follows_what_the_code_uses_and_nothing_else(tmp_path):
+    shutil.copytree(ROOT / "cascadectl", tmp_path / "cascadectl")
+    program = """
+import cascadectl._cascade.settle as settle
+from cascadectl._cascade.jit.fingerprint import fingerprint
+print(fingerprint(settle.__name__))
+"""
+
+    def after_adding(line, name):
+        with (tmp_path / "cascadectl" / name).open("a") as file:
+            file.write(f"{line}\n")
+        return start(tmp_path, program).communicate()[0]
+
+    first = start(ROOT, program).communicate()[0]
+    assert first and after_adding("# a remark", "_grid/grid.py") == first
+    constant = after_adding("HOLDS = 1.5", "_grid/grid.py")
+    assert len({first, constant, after_adding("# a remark", "_cascade/lanes.py")}) == 3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_ctrl_c_stops_the_compiler_even_where_a_search_would_catch_it(tmp_path):
+    program = """
+import logging, threading, cascadectl
+from cascadectl._control.budget import catching_interrupt
+logging.basicConfig(level=logging.INFO)
+with catching_interrupt(threading.Event()):
+    cascadectl.solve("tiny")
+"""
+    process = start(tmp_path, program)
+    assert "Compiling" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    assert process.communicate()[1].endswith("KeyboardInterrupt\n")
+    assert not list(tmp_path.rglob("*.bin"))
