@@ -27,14 +27,14 @@ def ours(problem):
     """Functions that solve BATCH states in one call, and CALLS states in a call each."""
     states = problem.states()
     replay(states, np.full(4, 0.9), np.arange(120))
-    first, desk = states.mark()[0] - BATCH, states._desk(0)
+    first, workspace = states.mark()[0] - BATCH, states._workspace(0)
     batch = states.tables.states[first : first + BATCH].copy()
 
     def singly():
         for index in range(CALLS):
-            states._run_kernel(desk, first + index, batch[index : index + 1])
+            states._run_kernel(workspace, first + index, batch[index : index + 1])
 
-    return lambda: states._run_kernel(desk, first, batch), singly
+    return lambda: states._run_kernel(workspace, first, batch), singly
 
 
 def with_scipy(grid):

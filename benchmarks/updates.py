@@ -56,7 +56,7 @@ def row(name, problem):
     budget, circuit = Budget(max_flows=20_000), problem.model.circuit
     search(problem.model, 120, budget, centre=False)
     states = budget._watched[-1]  # branch and bound's
-    known, desk = states.tables.states, states._desk(0)
+    known, workspace = states.tables.states, states._workspace(0)
     firsts = np.linspace(ROOT + 1, states.mark()[0] - WIDTH, GROUPS).astype(int)
 
     def tripped(index):
@@ -69,13 +69,16 @@ def row(name, problem):
 
     def whole():
         for first in firsts:
-            states._run_kernel(desk, first, known[first : first + WIDTH].copy())
+            states._run_kernel(workspace, first, known[first : first + WIDTH].copy())
 
     def calls():
         for first in firsts:
-            states._run_kernel(desk, first, known[:0].copy())
+            states._run_kernel(workspace, first, known[:0].copy())
 
-    parts = partial(factor, circuit, desk.work), partial(substitute, circuit.pattern, desk.work)
+    parts = (
+        partial(factor, circuit, workspace.work),
+        partial(substitute, circuit.pattern, workspace.work),
+    )
     total, overhead, *parts = in_turns(31, whole, calls, *parts)
     factoring, solving = np.array(parts) / REPEATS / ((total - overhead) / GROUPS)
     partly, low_rank = 1 - factoring * (1 - share), 1 - factoring + count * solving

@@ -9,7 +9,7 @@ from helpers import random_grid
 from pytest import approx
 
 import cascadectl
-from cascadectl._control.whole_grid import forest, search
+from cascadectl._control.whole_grid import search, trees
 
 
 def robust_problem(seed, folder):
@@ -121,7 +121,7 @@ def test_searching_side_by_side_repeats_for_any_jobs(monkeypatch):
 
 def test_a_cache_that_keeps_overflowing_changes_no_optimum(monkeypatch):
     best = cascadectl.solve("case118", **HARD)
-    monkeypatch.setattr(forest, "_CACHE_BYTES", 1_000_000)
+    monkeypatch.setattr(trees, "_CACHE_BYTES", 1_000_000)
     squeezed = cascadectl.solve("case118", **HARD)
     assert squeezed._optimum.power_flows > best._optimum.power_flows
     assert (squeezed.status, squeezed.yield_) == ("optimal", approx(best.yield_))

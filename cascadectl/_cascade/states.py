@@ -6,7 +6,6 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints, Records
 from cascadectl._cascade import step
-from cascadectl._cascade.crew import Task, share
 from cascadectl._cascade.kernel import RUN, Work, new_work
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.model import Model
@@ -14,6 +13,7 @@ from cascadectl._cascade.pivoting import solve_with_pivoting
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.settle import solve_states
 from cascadectl._cascade.step import HOT, MOVE, ROOT, STATE, Tables
+from cascadectl._cascade.threads import Task, share
 
 # Microseconds of flows between two looks at the clock and at memory.
 _BATCH_COST = 40_000
@@ -30,7 +30,7 @@ class Snapshot(NamedTuple):
     demand_mw: Floats
 
 
-class _Desk(NamedTuple):
+class _Workspace(NamedTuple):
     work: Work
     hot: Records
     runs: Records
@@ -45,7 +45,7 @@ class States:
         self.work = 0.0  # in nominal microseconds
         self._states, self._hot, self._runs = self._pools = Pool(STATE), Pool(HOT), Pool(RUN)
         self._tags = np.random.PCG64(0).random_raw((len(model.circuit.closed), 2))
-        self._desks: dict[int, _Desk] = {}
+        self._workspaces: dict[int, _Workspace] = {}
         self._runs.extend(np.array([(0, 0, 1.0, 1.0)], dtype=RUN))
         self._states.extend(np.zeros(ROOT + 1, dtype=STATE))
         self._states.array["run_stop"][0] = 1
@@ -138,18 +138,18 @@ class States:
             (work.demand[:, 0] * circuit.demand)[place],
         )
 
-    def _desk(self, worker: int) -> _Desk:
-        if worker not in self._desks:
+    def _workspace(self, worker: int) -> _Workspace:
+        if worker not in self._workspaces:
             pattern = self.model.circuit.pattern
-            self._desks[worker] = _Desk(
+            self._workspaces[worker] = _Workspace(
                 new_work(pattern),
                 np.empty(self.batch_size * len(pattern.from_bus), HOT),
                 np.empty(self.batch_size * len(pattern.place), RUN),
             )
-        return self._desks[worker]
+        return self._workspaces[worker]
 
     def _run_kernel(
-        self, desk: _Desk, first: int, out: Records, solved: bool = False
+        self, workspace: _Workspace, first: int, out: Records, solved: bool = False
     ) -> tuple[Records, Records, Records]:
         hot_count, run_count = solve_states(
             self.model.circuit,
@@ -157,11 +157,11 @@ class States:
             self.tables,
             first,
             first + len(out),
-            desk.work,
-            Tables(out, desk.hot, desk.runs),
+            workspace.work,
+            Tables(out, workspace.hot, workspace.runs),
             solved,
         )
-        return out, desk.hot[:hot_count], desk.runs[:run_count]
+        return out, workspace.hot[:hot_count], workspace.runs[:run_count]
 
     def _solve(self, first: int, stop: int) -> None:
         fresh = self._states.array[first:stop]
@@ -170,13 +170,15 @@ class States:
         self._runs.reserve(len(fresh) * len(pattern.place))
 
         def task(worker: int, start: int, end: int) -> None:
-            self._keep(*self._run_kernel(self._desk(worker), first + start, fresh[start:end]))
+            self._keep(*self._run_kernel(self._workspace(worker), first + start, fresh[start:end]))
 
         self.spend(len(fresh), self.model.flow_cost, task, WIDTH)
         self.power_flows += len(fresh)
         for offset in np.flatnonzero(np.isnan(fresh["served"])).tolist():
-            desk = self._solve_alone(first + offset)
-            self._keep(*self._run_kernel(desk, first + offset, fresh[offset : offset + 1], True))
+            workspace = self._solve_alone(first + offset)
+            self._keep(
+                *self._run_kernel(workspace, first + offset, fresh[offset : offset + 1], True)
+            )
 
     def _keep(self, states: Records, hot: Records, runs: Records) -> None:
         for name, pool, records in (("hot", self._hot, hot), ("run", self._runs, runs)):
@@ -184,16 +186,16 @@ class States:
             states[f"{name}_start"] += start
             states[f"{name}_stop"] += start
 
-    def _solve_alone(self, index: int) -> _Desk:
-        """Leave one state's solution in lane 0 of a desk."""
-        desk, scratch = self._desk(0), self._states.array[index : index + 1].copy()
-        self._run_kernel(desk, index, scratch)
+    def _solve_alone(self, index: int) -> _Workspace:
+        """Leave one state's solution in lane 0 of a workspace."""
+        workspace, scratch = self._workspace(0), self._states.array[index : index + 1].copy()
+        self._run_kernel(workspace, index, scratch)
         if np.isnan(scratch["served"][0]):
             parent = self._states.array[scratch["parent"][0]]
             runs = self._runs.array[parent["run_start"] : parent["run_stop"]]
-            solve_with_pivoting(self.model, desk.work, runs)
+            solve_with_pivoting(self.model, workspace.work, runs)
             self.pivoted_flows += 1
-        return desk
+        return workspace
 
 
 def new_moves(scenarios: Ints) -> Records:

@@ -73,16 +73,16 @@ class _Recursion:
 
     def state(self, index: int, scale: float, step: int, need: float) -> _Plan:
         islands = Islands(self.states, index)
-        value, scales, restless = 0.0, dict[tuple[int, int], float](), []
+        value, scales, overloaded = 0.0, dict[tuple[int, int], float](), []
         for island in islands.live:
             if scale * island.loading <= HOLDS:
                 value += scale * island.served
             elif step == self._last:
                 value += island.served / island.loading
             else:
-                restless.append(island)
-        bound, hope = value, scale * sum(island.served for island in restless)
-        for island in sorted(restless, key=lambda island: -island.served):
+                overloaded.append(island)
+        bound, hope = value, scale * sum(island.served for island in overloaded)
+        for island in sorted(overloaded, key=lambda island: -island.served):
             hope -= scale * island.served
             plan = self._island(islands, island, scale, step, need - bound - hope)
             value, bound = value + plan.value, bound + plan.bound

@@ -14,66 +14,66 @@ from cascadectl._arrays import Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.noise import trips
 from cascadectl._control.whole_grid.incumbent import TIE
-from cascadectl._control.whole_grid.walk import BOUNDED, EXACT, STALE, Bench, walk
+from cascadectl._control.whole_grid.walk import BOUNDED, EXACT, STALE, ActiveBoxes, walk
 
 BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
 
-VERDICT = np.dtype([(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8")])
+DECISION = np.dtype([(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8")])
 
 
 # Scenarios grown before any is exact, and open cells in each beyond which a split is worth it.
-_FIRST_SAMPLE, _CROWD = 4, 8
+_FIRST_SAMPLE, _MANY_CELLS = 4, 8
 
 
 @compiled
-def judge(
+def bound_boxes(
     cells: Records,
-    bench: Bench,
+    active: ActiveBoxes,
     target: float,
     levels: Records,
-    verdicts: Records,
+    decisions: Records,
     wanted: Ints,
 ) -> int:
-    """Tighten the bound of each verdict's box, and say how to bring it down to `target`.
+    """Tighten the bound of each decision's box, and say how to bring it down to `target`.
 
     A GROW leaves its cells in its row of `wanted`; a SOLVED leaves its schedule in the box's
     `high`. Returns the number of forks entered, a measure of work.
     """
-    scenarios = bench.value.shape[1]
+    scenarios = active.value.shape[1]
     for scenario in range(scenarios):  # outermost, so that one tree stays in the processor's cache
-        for index in range(len(verdicts)):
-            if bench.status[verdicts[index].box, scenario] == STALE:
-                walk(cells, bench, verdicts[index].box, scenario, levels, -1.0, wanted[0], -1)
+        for index in range(len(decisions)):
+            if active.status[decisions[index].box, scenario] == STALE:
+                walk(cells, active, decisions[index].box, scenario, levels, -1.0, wanted[0], -1)
     entered = _reset(levels)
-    for index in range(len(verdicts)):
-        verdict, box = verdicts[index], verdicts[index].box
-        total, exact = _tighten(bench, box)
-        if bench.bound[box] <= target:
-            verdict.action = BELOW_TARGET
+    for index in range(len(decisions)):
+        decision, box = decisions[index], decisions[index].box
+        total, exact = _tighten(active, box)
+        if active.bound[box] <= target:
+            decision.action = BELOW_TARGET
         elif exact < scenarios:
             excess = total - target * scenarios
-            _plan_growth(cells, bench, levels, excess, exact, wanted[index], verdict)
-        elif not _split_conflict(bench, verdict):
-            verdict.action, bench.bound[box] = SOLVED, total / scenarios
+            _plan_growth(cells, active, levels, excess, exact, wanted[index], decision)
+        elif not _split_conflict(active, decision):
+            decision.action, active.bound[box] = SOLVED, total / scenarios
             for scenario in range(scenarios):
                 for step in range(len(levels)):
-                    bench.high[box, step] = min(
-                        bench.high[box, step], bench.most[box, scenario, step]
+                    active.high[box, step] = min(
+                        active.high[box, step], active.most[box, scenario, step]
                     )
         entered += _reset(levels)
     return entered
 
 
 @compiled
-def narrow(bench: Bench, boxes: Ints) -> None:
+def narrow(active: ActiveBoxes, boxes: Ints) -> None:
     """After boxes have shrunk, keep the best cells that still lie in them."""
     for box in boxes:
-        for scenario in range(bench.value.shape[1]):
-            for step in range(bench.low.shape[1]):
-                most = min(bench.most[box, scenario, step], bench.high[box, step])
-                bench.most[box, scenario, step] = most
-                if most < bench.least[box, scenario, step] or trips(bench.low[box, step], most):
-                    bench.status[box, scenario] = STALE
+        for scenario in range(active.value.shape[1]):
+            for step in range(active.low.shape[1]):
+                most = min(active.most[box, scenario, step], active.high[box, step])
+                active.most[box, scenario, step] = most
+                if most < active.least[box, scenario, step] or trips(active.low[box, step], most):
+                    active.status[box, scenario] = STALE
 
 
 @inner
@@ -87,65 +87,65 @@ def _reset(levels: Records) -> int:
 
 
 @inner
-def _tighten(bench: Bench, box: int) -> tuple[float, int]:
+def _tighten(active: ActiveBoxes, box: int) -> tuple[float, int]:
     """Returns the sum of the scenarios' bounds, and how many of them are exact."""
     total, exact_total, exact = 0.0, 0.0, 0
-    for scenario in range(bench.value.shape[1]):
-        total += bench.value[box, scenario]
-        if bench.status[box, scenario] == EXACT:
-            exact_total += bench.value[box, scenario]
+    for scenario in range(active.value.shape[1]):
+        total += active.value[box, scenario]
+        if active.status[box, scenario] == EXACT:
+            exact_total += active.value[box, scenario]
             exact += 1
-    bench.bound[box] = min(bench.bound[box], total / bench.value.shape[1])
+    active.bound[box] = min(active.bound[box], total / active.value.shape[1])
     if exact:
-        bench.guess[box] = exact_total / exact
+        active.guess[box] = exact_total / exact
     return total, exact
 
 
 @inner
 def _plan_growth(
     cells: Records,
-    bench: Bench,
+    active: ActiveBoxes,
     levels: Records,
     excess: float,
     exact: int,
     wanted: Ints,
-    verdict: Any,
+    decision: Any,
 ) -> None:
     """Grow just enough scenarios to remove the excess, unless a split promises to be cheaper.
 
     Always the first ones, so that neighbouring boxes share their power flows.
     """
-    box, guess = verdict.box, bench.guess[verdict.box]
+    box, guess = decision.box, active.guess[decision.box]
     within_reach = 0.0
-    for scenario in range(bench.value.shape[1]):
-        if bench.status[box, scenario] == BOUNDED:
-            within_reach += max(0.0, bench.value[box, scenario] - guess)
-    if excess > within_reach and _split_conflict(bench, verdict):
+    for scenario in range(active.value.shape[1]):
+        if active.status[box, scenario] == BOUNDED:
+            within_reach += max(0.0, active.value[box, scenario] - guess)
+    if excess > within_reach and _split_conflict(active, decision):
         return
     count = grown = 0
-    for scenario in range(bench.value.shape[1]):
-        if bench.status[box, scenario] == BOUNDED:
-            value = bench.value[box, scenario]
+    for scenario in range(active.value.shape[1]):
+        if active.status[box, scenario] == BOUNDED:
+            value = active.value[box, scenario]
             # Only the upper half of the way down: the cells below may never matter.
             halfway = min(value, (guess + value) / 2) - 3 * TIE
-            count = walk(cells, bench, box, scenario, levels, halfway, wanted, count)
-            bench.status[box, scenario] = STALE
+            count = walk(cells, active, box, scenario, levels, halfway, wanted, count)
+            active.status[box, scenario] = STALE
             excess -= value - halfway
             grown += 1
             if excess <= 0.0 or count > len(wanted) or grown >= _FIRST_SAMPLE + exact:
                 break
-    verdict.action, verdict.cells = GROW, min(count, len(wanted))
-    if count > len(wanted) and count > _CROWD * grown:
-        _split_crowd(levels, verdict)
+    decision.action, decision.cells = GROW, min(count, len(wanted))
+    if count > len(wanted) and count > _MANY_CELLS * grown:
+        _split_densest(levels, decision)
 
 
 @inner
-def _split_conflict(bench: Bench, verdict: Any) -> bool:
+def _split_conflict(active: ActiveBoxes, decision: Any) -> bool:
     """Split where the most scenarios want to be on either side, if any two disagree."""
     status, least, most = (
-        bench.status[verdict.box],
-        bench.least[verdict.box],
-        bench.most[verdict.box],
+        active.status[decision.box],
+        active.least[decision.box],
+        active.most[decision.box],
     )
     most_pairs = 0
     for step in range(least.shape[1]):
@@ -164,18 +164,18 @@ def _split_conflict(bench: Bench, verdict: Any) -> bool:
                 edge = max(edge, most[scenario, step] * is_under)
             if min(under, over) > most_pairs:
                 most_pairs = min(under, over)
-                verdict.action, verdict.step, verdict.at = SPLIT, step, edge
+                decision.action, decision.step, decision.at = SPLIT, step, edge
             start, stop = (at, stop) if under < over else (start, at)
             at = 0.5 * (start + stop)
     return most_pairs > 0
 
 
 @inner
-def _split_crowd(levels: Records, verdict: Any) -> None:
+def _split_densest(levels: Records, decision: Any) -> None:
     """Split the step whose forks have the most cells in the box, if any has several."""
     densest = 0.0
     for step in range(len(levels)):
         level = levels[step]
         if level.edges > densest * level.forks:
             densest = level.edges / level.forks
-            verdict.action, verdict.step, verdict.at = SPLIT, step, level.edge_sum / level.edges
+            decision.action, decision.step, decision.at = SPLIT, step, level.edge_sum / level.edges

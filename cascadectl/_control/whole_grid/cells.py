@@ -32,7 +32,7 @@ CELL = np.dtype(
 # next: OPEN, LEAF or the fork that follows. fork: the fork that the cell belongs to.
 
 
-class Trees(NamedTuple):
+class TreeTables(NamedTuple):
     """Cell k is the stem of scenario k's tree."""
 
     forks: Records
@@ -49,7 +49,7 @@ class Scratch(NamedTuple):
 
 
 @compiled
-def describe_moves(trees: Trees, cells: Ints, moves: Records) -> None:
+def describe_moves(trees: TreeTables, cells: Ints, moves: Records) -> None:
     for index in range(len(cells)):
         cell, move = trees.cells[cells[index]], moves[index]
         fork = trees.forks[cell.fork]
@@ -59,7 +59,7 @@ def describe_moves(trees: Trees, cells: Ints, moves: Records) -> None:
 
 @compiled
 def close_cells(
-    rules: Rules, tables: Tables, trees: Trees, cells: Ints, moves: Records, count: int
+    rules: Rules, tables: Tables, trees: TreeTables, cells: Ints, moves: Records, count: int
 ) -> int:
     """Make each cell a leaf or give it a fork, not yet cut. Returns the number of forks."""
     for index in range(len(cells)):
@@ -81,7 +81,7 @@ def close_cells(
 def cut_forks(
     rules: Rules,
     tables: Tables,
-    trees: Trees,
+    trees: TreeTables,
     forks: Records,
     floor: float,
     scratch: Scratch,
@@ -111,7 +111,7 @@ def cut_forks(
 
 @inner
 def _write_cells(
-    trees: Trees, stem_index: int, links: Records, scratch: Scratch, count: int
+    trees: TreeTables, stem_index: int, links: Records, scratch: Scratch, count: int
 ) -> None:
     """Cells rise with the scale. What each loses is found in reverse, closing branches again."""
     stem, points, order, sets = trees.cells[stem_index], scratch.points, scratch.order, scratch.sets

@@ -10,8 +10,8 @@ from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.whole_grid.branch import BoxSearch
-from cascadectl._control.whole_grid.forest import Forest
 from cascadectl._control.whole_grid.incumbent import TIE, Incumbent
+from cascadectl._control.whole_grid.trees import ScenarioTrees
 from cascadectl._grid.grid import HOLDS
 
 
@@ -41,7 +41,7 @@ def profile(
 ) -> list[ProfilePoint]:
     """Points come in the order of `scales`; those that the budget does not reach are left out."""
     points: list[ProfilePoint] = []
-    forest = Forest(budget.watch(States(states.model, states.jobs)), count)
+    trees = ScenarioTrees(budget.watch(States(states.model, states.jobs)), count)
     budget.watch(states)
     budget.start()
     with suppress(OutOfBudget):
@@ -56,17 +56,17 @@ def profile(
         work = 20_000.0
         while waiting := [point for point in points if not point.proved]:
             for point in waiting:
-                _search(forest, point, np.r_[optimum[:step], point.scale], work, budget)
+                _search(trees, point, np.r_[optimum[:step], point.scale], work, budget)
             work *= 4
     return points
 
 
 def _search(
-    forest: Forest, point: ProfilePoint, fixed: Floats, work: float, budget: Budget
+    trees: ScenarioTrees, point: ProfilePoint, fixed: Floats, work: float, budget: Budget
 ) -> None:
     free = len(point.best.scales) - len(fixed)
     low, high = np.r_[fixed, np.zeros(free)], np.r_[fixed, np.full(free, point.scale)]
-    boxes = BoxSearch(forest, point.best, low, high)
+    boxes = BoxSearch(trees, point.best, low, high)
     while not boxes.finished and boxes.work < work:
         budget.show(point.best.value, point.bound)
         budget.check()

@@ -15,10 +15,10 @@ from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.whole_grid.branch import BoxSearch
-from cascadectl._control.whole_grid.forest import Forest
-from cascadectl._control.whole_grid.improve import LocalSearch
 from cascadectl._control.whole_grid.incumbent import Incumbent
 from cascadectl._control.whole_grid.lines import centred
+from cascadectl._control.whole_grid.local_search import LocalSearch
+from cascadectl._control.whole_grid.trees import ScenarioTrees
 from cascadectl._grid.grid import HOLDS
 
 # All in nominal microseconds, which are counted and not timed.
@@ -55,26 +55,26 @@ def search(
     if not steps or best.value >= states.root_share:
         return Found(best.scales, best.value, True)
 
-    team = _Team(states, count, best, budget)
+    joint = _JointSearch(states, count, best, budget)
     budget.start()
     with suppress(OutOfBudget):
-        team.run()
-    boxes, scales = team.boxes, best.scales
+        joint.run()
+    boxes, scales = joint.boxes, best.scales
     if centre and not best.latest:
         scales = centred(states, count, scales, _CENTRING + boxes.finished * boxes.work / 4)
     return Found(scales, boxes.bound, boxes.finished)
 
 
-class _Team:
+class _JointSearch:
     """Branch and bound lowers the bound while local search raises the best yield."""
 
     def __init__(self, states: States, count: int, best: Incumbent, budget: Budget) -> None:
         self._states, self._best, self._budget = states, best, budget
-        self._forest = Forest(budget.watch(States(states.model, budget.jobs)), count)
+        self._trees = ScenarioTrees(budget.watch(States(states.model, budget.jobs)), count)
         self.boxes = BoxSearch(
-            self._forest, best, np.zeros_like(best.scales), np.ones_like(best.scales)
+            self._trees, best, np.zeros_like(best.scales), np.ones_like(best.scales)
         )
-        # Its own incumbent, so that neither search sees the other's progress between meetings.
+        # Its own incumbent, so that neither search sees the other's progress between exchanges.
         self._local_best = replace(best)
         self._local = LocalSearch(states, count, self._local_best, budget).moves()
         self.boxes.round()
@@ -96,7 +96,7 @@ class _Team:
 
     def _bound_round(self) -> None:
         connected = self._states.root_share
-        self._forest.floor = max(self._forest.floor, self._best.cutoff / connected / HOLDS**2)
+        self._trees.floor = max(self._trees.floor, self._best.cutoff / connected / HOLDS**2)
         self.boxes.round()
         self._budget.show(self._best.value, self.boxes.bound)
 
@@ -121,15 +121,15 @@ class _Team:
             if budget.jobs == 1:
                 improve()
             else:
-                self._forest.states.jobs, local.jobs = (budget.jobs + 1) // 2, budget.jobs // 2
+                self._trees.states.jobs, local.jobs = (budget.jobs + 1) // 2, budget.jobs // 2
                 with ThreadPoolExecutor(1) as helper:
                     improving = helper.submit(improve)
-                    improving.add_done_callback(self._reunite)
+                    improving.add_done_callback(self._share_cores)
                     while not improving.done():
                         keep_up()
                         wait([improving], timeout=0.002)
                     improving.result()
             keep_up()
 
-    def _reunite(self, _: object) -> None:
-        self._forest.states.jobs = self._states.jobs = self._budget.jobs
+    def _share_cores(self, _: object) -> None:
+        self._trees.states.jobs = self._states.jobs = self._budget.jobs

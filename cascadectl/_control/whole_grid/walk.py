@@ -11,7 +11,7 @@ from cascadectl._control.whole_grid.cells import LEAF, OPEN
 from cascadectl._control.whole_grid.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 
-_BENCH_BYTES = 32 * 2**20
+_ACTIVE_BYTES = 32 * 2**20
 
 # The walk's place at one step, and the edges between cells that walks have seen at that step.
 LEVEL = np.dtype(
@@ -22,7 +22,7 @@ LEVEL = np.dtype(
 STALE, BOUNDED, EXACT = range(3)
 
 
-class Bench(NamedTuple):
+class ActiveBoxes(NamedTuple):
     """The boxes being worked on, and each scenario's best cell in each of them."""
 
     low: Floats  # by box and step; neither rises from one step to the next
@@ -35,13 +35,13 @@ class Bench(NamedTuple):
     most: Floats
 
 
-def new_bench(scenarios: int, steps: int) -> Bench:
-    seats = int(np.clip(_BENCH_BYTES // (16 * steps * scenarios), 1, 512))
-    low, high = np.empty((2, seats, steps))
-    bound, guess = np.empty((2, seats))
-    least, most = np.empty((2, seats, scenarios, steps))
-    status = np.empty((seats, scenarios), dtype=np.int8)
-    return Bench(low, high, bound, guess, status, np.empty((seats, scenarios)), least, most)
+def new_active_boxes(scenarios: int, steps: int) -> ActiveBoxes:
+    slots = int(np.clip(_ACTIVE_BYTES // (16 * steps * scenarios), 1, 512))
+    low, high = np.empty((2, slots, steps))
+    bound, guess = np.empty((2, slots))
+    least, most = np.empty((2, slots, scenarios, steps))
+    status = np.empty((slots, scenarios), dtype=np.int8)
+    return ActiveBoxes(low, high, bound, guess, status, np.empty((slots, scenarios)), least, most)
 
 
 @inner
@@ -61,7 +61,7 @@ def _enter(cells: Records, level: Any, stem: int, top: float) -> None:
 @inner
 def walk(
     cells: Records,
-    bench: Bench,
+    active: ActiveBoxes,
     box: int,
     scenario: int,
     levels: Records,
@@ -71,15 +71,15 @@ def walk(
 ) -> int:
     """Visit the cells in the box that could beat `best`, high scales first.
 
-    With a negative `count`, note the best cell on the bench; the first of equals sheds latest.
+    With a negative `count`, note the best cell in `active`; the first of equals sheds latest.
     Otherwise append the open ones to `wanted`, and return how many there are now.
     """
     last, step = len(levels) - 1, 0
-    highest = bench.high[box, last]
-    _enter(cells, levels[0], scenario, bench.high[box, 0])
+    highest = active.high[box, last]
+    _enter(cells, levels[0], scenario, active.high[box, 0])
     while step >= 0:
         level = levels[step]
-        first, low = cells[level.stem].first, bench.low[box, step]
+        first, low = cells[level.stem].first, active.low[box, step]
         if level.cell < first or trips(low, cells[level.cell].top):
             step -= 1
             continue
@@ -97,7 +97,7 @@ def walk(
                 step -= 1
         elif cell.next >= 0:
             step += 1
-            _enter(cells, levels[step], level.cell + 1, min(level.top, bench.high[box, step]))
+            _enter(cells, levels[step], level.cell + 1, min(level.top, active.high[box, step]))
         elif count >= 0 and cell.next == OPEN:
             if count == len(wanted):
                 return count + 1
@@ -106,18 +106,18 @@ def walk(
         else:
             best = scale * cell.served
             if count < 0:
-                bench.value[box, scenario] = best
-                bench.status[box, scenario] = EXACT if cell.next == LEAF else BOUNDED
-                _note_range(bench, box, scenario, levels, step, scale)
+                active.value[box, scenario] = best
+                active.status[box, scenario] = EXACT if cell.next == LEAF else BOUNDED
+                _note_range(active, box, scenario, levels, step, scale)
     return count
 
 
 @inner
 def _note_range(
-    bench: Bench, box: int, scenario: int, levels: Records, depth: int, scale: float
+    active: ActiveBoxes, box: int, scenario: int, levels: Records, depth: int, scale: float
 ) -> None:
     last = len(levels) - 1
     for step in range(last + 1):
-        bench.least[box, scenario, step] = levels[step].least if step <= depth else 0.0
-        bench.most[box, scenario, step] = min(levels[min(step, depth)].top, bench.high[box, step])
-    bench.least[box, scenario, last] = max(bench.least[box, scenario, last], scale / HOLDS)
+        active.least[box, scenario, step] = levels[step].least if step <= depth else 0.0
+        active.most[box, scenario, step] = min(levels[min(step, depth)].top, active.high[box, step])
+    active.least[box, scenario, last] = max(active.least[box, scenario, last], scale / HOLDS)

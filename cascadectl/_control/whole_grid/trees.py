@@ -12,7 +12,7 @@ from cascadectl._control.whole_grid.cells import (
     CELL,
     FORK,
     Scratch,
-    Trees,
+    TreeTables,
     close_cells,
     cut_forks,
     describe_moves,
@@ -24,20 +24,20 @@ _CACHE_BYTES = 600 * 2**20
 _ROUNDS_A_CACHE = 120
 
 
-class Forest:
+class ScenarioTrees:
     def __init__(self, states: States, scenarios: int) -> None:
         self.states, self.scenarios = states, scenarios
         self._pools = Pool(FORK), Pool(CELL), Pool(LINK), Pool(np.dtype("i4"))
         self._forks, self._cells, self._links, self._link_start = self._pools
         self._scratch: dict[int, Scratch] = {}
         self.floor = 0.0  # cells wholly below this scale are not kept; it may only rise
-        self.appetite = states.batch_size  # the cells worth growing at once
+        self.growth_size = states.batch_size  # the cells worth growing at once
         self._clear()
 
     @property
-    def trees(self) -> Trees:
+    def tables(self) -> TreeTables:
         arrays = self._forks.array, self._cells.array, self._links.array, self._link_start.array
-        return Trees(*arrays, self.states.model.demand_mw)
+        return TreeTables(*arrays, self.states.model.demand_mw)
 
     @property
     def _bytes_used(self) -> int:
@@ -62,22 +62,24 @@ class Forest:
 
     def grow(self, cells: Ints) -> None:
         """Solve open cells; if there are too many, the first."""
-        cells, before = cells[: 2 * self.appetite], self._bytes_used
+        cells, before = cells[: 2 * self.growth_size], self._bytes_used
         # In the order asked: where a cell is stored depends on the threads.
         cells = cells[np.sort(np.unique(cells, return_index=True)[1])]
         moves = new_moves(cells)
-        describe_moves(self.trees, cells, moves)
+        describe_moves(self.tables, cells, moves)
         self.states.advance(moves)
         self._attach(cells, moves)
         affordable = len(cells) * _CACHE_BYTES / _ROUNDS_A_CACHE / (1 + self._bytes_used - before)
         if len(cells):
-            smoothed = 0.8 * self.appetite + 0.2 * min(affordable, self.states.batch_size)
-            self.appetite = max(WIDTH, math.ceil(smoothed))
+            smoothed = 0.8 * self.growth_size + 0.2 * min(affordable, self.states.batch_size)
+            self.growth_size = max(WIDTH, math.ceil(smoothed))
 
     def _attach(self, cells: Ints, moves: Records) -> None:
         states, first = self.states, self._forks.used
         self._forks.reserve(len(cells))
-        self._forks.used = close_cells(states.rules, states.tables, self.trees, cells, moves, first)
+        self._forks.used = close_cells(
+            states.rules, states.tables, self.tables, cells, moves, first
+        )
         forks = self._forks.array[first : self._forks.used]
         if len(forks):
             self._find_clusters(forks["state"])
@@ -108,7 +110,7 @@ class Forest:
         states, known = self.states, self.states.tables.states
         sizes = known["hot_stop"][forks["state"]] - known["hot_start"][forks["state"]]
         self._cells.reserve(int(sizes.sum()) + len(forks))
-        rules, tables, trees = states.rules, states.tables, self.trees
+        rules, tables, trees = states.rules, states.tables, self.tables
 
         def task(worker: int, first: int, stop: int) -> None:
             part, scratch = forks[first:stop], self._own_scratch(worker)
