@@ -1,4 +1,4 @@
-"""When a search must stop: the clock, a count of power flows, or Ctrl-C."""
+"""When a search must stop: the clock, a count of power flows, a small gap, or Ctrl-C."""
 
 import math
 import signal
@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from cascadectl._cascade.states import States
+
+_NOTICEABLE = 1e-8  # a smaller gain in yield is rounding
 
 
 class OutOfBudget(Exception):
@@ -43,8 +45,12 @@ class Budget:
     max_flows: float = math.inf
     jobs: int = 1
     interrupt: threading.Event = field(default_factory=threading.Event)
-    show: Callable[[float, float], None] = lambda best, bound: None
+    on_progress: Callable[[float, float], None] = lambda best, bound: None
+    gap: float = 0.0  # a fraction of demand; 0 asks for a proof
     stopped_by: str | None = field(default=None, init=False)
+    best_at: float = field(default=0.0, init=False)  # seconds at which the best yield was shown
+    _best: float = field(default=-math.inf, init=False)
+    _shown_gap: float = field(default=math.inf, init=False)
     _watched: list[States] = field(default_factory=list, init=False)
     _started: float | None = field(default=None, init=False)
 
@@ -56,6 +62,13 @@ class Budget:
         """Called once the code is compiled, which is not the search's time to lose."""
         self._started = self._started or time.monotonic()
 
+    def show(self, best: float, bound: float) -> None:
+        """Report the yield so far and a valid bound on it, as fractions of demand."""
+        if best > self._best + _NOTICEABLE:
+            self._best, self.best_at = best, self.elapsed
+        self._shown_gap = bound - best
+        self.on_progress(best, bound)
+
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started if self._started else 0.0
@@ -66,25 +79,29 @@ class Budget:
 
     @contextmanager
     def portion(self, share: float) -> Iterator[None]:
-        """Allow only this share of the limits for a while."""
+        """Allow only this share of the limits for a while. Bounds shown in it end with it."""
         seconds, max_flows = self.seconds, self.max_flows
         self.seconds, self.max_flows = share * seconds, share * max_flows
         try:
             yield
         finally:
             self.seconds, self.max_flows, self.stopped_by = seconds, max_flows, None
+            self._shown_gap = math.inf
 
     @contextmanager
-    def ignoring_flows(self) -> Iterator[None]:
-        max_flows, self.max_flows = self.max_flows, math.inf
+    def only_clock(self) -> Iterator[None]:
+        """Let only the time limit and Ctrl-C stop the search for a while."""
+        max_flows, gap, self.max_flows, self.gap = self.max_flows, self.gap, math.inf, 0.0
         try:
             yield
         finally:
-            self.max_flows = max_flows
+            self.max_flows, self.gap = max_flows, gap
 
     def exhausted(self) -> bool:
         if self.interrupt.is_set():
             self.stopped_by = "interrupt"
+        elif self.gap and self._shown_gap <= self.gap:
+            self.stopped_by = "gap"
         elif self.power_flows >= self.max_flows:
             self.stopped_by = "max_flows"
         elif self.elapsed >= self.seconds:

@@ -54,11 +54,15 @@ def profile(
             points.append(ProfilePoint(scale, Incumbent(start, value), bound, bound <= value + TIE))
         # Every point gets a little work, then more, so that hard ones cannot starve the rest.
         work = 20_000.0
-        while waiting := [point for point in points if not point.proved]:
+        while waiting := [point for point in points if not _is_settled(point, budget)]:
             for point in waiting:
                 _search(trees, point, np.r_[optimum[:step], point.scale], work, budget)
             work *= 4
     return points
+
+
+def _is_settled(point: ProfilePoint, budget: Budget) -> bool:
+    return point.proved or 0 < point.bound - point.best.value <= budget.gap
 
 
 def _search(
@@ -68,7 +72,7 @@ def _search(
     low, high = np.r_[fixed, np.zeros(free)], np.r_[fixed, np.full(free, point.scale)]
     boxes = BoxSearch(trees, point.best, low, high)
     while not boxes.finished and boxes.work < work:
-        budget.show(point.best.value, point.bound)
+        budget.on_progress(point.best.value, point.bound)  # one point's gap ends only that point
         budget.check()
         boxes.round()
         point.bound = min(point.bound, boxes.bound)

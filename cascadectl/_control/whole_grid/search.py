@@ -93,12 +93,12 @@ class _JointSearch:
             finally:
                 self._best.offer(self._local_best.scales, self._local_best.value)
                 self._local_best.offer(self._best.scales, self._best.value)
+                self._budget.show(self._best.value, self.boxes.bound)
 
     def _bound_round(self) -> None:
         connected = self._states.root_share
         self._trees.floor = max(self._trees.floor, self._best.cutoff / connected / HOLDS**2)
         self.boxes.round()
-        self._budget.show(self._best.value, self.boxes.bound)
 
     def _side_by_side(self) -> None:
         """Give both the same work. With a core each they lose less than by sharing every batch."""
@@ -117,7 +117,7 @@ class _JointSearch:
                 budget.check()
                 self._bound_round()
 
-        with budget.ignoring_flows():  # how the two counts interleave depends on timing
+        with budget.only_clock():  # how the two searches interleave depends on timing
             if budget.jobs == 1:
                 improve()
             else:
