@@ -86,22 +86,22 @@ def candidates(loadings, scale):
     return [scale, *sorted({round(p, 11): p for p in points}.values(), reverse=True)]
 
 
-def best_shared(grids, noise, psi, step=0, scale=1.0):
+def best_shared(grids, noise, psi, step=0, scale=1.0, delay=0):
     """(mean MW, scales) over every candidate; among equals, the one that sheds latest."""
     if step == noise.shape[1] - 1:
         pairs = zip(grids, noise, strict=True)
         return np.mean([terminated(grid, scale, draws[step], psi) for grid, draws in pairs]), ()
     loadings = np.array([grid.loading() for grid in grids]) * (1 + noise[:, step])
     best = (-1.0, ())
-    for point in candidates(loadings, scale):
+    for point in [scale] if step < delay else candidates(loadings, scale):
         after = [g.without(point * row > HOLDS) for g, row in zip(grids, loadings, strict=True)]
-        value, rest = best_shared(after, noise, psi, step + 1, point)
+        value, rest = best_shared(after, noise, psi, step + 1, point, delay)
         if value > best[0] + 1e-8:
             best = value, (point, *rest)
     return best
 
 
-def best_by_island(grid, steps, scale=1.0):
+def best_by_island(grid, steps, scale=1.0, delay=0):
     total = 0.0
     for part in map(grid.only, grid.islands()):
         if steps == 1 or not part.demand.any():
@@ -109,7 +109,7 @@ def best_by_island(grid, steps, scale=1.0):
         else:
             loading = part.loading()
             total += max(
-                best_by_island(part.without(point * loading > HOLDS), steps - 1, point)
-                for point in candidates(loading, scale)
+                best_by_island(part.without(point * loading > HOLDS), steps - 1, point, delay - 1)
+                for point in ([scale] if delay > 0 else candidates(loading, scale))
             )
     return total

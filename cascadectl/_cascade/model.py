@@ -23,6 +23,7 @@ class Model:
     steps: int  # T
     noise: Noise = NO_NOISE
     measured: bool = False
+    delay: int = 0  # nobody acts in this many steps
 
     @property
     def rules(self) -> Rules:

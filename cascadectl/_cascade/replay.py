@@ -59,3 +59,20 @@ def replay(
     connected /= states.model.demand_mw
     yields = served * np.minimum(scales[:, -1] if steps else 1.0, ceiling)
     return Outcomes(yields, served, ceiling, below, above, connected)
+
+
+def loading_left_alone(
+    states: States, count: int, steps: int, checkpoint: Callable[[], None]
+) -> float:
+    """The highest loading, in any of `count` scenarios, after `steps` without shedding."""
+    highest = 0.0 if steps else states.root_loading
+    for first in range(0, count if steps else 0, states.batch_size):
+        if states.bytes_used > _CACHE_BYTES:
+            states.clear()
+        moves = new_moves(np.arange(first, min(first + states.batch_size, count)))
+        for index in range(steps):
+            checkpoint()
+            moves["parent"], moves["step"], moves["scale"] = moves["child"], index, 1.0
+            states.advance(moves)
+        highest = max(highest, float(states.tables.states["loading"][moves["child"]].max()))
+    return highest

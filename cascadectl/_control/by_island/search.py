@@ -89,9 +89,19 @@ class _Recursion:
             scales |= plan.scales
         return _Plan(value, bound, scales)
 
+    def _left_alone(self, islands: Islands, island: Island, step: int, need: float) -> _Plan:
+        mark, moves = self.states.mark(), new_moves(np.zeros(1, dtype=np.int32))
+        moves["parent"], moves["step"], moves["scale"] = islands.isolate(island), step, 1.0
+        self.states.advance(moves)
+        plan = self.state(int(moves["child"][0]), 1.0, step + 1, need)
+        self.states.rewind(mark)
+        return plan
+
     def _island(
         self, islands: Islands, island: Island, scale: float, step: int, need: float
     ) -> _Plan:
+        if step < self.states.model.delay:
+            return self._left_alone(islands, island, step, need)
         at_once = island.served / island.loading
         best = _Plan(at_once, scale * island.served, {(step, island.root): 1.0 / island.loading})
         if best.bound < need or step == _DEEPEST or self._budget.exhausted():

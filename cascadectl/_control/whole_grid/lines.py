@@ -86,7 +86,7 @@ def centred(states: States, count: int, scales: Floats, work: float) -> Floats:
     with suppress(OutOfBudget):
         for _ in range(2):  # moving one step changes the room its neighbours have
             before = scales.copy()
-            for block in blocks(scales):
+            for block in blocks(scales, states.model.delay):
                 if np.ptp(scales[block]) == 0:
                     line = scan_line(states, count, scales, block, 4, checkpoint)
                     scales[block] = _clear_of_edges(line, scales[block.start])
@@ -112,10 +112,10 @@ def _clear_of_edges(line: Line, here: float) -> float:
     return min(high, (low + edge) / 2)
 
 
-def blocks(scales: Floats) -> list[slice]:
-    """Each step alone, and each with the steps after it that shed nothing more."""
+def blocks(scales: Floats, delay: int) -> list[slice]:
+    """Each step after the delay alone, and each with the steps after it that shed nothing more."""
     found = []
-    for step in range(len(scales)):
+    for step in range(delay, len(scales)):
         found.append(slice(step, step + 1))
         stop = step + int((scales[step:] == scales[step]).sum())
         if stop > step + 1:

@@ -56,7 +56,9 @@ class LocalSearch:
         moved = random.random(shape) < 0.5
         varied += moved * stride * random.standard_normal(shape)
         varied[random.random(shape) < 0.1] = 1.0
-        return np.minimum.accumulate(np.clip(np.concatenate([fresh, varied]), floor, 1.0), axis=1)
+        trials = np.clip(np.concatenate([fresh, varied]), floor, 1.0)
+        trials[:, : self._states.model.delay] = 1.0
+        return np.minimum.accumulate(trials, axis=1)
 
     def _race(self, trials: Floats) -> None:
         """Play ever more scenarios on ever fewer trials."""
@@ -83,7 +85,7 @@ class LocalSearch:
         reach = int(np.clip(200 / self._states.model.flow_cost, 2, 6))
         while value > before + 1e-6:
             before = value
-            for block in blocks(scales)[::-1]:
+            for block in blocks(scales, self._states.model.delay)[::-1]:
                 if np.ptp(scales[block]) > 0:
                     continue
                 line = scan_line(

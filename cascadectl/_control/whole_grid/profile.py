@@ -12,6 +12,7 @@ from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.whole_grid.branch import BoxSearch
 from cascadectl._control.whole_grid.incumbent import TIE, Incumbent
 from cascadectl._control.whole_grid.trees import ScenarioTrees
+from cascadectl._errors import InputError
 from cascadectl._grid.grid import HOLDS
 
 
@@ -40,6 +41,10 @@ def profile(
     states: States, count: int, optimum: Floats, step: int, scales: list[float], budget: Budget
 ) -> list[ProfilePoint]:
     """Points come in the order of `scales`; those that the budget does not reach are left out."""
+    if step < (delay := states.model.delay):
+        raise InputError(
+            f"With --delay {delay} nobody acts at step {step + 1}, so it has no curve."
+        )
     points: list[ProfilePoint] = []
     trees = ScenarioTrees(budget.watch(States(states.model, states.jobs)), count)
     budget.watch(states)

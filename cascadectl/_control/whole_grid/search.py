@@ -3,6 +3,7 @@
 The deterministic problem is the same search with one scenario and no noise.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._cascade.model import Model
-from cascadectl._cascade.replay import replay
+from cascadectl._cascade.replay import loading_left_alone, replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.whole_grid.branch import BoxSearch
@@ -37,8 +38,22 @@ class Found:
 
 def safe_scale(states: States) -> float:
     """The highest scale at which no draw trips anything after the outage."""
-    worst = states.root_loading * (1.0 + states.rules.noise.high)
+    return _safe_below(states, states.root_loading)
+
+
+def _safe_below(states: States, loading: float) -> float:
+    worst = loading * (1.0 + states.rules.noise.high)
     return 1.0 / worst if worst > HOLDS else 1.0
+
+
+def shed_at_once(
+    states: States, count: int, checkpoint: Callable[[], None] = lambda: None
+) -> Floats:
+    """The scales that, at the first step allowed, stop the cascade in all `count` scenarios."""
+    scales, delay = np.ones(states.rules.last_step), states.model.delay
+    if delay < len(scales):
+        scales[delay:] = _safe_below(states, loading_left_alone(states, count, delay, checkpoint))
+    return scales
 
 
 def search(
@@ -48,11 +63,11 @@ def search(
     steps = model.steps - 1
     states = budget.watch(States(model, budget.jobs))
     best = Incumbent(np.ones(steps), -1.0, latest=model.noise.low == model.noise.high)
-    for scales in (np.full(steps, safe_scale(states)), start):
-        if scales is not None:
+    for scales in (shed_at_once(states, count), start):
+        if scales is not None and (scales[: model.delay] == 1.0).all():
             best.offer(scales, float(replay(states, scales, np.arange(count)).yields.mean()))
     # With nothing at risk, shedding cannot beat serving all that is connected.
-    if not steps or best.value >= states.root_share:
+    if steps <= model.delay or best.value >= states.root_share:
         return Found(best.scales, best.value, True)
 
     joint = _JointSearch(states, count, best, budget)
@@ -71,9 +86,8 @@ class _JointSearch:
     def __init__(self, states: States, count: int, best: Incumbent, budget: Budget) -> None:
         self._states, self._best, self._budget = states, best, budget
         self._trees = ScenarioTrees(budget.watch(States(states.model, budget.jobs)), count)
-        self.boxes = BoxSearch(
-            self._trees, best, np.zeros_like(best.scales), np.ones_like(best.scales)
-        )
+        low = (np.arange(len(best.scales)) < states.model.delay).astype(float)
+        self.boxes = BoxSearch(self._trees, best, low, np.ones_like(low))
         # Its own incumbent, so that neither search sees the other's progress between exchanges.
         self._local_best = replace(best)
         self._local = LocalSearch(states, count, self._local_best, budget).moves()

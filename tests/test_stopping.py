@@ -1,0 +1,40 @@
+"""Stopping early: at a gap, and with a large sample."""
+
+from pytest import approx
+
+from cascadectl._cascade.replay import replay
+from cascadectl._control.budget import Budget
+from cascadectl._control.by_island.search import search_by_island
+from cascadectl._control.whole_grid.search import search
+from cascadectl._study.problem import prepare
+
+
+def mean_yield(problem, scales, count):
+    return replay(problem.states(), scales, range(count)).yields.mean()
+
+
+def test_a_gap_stops_the_search_sooner_and_alike_for_any_jobs():
+    problem = prepare("case118", {"outage": "branch:31"})
+    budgets = Budget(), Budget(gap=0.05), Budget(gap=0.05, jobs=2)
+    exact, one, two = (search(problem.model, 30, budget) for budget in budgets)
+    assert [budget.stopped_by for budget in budgets] == [None, "gap", "gap"]
+    assert budgets[0].power_flows > budgets[1].power_flows == budgets[2].power_flows
+    assert (one.bound, list(one.scales)) == (two.bound, list(two.scales))
+    assert exact.bound < one.bound <= mean_yield(problem, one.scales, 30) + 0.05
+
+
+def test_the_gap_of_the_common_schedule_does_not_stop_island_control():
+    model = prepare("case118", {"outage": "branch:31"}).noiseless
+    exact, near = (search_by_island(model, Budget(gap=gap)) for gap in (0.0, 0.002))
+    assert near.bound >= exact.bound - 1e-9
+    assert near.trace.served_mw / model.demand_mw == approx(near.bound, abs=0.002)
+
+
+def test_only_a_better_yield_moves_the_time_of_the_best():
+    budget = Budget()
+    budget.start()
+    times = []
+    for best in (0.5, 0.6, 0.6, 0.4):
+        budget.show(best, 1.0)
+        times.append(budget.best_at)
+    assert times[0] < times[1] == times[2] == times[3]
