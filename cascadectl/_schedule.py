@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from cascadectl._plan import Plan
+
 
 @dataclass(frozen=True)
 class IslandShed:
@@ -16,7 +18,7 @@ class IslandSchedule(tuple[tuple[IslandShed, ...], ...]):
 
 
 GridSchedule = tuple[float, ...]
-Schedule = GridSchedule | IslandSchedule
+Schedule = GridSchedule | IslandSchedule | Plan
 
 
 def bus_number(label: str) -> int | str:

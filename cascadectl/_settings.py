@@ -14,6 +14,7 @@ MAX_N = 1_000_000
 MAX_N_TIMES_T = 5_000_000
 MAX_VALIDATE = 10_000_000
 DEFAULT_TIME_LIMIT = 60.0
+ARRAY = "an array in memory"  # recorded as `scenarios` where they came from no file
 
 
 class Options(TypedDict, total=False):
@@ -180,6 +181,8 @@ class Settings:
 
 SPECS: dict[str, Spec] = {each.name: each.metadata["spec"] for each in fields(Settings)}
 DEFAULTS = Settings()
+BUS_ONLY = ("no_trips", "open", "ramp", "priorities")
+PLAN_OPTIONS = (*BUS_ONLY, "delay")
 
 
 def flag(name: str) -> str:
@@ -232,6 +235,18 @@ def check_together(settings: Settings) -> None:
             "--control island needs --deterministic: under noise, nobody knows beforehand which "
             "islands will form."
         )
+    for name in BUS_ONLY:
+        if settings.control != "bus" and getattr(settings, name) != getattr(DEFAULTS, name):
+            raise InputError(
+                f"{flag(name)} applies only to a plan of --control bus, not to the λ of --control "
+                f"{settings.control}."
+            )
+    if settings.control == "bus" and settings.replications:
+        raise InputError("--replications applies only to --control grid: a plan fits no sample.")
+    if settings.control == "island" and (settings.trips == "relay" or "relay" in settings.check):
+        raise InputError(
+            "Relays cannot play --control island: they form other islands than it names."
+        )
     if settings.replications == 1 or (settings.replications and settings.deterministic):
         raise InputError("--replications needs at least 2, and has no use with --deterministic.")
     if settings.N * settings.T > MAX_N_TIMES_T:
@@ -240,11 +255,14 @@ def check_together(settings: Settings) -> None:
 
 def idle_options(settings: Settings) -> list[str]:
     """A note for each option that is set but that the others leave without effect."""
+    uses_relays = settings.trips == "relay" or "relay" in settings.check
     needs = {
         "min_limit": (settings.headroom is not None, "--headroom"),
         "opf_margin": (settings.dispatch == "opf", "--dispatch opf"),
         "noise_chance": (settings.noise == "two-point", "--noise two-point"),
         "noise_sigma": (settings.noise == "normal", "--noise normal"),
+        "step_seconds": (uses_relays, "--trips relay or --check relay"),
+        "relay_heat": (uses_relays, "--trips relay or --check relay"),
         "rating": (settings.headroom is None or settings.dispatch == "opf", "--headroom none"),
     }
     return [

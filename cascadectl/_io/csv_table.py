@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from cascadectl._errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 
 
 class Row(NamedTuple):
@@ -21,13 +22,14 @@ class Table(NamedTuple):
     path: Path
     header: list[str]  # in lower case
     lines: list[tuple[int, list[str]]]
+    separator: str
 
-    def rows(self, needed: int | None = None) -> list[Row]:
-        """Each row is whole, or ends after its first `needed` cells."""
+    def rows(self, short_from: int | None = None) -> list[Row]:
+        """Each row is whole, or has nothing after its first `short_from` cells."""
         width, rows = len(self.header), []
         for line, cells in self.lines:
             where = f"{self.path}, line {line}"
-            is_short = len(cells) < width and (needed is None or any(cells[needed:]))
+            is_short = len(cells) < width and (short_from is None or any(cells[short_from:]))
             if is_short or any(cells[width:]):
                 raise InputError(
                     f"{where}: {len(cells)} cells under a header of {width}. Remove any notes "
@@ -35,6 +37,30 @@ class Table(NamedTuple):
                 )
             rows.append(Row(where, dict(zip(self.header, cells + [""] * width, strict=False))))
         return rows
+
+    def amount(self, row: Row, column: str, most: float) -> float:
+        """A number from 0 to `most`."""
+        cell = row.cells[column]
+        if (found := number(cell)) is None or not 0 <= found <= most:
+            allowed = "of at least 0" if most > 1e9 else f"from 0 to {most:,.0f}"
+            raise InputError(f"{row.where}: {column} must be a number {allowed}, not {cell!r}.")
+        if (grouped := _GROUPED.fullmatch(cell)) and most >= 1000 and grouped[1] != self._decimal:
+            raise InputError(
+                f"{row.where}: {column} {cell!r} could be {found:g} or {1000 * found:g}. Write it "
+                "without a thousands separator."
+            )
+        return found
+
+    @property
+    def _decimal(self) -> str:
+        """The mark that this file's numbers have."""
+        if self.separator == ",":
+            return "."
+        cells = (cell for _, cells in self.lines for cell in cells if not _GROUPED.fullmatch(cell))
+        marks = {
+            mark for cell in cells if number(cell) is not None for mark in ".," if mark in cell
+        }
+        return marks.pop() if len(marks) == 1 else "," if self.separator == ";" else "."
 
 
 def find_table(path: Path, text: str, keys: Mapping[str, str]) -> Table | None:
@@ -60,7 +86,9 @@ def find_table(path: Path, text: str, keys: Mapping[str, str]) -> Table | None:
                     reader = csv.reader(lines[start:], delimiter=";")
                     next(reader)
                 rows = [(start + reader.line_num, [c.strip() for c in row]) for row in reader]
-                return Table(path, header, [(line, cells) for line, cells in rows if any(cells)])
+                return Table(
+                    path, header, [(line, cells) for line, cells in rows if any(cells)], separator
+                )
     return None
 
 

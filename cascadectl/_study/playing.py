@@ -22,10 +22,16 @@ class Played:
     shed: Floats  # by step, as a mean share of demand
     served: Floats  # after the outage, after each step, and after termination
     trips: Ints | None = None  # by branch: the number of scenarios in which it trips
+    worth: float | None = None  # under priorities: the mean share of weighted demand served
+    certain: bool = False  # known to be the same under every draw
 
     @property
     def mean(self) -> float:
         return float(self.yields.mean())
+
+    @property
+    def objective(self) -> float:
+        return self.mean if self.worth is None else self.worth
 
 
 def to_scales(schedule: GridSchedule) -> Floats:

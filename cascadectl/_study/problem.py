@@ -6,8 +6,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from cascadectl._arrays import Floats
 from cascadectl._cascade import noise as draws
 from cascadectl._cascade.grid_state import GridState, after_outage
 from cascadectl._cascade.model import Model, build_model
@@ -17,11 +19,14 @@ from cascadectl._control.budget import Budget, catching_interrupt
 from cascadectl._errors import InputError
 from cascadectl._grid.grid import Grid, GridOptions, build_grid, require_solvable
 from cascadectl._grid.outage import Elements, Event
+from cascadectl._io.priorities_file import Priorities, read_priorities
 from cascadectl._io.scenario_file import read_scenarios
 from cascadectl._io.sources import Source, locate, read_case
-from cascadectl._notes import announce
+from cascadectl._notes import announce, note
 from cascadectl._settings import (
+    BUS_ONLY,
     DEFAULT_TIME_LIMIT,
+    DEFAULTS,
     Settings,
     check_together,
     checked,
@@ -40,10 +45,26 @@ class Problem:
     event: Event
     sample: Model  # with the N scenarios that the robust search sees
     notes: tuple[str, ...]
+    elements: Elements
+    priorities: Priorities | None
+    given: Mapping[str, Any]  # the options that the user set, beside the study's
 
     @property
     def grid(self) -> Grid:
         return self.sample.grid
+
+    @property
+    def delay(self) -> int:
+        return min(self.settings.delay, self.settings.T - 1)
+
+    @property
+    def weight(self) -> Floats | float:
+        return self.priorities.weight if self.priorities else 1.0
+
+    @property
+    def worth_mw(self) -> float:
+        """Of the demand before the event: plain MW without priorities."""
+        return self.priorities.worth_mw if self.priorities else self.sample.demand_mw
 
     @cached_property
     def start(self) -> GridState:
@@ -87,9 +108,13 @@ class Problem:
 
     def changed(self, **changes: Any) -> "Problem":
         """The same grid, event and noise under other settings."""
+        if changes.get("control", self.settings.control) != self.settings.control:
+            changes = {name: getattr(DEFAULTS, name) for name in BUS_ONLY} | changes
         settings = replace(self.settings, **changes)
         check_together(settings)
-        return replace(self, settings=settings, sample=replace(self.sample, steps=settings.T))
+        sample = replace(self.sample, steps=settings.T)
+        priorities = self.priorities if settings.priorities else None
+        return replace(self, settings=settings, sample=sample, priorities=priorities)
 
     def after(self, names: tuple[str, ...], event: Event) -> "Problem":
         """The same problem with another initiating outage."""
@@ -131,7 +156,8 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
     grid = build_grid(read_case(source, settings), grid_options)
     notes += grid.notes
     announce(notes)
-    event = Elements(grid).event(settings.outage)
+    elements = Elements(grid)
+    event = elements.event(settings.outage)
     if needs_limits:
         require_solvable(grid)
     noise = _noise(settings, draws.SEARCH)
@@ -147,11 +173,28 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         noise = noise.replaced_by(values)
     model = build_model(grid, event, settings.T)
     sample = replace(model, noise=noise, measured=settings.termination == "measured")
-    return Problem(source.title, source.name, settings, event, sample, tuple(notes))
+    path = settings.priorities
+    priorities = read_priorities(Path(path), grid, elements) if path else None
+    if settings.delay and settings.delay >= settings.T - 1:
+        note(f"With --delay {settings.delay} and T = {settings.T}, no step is left to act in.")
+    return Problem(
+        source.title,
+        source.name,
+        settings,
+        event,
+        sample,
+        tuple(notes),
+        elements,
+        priorities,
+        given,
+    )
 
 
 def _settings(source: Source, given: dict[str, Any]) -> Settings:
     merged = source.options | given
+    # Choosing another control than a study's leaves behind what only its control takes.
+    if source.options.get("control") == "bus" and merged["control"] != "bus":
+        merged = {k: value for k, value in merged.items() if k in given or k not in BUS_ONLY}
     # Asking for a rating column overrides a study's headroom, unless the dispatch reads it.
     if "rating" in given and "headroom" not in given and merged.get("dispatch") != "opf":
         merged.pop("headroom", None)

@@ -1,0 +1,33 @@
+"""Buses and branches as the cells of a user's table name them."""
+
+import re
+
+from cascadectl._errors import InputError
+from cascadectl._grid.element_names import ElementNames, Group
+
+
+def bus_row(names: ElementNames, where: str, cell: str) -> int:
+    word = cell.strip().lstrip("'").removeprefix("bus:")
+    if not word:
+        raise InputError(f"{where}: the bus is missing.")
+    # Spreadsheets turn 11 into 11.0.
+    if (whole := re.fullmatch(r"0*([0-9]+)([.,]0{1,2})?", word)) and not names.get(f"bus:{word}"):
+        word = whole[1]
+    return _find(names, where, f"bus:{word}", "buses")[0][1]
+
+
+def branch_rows(names: ElementNames, where: str, cell: str) -> list[int]:
+    """Several, for a transformer with three windings."""
+    name = f"branch:{cell}" if cell.isdecimal() else cell
+    return [row for _, row in _find(names, where, name, "branches")]
+
+
+def _find(names: ElementNames, where: str, name: str, kind: str) -> Group:
+    try:
+        group = names.find(name)
+    except InputError as error:
+        cause = str(error).partition(f"outage '{name}': ")[2]
+        raise InputError(f"{where}: '{name}': {cause}") from None
+    if any(found != kind for found, _ in group):
+        raise InputError(f"{where}: '{name}' is not one of the case's {kind}.")
+    return group
