@@ -1,0 +1,1 @@
+"""Targeted control: a plan of named buses and branches."""

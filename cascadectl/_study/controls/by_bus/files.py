@@ -1,0 +1,151 @@
+"""A plan as JSON, and as a table with one action a row."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from cascadectl._errors import InputError, suggestion
+from cascadectl._io.csv_table import Row, Table, number, whole
+from cascadectl._io.schedule_file import Given, check_row_schema
+from cascadectl._plan import Plan, PlanStep, StatePlan
+from cascadectl._settings import MAX_T, PLAN_OPTIONS, checked
+from cascadectl._study.controls.interface import Record
+
+_FACTORS = ("lambda", "shift")
+_LEVELS = ("demand_mw", "supply_mw")
+_KEYS = (*_FACTORS, *_LEVELS, "open")
+# The last two only inform.
+_ACTIONS = (*_KEYS, "let_trip", "none")
+_NEEDED = ("step", "action", "element", "value")
+_MOST_MW = 1e15
+
+
+def step_json(step: PlanStep) -> Record:
+    return {
+        "lambda": step.factor,
+        "shift": step.shift,
+        "demand_mw": dict(step.demand_mw),
+        "supply_mw": dict(step.supply_mw),
+        "open": list(step.open),
+    }
+
+
+def state_json(plan: StatePlan) -> Record:
+    return {
+        "trips": [list(step) for step in plan.trips],
+        "share": plan.share,
+        "yield": plan.yield_,
+        "upper_bound": plan.upper_bound,
+        "schedule": list(map(step_json, plan.schedule)),
+        "scenarios": list(plan.scenarios),
+    }
+
+
+def from_items(given: Given) -> Plan:
+    steps = [_step(*each) for each in given.steps()]
+    if isinstance(held := given.items, Plan):
+        return Plan(steps, held.plans, held._settings)
+    kept = {name: given.settings[name] for name in PLAN_OPTIONS if name in given.settings}
+    stored = given.result.get("plans") or []
+    try:
+        plans = [_state(f"{given.where}, plan {k}", each) for k, each in enumerate(stored, 1)]
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{given.where}: its 'plans' are not as solve wrote them.") from None
+    if any(len(plan.schedule) != len(steps) for plan in plans):
+        raise InputError(f"{given.where}: its 'plans' and its 'schedule' differ in length.")
+    if plans and all(plan.schedule != tuple(steps) for plan in plans):
+        raise InputError(
+            f"{given.where}: its 'schedule' is none of its 'plans', which are what is played. "
+            "Edit those, or remove them to play the schedule in every scenario."
+        )
+    return Plan(steps, plans, checked(kept, given.where), given.where)
+
+
+def _state(where: str, item: Mapping[str, Any]) -> StatePlan:
+    steps = (_step(*each) for each in Given(where, list(item["schedule"])).steps())
+    return StatePlan(
+        tuple(tuple(map(str, step)) for step in item["trips"]),
+        Plan(steps, _where=where),
+        float(item["share"]),
+        tuple(item["scenarios"]),
+        float(item["yield"]),
+        float(item["upper_bound"]),
+    )
+
+
+def _step(where: str, item: Any) -> PlanStep:
+    if isinstance(item, PlanStep):
+        item = asdict(item)
+        item["lambda"] = item.pop("factor")
+    if not isinstance(item, Mapping):
+        raise InputError(f"{where}: a plan's step is an object with any of {', '.join(_KEYS)}.")
+    for key in item:
+        if key not in _KEYS:
+            raise InputError(
+                f"{where}: '{key}' is not part of a step.{suggestion(str(key), _KEYS)}"
+            )
+    levels = []
+    for key in _LEVELS:
+        if not isinstance(by_bus := item.get(key, {}), Mapping):
+            raise InputError(f'{where}: {key} gives MW by bus, such as {{"11": 42.5}}.')
+        levels.append(
+            {str(bus): _amount(where, f"{key} of bus {bus}", mw) for bus, mw in by_bus.items()}
+        )
+    opened = item.get("open", ())
+    if isinstance(opened, str) or not isinstance(opened, Sequence):
+        raise InputError(f'{where}: open is a list of branches, such as ["branch:14"].')
+    factor, shift = (_amount(where, key, item.get(key, 1.0), 1.0) for key in _FACTORS)
+    return PlanStep(factor, shift, levels[0], levels[1], tuple(map(str, opened)))
+
+
+def _amount(where: str, name: str, value: Any, most: float = _MOST_MW) -> float:
+    if (found := number(value)) is None or not 0 <= found <= most:
+        allowed = "from 0 to 1" if most == 1 else "of at least 0"
+        raise InputError(f"{where}: {name} must be a number {allowed}, not {value!r}.")
+    return found
+
+
+def from_table(table: Table) -> Plan:
+    if missing := [name for name in _NEEDED if name not in table.header]:
+        raise InputError(f"{table.path}: a plan needs a column headed '{missing[0]}'.")
+    rows = table.rows(short_from=1 + max(map(table.header.index, _NEEDED)))
+    if not rows:
+        raise InputError(f"{table.path}: there are no rows under the header.")
+    items: dict[int, Record] = {}
+    for row in rows:
+        check_row_schema(table, row)
+        if any(row.cells[name] not in ("", "none") for name in _NEEDED):
+            step = whole(row.where, "step", row.cells["step"])
+            if not 1 <= step < MAX_T:
+                raise InputError(f"{row.where}: step must be from 1 to {MAX_T - 1}, not {step}.")
+            _add(table, row, items.setdefault(step, {}))
+    settings: Record = {}
+    for name, most in (("t", MAX_T), ("delay", MAX_T), ("ramp", 1)):
+        found = {table.amount(row, name, most) for row in rows if row.cells.get(name)}
+        if len(found) > 1:
+            raise InputError(f"{table.path}: the rows disagree on {name}: {sorted(found)}.")
+        if found:
+            settings[name] = found.pop() if name == "ramp" else int(found.pop())
+    count = max([settings.pop("t", 1) - 1, *items])
+    steps = (_step(str(table.path), items.get(step, {})) for step in range(1, count + 1))
+    return Plan(steps, (), settings, str(table.path))
+
+
+def _add(table: Table, row: Row, item: Record) -> None:
+    action, element = row.cells["action"].lower(), row.cells["element"].lstrip("'")
+    if action not in _ACTIONS:
+        raise InputError(
+            f"{row.where}: the action '{action}' is not one of {', '.join(_ACTIONS)}."
+            + suggestion(action, _ACTIONS)
+        )
+    if action in (*_LEVELS, "open") and not element:
+        raise InputError(f"{row.where}: {action} needs an element.")
+    if action == "open":
+        item.setdefault(action, []).append(element)
+    elif action in _KEYS:
+        holder, key = (
+            (item.setdefault(action, {}), element) if action in _LEVELS else (item, action)
+        )
+        if key in holder:
+            raise InputError(f"{row.where}: this step already has a row for {action} {element}.")
+        holder[key] = table.amount(row, "value", _MOST_MW if action in _LEVELS else 1)
