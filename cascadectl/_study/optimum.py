@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal, cast
 
+from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule, Schedule
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.interface import Control
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
 
@@ -16,10 +18,12 @@ Status = Literal["optimal", "stopped"]
 class Optimum:
     schedule: Schedule
     played: Played
-    upper_bound: float
+    upper_bound: float  # on the worth under priorities, else on the yield
     stopped_by: str | None
     power_flows: int
     seconds: float
+    limits: tuple[BindingLimit, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = ()
 
     @property
     def status(self) -> Status:
@@ -37,15 +41,25 @@ def optimise(
     seconds: float = math.inf,
     flows: float = math.inf,
     tally: bool = False,
+    control: Control | None = None,
 ) -> Optimum:
     """Search, then replay what was found: that replay is the yield everyone is told."""
-    control = control_of(problem)
+    control = control or control_of(problem)
     with problem.budget(task, seconds, flows) as budget:
         found = control.find(problem, budget)
         elapsed = budget.elapsed
         played = control.play(problem, found.schedule, tally=tally)
     # The search counts a scale within rounding of a critical point as on it; replay decides.
-    is_met = found.proved and found.bound - played.mean < 1e-8
-    stopped_by = None if is_met else budget.stopped_by or "rounding"
-    bound = max(found.bound, played.mean) if stopped_by else played.mean
-    return Optimum(found.schedule, played, bound, stopped_by, budget.power_flows, elapsed)
+    is_met = found.proved and found.bound - played.objective < control.tolerance
+    stopped_by = None if is_met else budget.stopped_by or control.unproved
+    bound = max(found.bound, played.objective) if stopped_by else played.objective
+    return Optimum(
+        found.schedule,
+        played,
+        bound,
+        stopped_by,
+        budget.power_flows,
+        elapsed,
+        found.limits,
+        found.shortfalls,
+    )
