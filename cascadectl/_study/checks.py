@@ -1,0 +1,70 @@
+"""Second opinions on a schedule. They never change its yield."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cascadectl._schedule import Schedule
+from cascadectl._study import trip_rule
+from cascadectl._study.playing import Played, play
+from cascadectl._study.problem import Problem
+
+_MOST_RELAY_SCENARIOS = 2000
+
+
+@dataclass(frozen=True)
+class RelayCheck:
+    """Mean yields on the sample's first `n` scenarios, under relays and under the step rule."""
+
+    n: int
+    yield_: float
+    no_control: float
+    worst: float  # the schedule's lowest yield under relays
+    step_yield: float
+    step_no_control: float
+
+
+@dataclass(frozen=True)
+class Checks:
+    """Each is None unless it was asked for."""
+
+    relay: RelayCheck | None = None
+
+
+def run_checks(problem: Problem, schedule: Schedule, played: Played) -> Checks:
+    """`played` is the schedule on the problem's own scenarios."""
+    wanted = problem.settings.check
+    return Checks(_under_relays(problem, schedule, played) if "relay" in wanted else None)
+
+
+def _under_relays(problem: Problem, schedule: Schedule, played: Played) -> RelayCheck:
+    count, idle = min(problem.count, _MOST_RELAY_SCENARIOS), (1.0,) * len(schedule)
+    timed, stepped = (problem.changed(N=count, trips=rule) for rule in ("relay", "step"))
+    if problem.settings.trips == "step":
+        step_yields = played.yields[:count]
+        yields = trip_rule.play(timed, schedule, "Under relays", by_step=False).yields
+    else:
+        step_yields, yields = trip_rule.play(stepped, schedule).yields, played.yields[:count]
+    alone = trip_rule.play(timed.changed(control="grid"), idle, "Under relays", by_step=False)
+    return RelayCheck(
+        count,
+        float(yields.mean()),
+        alone.mean,
+        float(yields.min()),
+        float(step_yields.mean()),
+        play(stepped.states(), idle, count).mean,
+    )
+
+
+def checks_json(checks: Checks) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if checks.relay:
+        found["relay"] = {key.rstrip("_"): value for key, value in asdict(checks.relay).items()}
+    return found
+
+
+def check_columns(checks: Checks) -> dict[str, Any]:
+    """Flat, for a table's row."""
+    columns: dict[str, Any] = {}
+    if relay := checks.relay:
+        columns |= {"relay_yield": relay.yield_, "relay_no_control": relay.no_control}
+    return columns

@@ -1,0 +1,93 @@
+"""Saying when a stored result is used in a way that its maker would not expect."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from cascadectl._errors import InputError
+from cascadectl._io.result_file import stored_result
+from cascadectl._io.schedule_file import Given
+from cascadectl._io.sources import Source
+from cascadectl._notes import note
+from cascadectl._schedule import Schedule
+from cascadectl._settings import SPECS
+from cascadectl._study.controls import control_of
+from cascadectl._study.problem import Problem
+
+# The groups of options that decide what a schedule yields.
+_DECIDING = ("event", "grid", "N", "problem", "noise", "plan", "delay")
+_BY_FILE_NAME = ("case", "scenarios", "priorities")
+
+
+def note_result_as_case(command: str, source: Source, has_schedule: bool, outage: object) -> None:
+    """As CASE, a result gives its settings and nothing else."""
+    if not source.options or (result := stored_result(Path(source.title))) is None:
+        return
+    path = source.title
+    if result["command"] == "sweep":
+        if command != "sweep" and not outage:
+            note(
+                f"{path} is a sweep's result, whose settings name no outage, so none is applied. "
+                "Give one of its rows with --outage."
+            )
+    elif command == "simulate" and not has_schedule and result.get("schedule"):
+        note(
+            f"{path} gives only its settings here: nothing is shed. To play its schedule: "
+            f"cascadectl simulate {shlex.quote(path)} --schedule {shlex.quote(path)}"
+        )
+
+
+def note_other_problem(command: str, problem: Problem, given: Given, schedule: Schedule) -> None:
+    """Name each setting in which this problem differs from the one the schedule was made for."""
+    path, made_for = _origin(problem, given, schedule)
+    now, changes = problem.recorded_settings(), []
+    for name in ("case", *(name for name, spec in SPECS.items() if spec.group in _DECIDING)):
+        if name in made_for and not _is_same(problem, name, made_for[name], now[name]):
+            changes.append(f"{name} was {_shown(made_for[name])}, is now {_shown(now[name])}")
+    if not changes:
+        return
+    text = f"{given.where} was made for another problem: {'; '.join(changes)}."
+    if path and made_for.get("case"):
+        schedule_path = shlex.quote(given.where)
+        text += f" To replay the original: cascadectl {command} {shlex.quote(path)} "
+        text += f"--schedule {schedule_path}"
+    note(text)
+
+
+def _origin(
+    problem: Problem, given: Given, schedule: Schedule
+) -> tuple[str | None, dict[str, Any]]:
+    """The result that holds the schedule, and its settings; or what a table says of them."""
+    if given.table is None:
+        return given.where if given.result.get("command") else None, given.settings
+    cells = dict(zip(given.table.header, given.table.lines[0][1], strict=False))
+    beside = given.table.path.with_name("result.json")
+    if (result := stored_result(beside)) and isinstance(result["settings"], dict):
+        is_same = result.get("schedule") == control_of(problem).to_json(schedule)
+        if is_same or cells.get("yield") == repr(result.get("yield")):  # so also once it is edited
+            return str(beside), result["settings"]
+    found: dict[str, Any] = {"outage": [cells["outage"]]} if cells.get("outage") else {}
+    if cells.get("case") and Path(cells["case"]).name != Path(problem.title).name:
+        found["case"] = cells["case"]
+    return None, found | ({"seed": int(cells["seed"])} if cells.get("seed", "").isdecimal() else {})
+
+
+def _is_same(problem: Problem, name: str, then: Any, now: Any) -> bool:
+    if name == "outage" and isinstance(then, list):
+        try:
+            event = problem.elements.event(map(str, then))
+        except InputError:
+            return False
+        return all(
+            set(getattr(event, kind)) == set(getattr(problem.event, kind))
+            for kind in ("branches", "buses", "generators")
+        )
+    if name in _BY_FILE_NAME and isinstance(then, str) and isinstance(now, str):
+        return then == now or (Path(then).name == Path(now).name and not Path(then).exists())
+    return bool(then == now)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return "+".join(map(str, value)) or "none"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
