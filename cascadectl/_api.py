@@ -52,7 +52,7 @@ def solve(case: CaseLike, **options: Unpack[Options]) -> Solution:
 @_command
 def evaluate(case: CaseLike, schedule: ScheduleLike, **options: Unpack[Options]) -> Evaluation:
     """The yield of a schedule: a list of λ, or a file that `save` wrote."""
-    return evaluations.evaluate(*evaluations.prepare_with(case, schedule, options))
+    return evaluations.evaluate(*evaluations.prepare_with("evaluate", case, schedule, options))
 
 
 @_command
@@ -65,7 +65,9 @@ def simulate(
 ) -> Simulation:
     """Follow one scenario's cascade step by step. Without a schedule nothing is shed."""
     if schedule is not None:
-        return simulations.simulate(*evaluations.prepare_with(case, schedule, options), scenario)
+        return simulations.simulate(
+            *evaluations.prepare_with("simulate", case, schedule, options), scenario
+        )
     problem = prepare(case, {**options, "control": "grid"})
     return simulations.simulate(problem, (1.0,) * (problem.settings.T - 1), scenario)
 

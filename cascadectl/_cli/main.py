@@ -97,7 +97,7 @@ def _run(command: str, values: dict[str, Any]) -> Any:
         "cascadectl solve case118 --deterministic --control island --T 4",
     )
 )
-@study_options(f"{_MODEL} T N problem control plan delay validation gap search stop")
+@study_options(f"{_MODEL} T N problem control plan delay validation gap search stop check relay")
 def solve(**values: Any) -> None:
     """Find the optimal schedule. Ctrl-C returns the best one so far."""
     _run("solve", values)
@@ -105,7 +105,7 @@ def solve(**values: Any) -> None:
 
 @main.command(epilog=_example("cascadectl evaluate case118 --schedule 0.95,0.96,1,1"))
 @click.option("--schedule", required=True, metavar="LIST|FILE", help=_SCHEDULE)
-@study_options(f"{_MODEL} T N problem validation")
+@study_options(f"{_MODEL} T N problem plan delay trips relay validation check")
 def evaluate(**values: Any) -> None:
     """Give the yield and interval of a schedule."""
     _run("evaluate", values)
@@ -114,7 +114,7 @@ def evaluate(**values: Any) -> None:
 @main.command(epilog=_example("cascadectl simulate case118 --schedule 0.95,0.96,1,1 --scenario 3"))
 @click.option("--schedule", metavar="LIST|FILE", help=f"{_SCHEDULE}  [default: no shedding]")
 @click.option("--scenario", type=int, metavar="K", help="Which one, from 0 to N-1.  [default: 0]")
-@study_options(f"{_MODEL} T N problem")
+@study_options(f"{_MODEL} T N problem plan delay trips relay")
 def simulate(**values: Any) -> None:
     """Show one cascade step by step: trips, islands and losses."""
     _run("simulate", values)
@@ -128,7 +128,7 @@ def simulate(**values: Any) -> None:
     metavar="COUNT",
     help="Even λ values, beside critical ones.  [default: 50]",
 )
-@study_options(f"{_MODEL} T N problem search")
+@study_options(f"{_MODEL} T N problem delay search")
 def curve(**values: Any) -> None:
     """Trace the best mean yield against λ at one step."""
     _run("curve", values)
@@ -137,7 +137,7 @@ def curve(**values: Any) -> None:
 @main.command(epilog=_example("cascadectl table case118 --T 2,3,4,5 --N 5,60,120"))
 @list_option("--T", "horizons", "Steps, a column each.  [default: 2,3,4,5]")
 @list_option("--N", "samples", "Sample sizes.  [default: 5,60,120]")
-@study_options(f"{_MODEL} validation search")
+@study_options(f"{_MODEL} delay validation search")
 def table(**values: Any) -> None:
     """Make the paper's two tables for any case."""
     _run("table", values)
@@ -165,7 +165,7 @@ def flow(**values: Any) -> None:
 @click.option("--sample", type=int, metavar="COUNT", help="Draw this many of them, by --seed.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @list_option("--T", "horizons", "Steps; each outage is solved for each.  [default: 5]")
-@study_options(f"{_MODEL} N problem control plan delay validation search stop")
+@study_options(f"{_MODEL} N problem control plan delay validation search stop check relay")
 def sweep(**values: Any) -> None:
     """Solve many outages and rank them. The same command resumes.
 

@@ -5,12 +5,12 @@ This module finds the steps. What a step means is up to each kind of control.
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cascadectl._errors import InputError
+from cascadectl._errors import InputError, listing
 from cascadectl._io.csv_table import Row, Table, find_table, number, whole
 from cascadectl._io.study_file import check_schema, is_result
 from cascadectl._io.text import SMALL_FILE_BYTES, parse_json, read_text
@@ -38,7 +38,10 @@ class Given:
         return [(f"{self.where}, step {step}", item) for step, item in enumerate(self.items, 1)]
 
 
-def read_given(given: Any) -> Given:
+def read_given(given: Any, options: Mapping[str, Any]) -> Given:
+    """Of a sweep's result, the `options` choose the row."""
+    if isinstance(given, Given):
+        return given
     if isinstance(given, str) and _LIST.fullmatch(given) and not os.path.isfile(given):
         return _from_list("--schedule", given)
     if not isinstance(given, str | os.PathLike):
@@ -53,6 +56,8 @@ def read_given(given: Any) -> Given:
         if not isinstance(document, dict):
             return _from_items(str(path), document)
         check_schema(path, document.get("schema", SCHEMA))
+        if is_result(document) and document.get("command") == "sweep":
+            document = _sweep_row(path, document, options)
         items = _from_items(str(path), document.get("schedule")).items
         return Given(str(path), items, result=document if is_result(document) else {})
     if _LIST.fullmatch(text):
@@ -97,6 +102,22 @@ def rows_by_step(table: Table) -> list[list[Row]]:
 def note_rounding(table: Table, factors: Sequence[float]) -> None:
     if "schema" in table.header and any(f < 1 and round(f, 10) == f for f in factors):
         note(f"{table.path}: λ seems rounded, as spreadsheets do. Rounding up can trip a line.")
+
+
+def _sweep_row(path: Path, sweep: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """One outage's row, as if it were the result of a solve."""
+    outage = "+".join(options.get("outage", ()))
+    rows = [row for row in sweep.get("rows", ()) if isinstance(row, dict)]
+    found = [row for row in rows if row.get("outage") == outage]
+    found = [row for row in found if row.get("T") == options.get("T", row.get("T"))]
+    if len(found) > 1:
+        raise InputError(f"{path}: it has {outage} for several T. Choose one with --T.")
+    if not found:
+        raise InputError(
+            f"{path}: it holds a sweep. Choose a row with --outage, spelled as there: "
+            f"{listing([row.get('outage') for row in rows], 3)}."
+        )
+    return found[0] | {"settings": sweep["settings"] | {"outage": [outage]}}
 
 
 def _from_list(where: str, text: str) -> Given:

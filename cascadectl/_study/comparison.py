@@ -5,92 +5,148 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cascadectl._arrays import Floats
+from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._control.bus_by_bus import bus_by_bus_yield
+from cascadectl._control.by_bus.hold import hold
+from cascadectl._control.by_bus.solver import Status
 from cascadectl._control.whole_grid.search import safe_scale, search
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.by_bus.states import rules_of
 from cascadectl._study.estimates import Estimate, estimate
 from cascadectl._study.monitor import monitor
-from cascadectl._study.optimum import Optimum
+from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import Played, play, to_factors
 from cascadectl._study.problem import Problem
+from cascadectl._study.validation import estimate_of, fresh_problem
 
-# Nominal microseconds of flows for the deterministic schedule, which is only a yardstick here.
+# Nominal microseconds of flows for a schedule that is only a yardstick here.
 _YARDSTICK_WORK = 3e6
 _PROGRAM_SECONDS = 30.0
+_NO_OPTIMUM = {
+    Status.INFEASIBLE: "HiGHS found its linear programme infeasible",
+    Status.FAILED: "HiGHS failed on its linear programme",
+}
 
 
 @dataclass(frozen=True)
 class Policy:
     """One row of the comparison."""
 
-    name: str  # "schedule", "no_control", "shed_at_once", "deterministic" or "bus_by_bus"
+    # "schedule", "no_control", "shed_at_once", "deterministic", "bus_by_bus" or "optimal_lambda"
+    name: str
     schedule: GridSchedule | None
     yield_: float  # the mean over the problem's own scenarios
     _served: Floats = field(repr=False, compare=False)
     _yields: Floats = field(repr=False, compare=False)  # of the fresh scenarios, if any
     validation: Estimate | None = None
     difference: Estimate | None = None  # its yield minus the schedule's, scenario by scenario
-    proved: bool | None = None  # of the deterministic schedule
+    proved: bool | None = None  # of a yardstick that was searched for
 
 
 def in_sample(name: str, schedule: GridSchedule | None, played: Played) -> Policy:
     return Policy(name, schedule, played.mean, played.served, played.yields)
 
 
+def own_policy(problem: Problem, optimum: Optimum) -> Policy:
+    return in_sample("schedule", control_of(problem).factors(optimum.schedule), optimum.played)
+
+
 def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
     """The optimum comes first."""
-    settings, control = problem.settings, control_of(problem)
-    states, steps = problem.states(), settings.T - 1
+    settings, states, steps = problem.settings, problem.states(), problem.settings.T - 1
+    seconds, flows = problem.time_limit / 10, _YARDSTICK_WORK / problem.sample.flow_cost
 
     def played(name: str, scales: Floats) -> Policy:
         schedule = to_factors(scales)
         return in_sample(name, schedule, play(states, schedule, problem.count))
 
-    own = in_sample("schedule", control.factors(optimum.schedule), optimum.played)
     rows = [
-        own,
+        own_policy(problem, optimum),
         played("no_control", np.ones(steps)),
-        played("shed_at_once", np.full(steps, safe_scale(states))),
+        played("shed_at_once", _at_once(problem, states)),
     ]
     if not settings.deterministic:
-        flows = _YARDSTICK_WORK / problem.sample.flow_cost
-        with problem.budget("Deterministic schedule", problem.time_limit / 10, flows) as budget:
+        with problem.budget("Deterministic schedule", seconds, flows) as budget:
             found = search(problem.noiseless, 1, budget)
         rows.append(replace(played("deterministic", found.scales), proved=found.proved))
-    rows += _bus_by_bus(problem, states, own)
-    if not settings.validate or control.is_by_island:
+    rows += _bus_by_bus(problem, states)
+    if control_of(problem).is_beyond_paper:
+        best = optimise(problem.changed(control="grid", gap=0.0), "Optimal λ", seconds, 2 * flows)
+        row = in_sample("optimal_lambda", best.factors, best.played)
+        rows.append(replace(row, proved=best.status == "optimal"))
+    if not settings.validate or control_of(problem).is_by_island:
         return tuple(rows)
+    return _validated(problem, optimum, rows)
 
-    fresh, tested = problem.validation(), list[Policy]()
-    fresh_states = fresh.states()
+
+def _at_once(problem: Problem, states: States) -> Floats:
+    """At the first chance, to the scale at which nothing trips in any scenario."""
+    delay, scale = problem.delay, safe_scale(states)
+    if delay:
+        waiting = States(replace(problem.model, steps=delay + 1, measured=False), problem.jobs)
+        scale = float(replay(waiting, np.ones(delay), np.arange(problem.count)).ceiling.min())
+    return np.r_[np.ones(delay), np.full(problem.settings.T - 1 - delay, scale)]
+
+
+def _bus_by_bus(problem: Problem, states: States) -> list[Policy]:
+    """The plan that lets nothing trip."""
+    seconds = min(_PROGRAM_SECONDS, max(problem.time_limit / 2, 0.5))
+    cause = f"its linear programme found no optimum in {seconds:g} s"
+    if problem.delay:
+        holding = problem.changed(control="bus", no_trips=True, open=0, replications=0, gap=0.0)
+        best = optimise(holding, "Bus-by-bus shedding", seconds)
+        if best.stopped_by not in ("time_limit", "interrupt"):
+            return [in_sample("bus_by_bus", None, best.played)]
+    elif not monitor().interrupt.is_set():
+        value = states.root_share
+        if states.root_loading > states.rules.hot_loading:
+            monitor().counting("Bus-by-bus shedding", 0, 1)
+            with problem.budget("Bus-by-bus shedding") as budget:
+                held = hold(
+                    problem.model, problem.start, seconds, budget.interrupt, rules_of(problem)
+                )
+            cause = _NO_OPTIMUM.get(held.status, cause)
+            value = held.served_mw / problem.grid.demand_mw if held.status == Status.OPTIMAL else -1
+        if value >= 0:
+            served = np.r_[states.root_share, np.full(problem.settings.T, value)]
+            return [Policy("bus_by_bus", None, value, served, np.full(1, value))]
+    cause = "the run was interrupted" if monitor().interrupt.is_set() else cause
+    note(f"Bus-by-bus shedding is left out, because {cause}.")
+    return []
+
+
+def _validated(problem: Problem, optimum: Optimum, rows: list[Policy]) -> tuple[Policy, ...]:
+    settings = problem.settings
+
+    def play_rows(fresh: Problem) -> dict[str, Played]:
+        states = fresh.states()
+        return {
+            row.name: play(states, row.schedule, fresh.count, _task(row))
+            for row in rows
+            if row.schedule is not None
+        }
+
+    fresh = fresh_problem(problem, play_rows, len(rows))
+    played = play_rows(fresh)
+    if rows[0].schedule is None:
+        played["schedule"] = control_of(problem).play(fresh, optimum.schedule, _task(rows[0]))
+    tested = []
     for row in rows:
-        task = f"Validating ({row.name.replace('_', ' ')})"
-        if row is own:
-            yields = control.play(fresh, optimum.schedule, task).yields
-        elif row.schedule is not None:
-            yields = play(fresh_states, row.schedule, fresh.count, task).yields
-        elif not settings.deterministic:  # its margin leaves no draw anything to trip
-            yields = np.full(settings.validate, row.yield_)
+        if row.name in played:
+            yields, validation = played[row.name].yields, estimate_of(fresh, played[row.name])
+        elif not (settings.deterministic or problem.delay):  # it leaves no draw anything to trip
+            yields = np.full(fresh.count, row.yield_)
+            validation = estimate(yields, settings.confidence)
         else:
             tested.append(row)
             continue
-        paired = estimate(yields - tested[0]._yields, settings.confidence, -1) if tested else None
-        validation = estimate(yields, settings.confidence)
+        lead = yields - played["schedule"].yields
+        paired = estimate(lead, settings.confidence, -1) if tested else None
         tested.append(replace(row, _yields=yields, validation=validation, difference=paired))
     return tuple(tested)
 
 
-def _bus_by_bus(problem: Problem, states: States, own: Policy) -> list[Policy]:
-    if monitor().interrupt.is_set():
-        note("Bus-by-bus shedding is left out, because the run was interrupted.")
-        return []
-    monitor().counting("Bus-by-bus shedding", 0, 1)
-    seconds = min(_PROGRAM_SECONDS, max(problem.time_limit / 2, 0.5))
-    if (value := bus_by_bus_yield(states, seconds)) is None:
-        note(f"Bus-by-bus shedding is left out: HiGHS found no optimum in {seconds:g} s.")
-        return []
-    served = np.r_[own._served[0], np.full(problem.settings.T, value)]
-    return [Policy("bus_by_bus", None, value, served, np.full(1, value))]
+def _task(row: Policy) -> str:
+    return f"Validating ({row.name.replace('_', ' ')})"

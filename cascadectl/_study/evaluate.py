@@ -8,11 +8,16 @@ from cascadectl._errors import InputError, counted
 from cascadectl._io.schedule_file import read_given
 from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
-from cascadectl._settings import MAX_T
+from cascadectl._settings import MAX_T, checked
+from cascadectl._study import trip_rule
+from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.controls import control_for, control_of
-from cascadectl._study.estimates import Estimate, certain, estimate
+from cascadectl._study.estimates import Estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
+from cascadectl._study.provenance import note_other_problem
+from cascadectl._study.validation import estimate_of
+from cascadectl._study.validation import validated as validated
 
 
 @dataclass(frozen=True)
@@ -25,24 +30,22 @@ class Evaluation:
     ci_high: float
     validation: Estimate | None
     notes: tuple[str, ...]
+    betting_ci_low: float
+    betting_ci_high: float
+    worth: float | None  # under priorities: the share of weighted demand served
+    checks: Checks
     _problem: Problem = field(repr=False, compare=False)
     _sample: Estimate = field(repr=False, compare=False)
     _played: Played = field(repr=False, compare=False)
 
-    @property
-    def betting_ci_low(self) -> float:
-        return self._sample.betting_ci_low
 
-    @property
-    def betting_ci_high(self) -> float:
-        return self._sample.betting_ci_high
-
-
-def prepare_with(case: Any, given: Any, options: Mapping[str, Any]) -> tuple[Problem, Schedule]:
+def prepare_with(
+    command: str, case: Any, schedule: Any, options: Mapping[str, Any]
+) -> tuple[Problem, Schedule]:
     """The schedule sets the kind of control and T."""
-    stored = read_given(given)
-    control = control_for(stored)
-    schedule, needed = control.read(stored, options)
+    given = read_given(schedule, checked(options))
+    control = control_for(given)
+    schedule, needed = control.read(given, options)
     steps = len(schedule) + 1
     if steps > MAX_T or options.get("T", steps) != steps:
         raise InputError(
@@ -50,27 +53,41 @@ def prepare_with(case: Any, given: Any, options: Mapping[str, Any]) -> tuple[Pro
             f"{options.get('T', f'at most {MAX_T:,}')}. The last step only terminates and has no λ."
         )
     needed |= {"T": steps, "control": control.name, "replications": 0}
-    return prepare(case, {**options, **needed}), schedule
+    problem = prepare(case, {**options, **needed})
+    note_other_problem(command, problem, given, schedule)
+    if problem.delay:
+        _refuse_early_action(problem, schedule)
+    control.inspect(problem, schedule)
+    return problem, schedule
 
 
-def sample_estimate(problem: Problem, played: Played) -> Estimate:
-    if problem.settings.deterministic:
-        return certain(played.mean)
-    return estimate(played.yields, problem.settings.confidence)
-
-
-def validated(problem: Problem, schedule: Schedule) -> Estimate | None:
-    """The yield on fresh scenarios, if any are asked for. A schedule by island has none."""
-    settings, control = problem.settings, control_of(problem)
-    if not settings.validate or control.is_by_island:
-        return None
-    fresh = control.play(problem.validation(), schedule, "Validating")
-    return estimate(fresh.yields, settings.confidence)
+def _refuse_early_action(problem: Problem, schedule: Schedule) -> None:
+    steps = control_of(problem).follow(problem, schedule).steps[: problem.delay]
+    for number, step in enumerate(steps, 1):
+        moved = abs(step.controlled.supply_mw - step.found.supply_mw).max()
+        if step.opened or max(step.shed_mw, moved) > 1e-9 * problem.grid.demand_mw:
+            raise InputError(
+                f"The schedule acts at step {number}, but under --delay {problem.delay} nobody "
+                "can. Give --delay 0 to play it."
+            )
 
 
 def evaluate(problem: Problem, schedule: Schedule) -> Evaluation:
-    played = control_of(problem).play(problem, schedule)
-    own, validation = sample_estimate(problem, played), validated(problem, schedule)
+    played = trip_rule.play(problem, schedule)
+    own, validation = estimate_of(problem, played), validated(problem, schedule, played)
+    checks = run_checks(problem, schedule, played)
     return Evaluation(
-        schedule, own.mean, own.ci_low, own.ci_high, validation, collected(), problem, own, played
+        schedule,
+        own.mean,
+        own.ci_low,
+        own.ci_high,
+        validation,
+        collected(),
+        own.betting_ci_low,
+        own.betting_ci_high,
+        played.worth,
+        checks,
+        problem,
+        own,
+        played,
     )

@@ -6,7 +6,7 @@ from cascadectl._cascade.history import History
 from cascadectl._errors import InputError
 from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
-from cascadectl._study.controls import control_of
+from cascadectl._study import trip_rule
 from cascadectl._study.problem import Problem
 
 
@@ -33,7 +33,7 @@ def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:
             f"scenarios, not {scenario!r}."
         )
     history, demand = (
-        control_of(problem).follow(problem, schedule, scenario),
+        trip_rule.follow(problem, schedule, scenario),
         problem.grid.demand_mw,
     )
     at_once = max(0.0, demand - history.start.served_mw)

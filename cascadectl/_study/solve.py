@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from cascadectl._errors import listing
 from cascadectl._notes import collected, note
+from cascadectl._plan import BindingLimit, Shortfall, StatePlan
 from cascadectl._schedule import Schedule
-from cascadectl._study.comparison import Policy, compare, in_sample
-from cascadectl._study.controls import control_of
+from cascadectl._study.checks import Checks, run_checks
+from cascadectl._study.comparison import Policy, compare, own_policy
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
 from cascadectl._study.monitor import monitor
@@ -17,41 +19,69 @@ from cascadectl._study.problem import Problem
 class Solution:
     """What `solve` found. Yields are fractions of the demand before the event."""
 
-    schedule: Schedule  # λ for steps 1 to T - 1; under island control, each step's islands
+    schedule: Schedule  # steps 1 to T - 1: a λ, each island's λ, or a PlanStep
     yield_: float  # from replaying the schedule on the N scenarios
-    upper_bound: float
+    upper_bound: float  # on `worth` where there is one, else on the yield
     status: Status
     validation: Estimate | None
     comparison: tuple[Policy, ...]
     optimality_gap: Gap | None
     notes: tuple[str, ...]
+    # Means over the scenarios, which add up to the demand.
+    served_mw: float
+    shed_mw: float
+    islanded_mw: float
+    final_mw: float
+    worth: float | None  # under priorities: the share of weighted demand served
+    limits: tuple[BindingLimit, ...]  # of a plan
+    shortfalls: tuple[Shortfall, ...]
+    checks: Checks
     _problem: Problem = field(repr=False, compare=False)
     _optimum: Optimum = field(repr=False, compare=False)
-    _shown: Schedule = field(repr=False, compare=False)
+
+    @property
+    def plans(self) -> tuple[StatePlan, ...]:
+        """Under bus control with a delay, the plan for each state."""
+        return getattr(self.schedule, "plans", ())
 
 
 def solve(problem: Problem) -> Solution:
-    control, optimum = control_of(problem), optimise(problem)
-    comparison: tuple[Policy, ...] = (
-        in_sample("schedule", control.factors(optimum.schedule), optimum.played),
-    )
-    gap = None
+    optimum = optimise(problem)
+    if short := [f"{each.bus} by {each.short_mw:,.6g} MW" for each in optimum.shortfalls]:
+        note(f"The min_share cannot be met everywhere. It is missed at bus {listing(short, 20)}.")
+    comparison: tuple[Policy, ...] = (own_policy(problem, optimum),)
+    gap, checks = None, Checks()
     try:
         comparison = compare(problem, optimum)
         gap = optimality_gap(problem, optimum.factors)
+        if monitor().interrupt.is_set() and problem.settings.check:
+            note("Interrupted: the checks are left out.")
+        else:
+            checks = run_checks(problem, optimum.schedule, optimum.played)
     except KeyboardInterrupt:  # the search may have taken long, so its result is kept
         monitor().interrupt.set()
-        note("Interrupted: the validation or the comparison is left out.")
+        note("Interrupted: the validation, the comparison or a check is left out.")
+    played, demand = optimum.played, problem.grid.demand_mw
+    shed, final = float(played.shed.sum()), max(0.0, float(played.served[-2]) - played.mean)
+    shares = played.mean, shed, max(0.0, 1.0 - played.mean - shed - final), final
+    served_mw, shed_mw, islanded_mw, final_mw = (demand * share for share in shares)
     return Solution(
         optimum.schedule,
-        optimum.played.mean,
+        played.mean,
         optimum.upper_bound,
         optimum.status,
         comparison[0].validation,
         comparison,
         gap,
         collected(),
+        served_mw,
+        shed_mw,
+        islanded_mw,
+        final_mw,
+        played.worth,
+        optimum.limits,
+        optimum.shortfalls,
+        checks,
         problem,
         optimum,
-        control.rounded(problem, optimum.schedule),
     )

@@ -7,10 +7,10 @@ from cascadectl._errors import InputError
 from cascadectl._notes import collected
 from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
-from cascadectl._study.evaluate import sample_estimate, validated
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import play
 from cascadectl._study.problem import Problem
+from cascadectl._study.validation import estimate_of, validated
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
 
     def solved(name: str, part: Problem) -> Optimum:
         found = optimise(part, f"{name}, T = {steps}, N = {part.count}")
-        own = sample_estimate(part, found.played)
+        own = estimate_of(part, found.played)
         factors = control_of(part).factors(found.schedule)
         rows.append(
             TableRow(name, steps, part.count, own, found.upper_bound, found.status, factors)
@@ -61,7 +61,7 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
         return found
 
     def tested(name: str, found: Optimum, count: int) -> None:
-        result = validated(problem, found.schedule) or sample_estimate(
+        result = validated(problem, found.schedule) or estimate_of(
             problem, play(problem.states(), found.factors, problem.count, "Validating")
         )
         rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))

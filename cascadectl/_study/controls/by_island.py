@@ -7,6 +7,7 @@ import numpy as np
 
 from cascadectl._arrays import Ints
 from cascadectl._cascade.grid_state import Act, GridState, scaled
+from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._errors import InputError, listing
@@ -110,7 +111,9 @@ class ByIsland(Kind[IslandSchedule]):
     def describe(self, problem: Problem, schedule: IslandSchedule, played: Played) -> list[str]:
         return factor_blocks(self.records(problem, schedule, played))
 
-    def describe_step(self, schedule: IslandSchedule, step: int) -> StepWords:
+    def describe_step(
+        self, problem: Problem, schedule: IslandSchedule, step: int, history: History
+    ) -> StepWords:
         islands = schedule[step - 1]
         lines = [f"{named_buses(i.buses)}: λ = {exact(i.factor)}" for i in islands if i.factor < 1]
         record = {"island_lambdas": list(map(_to_item, islands))}

@@ -10,6 +10,7 @@ from cascadectl._cascade.grid_state import Act
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._io.schedule_file import Given
+from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
@@ -21,8 +22,10 @@ Held = TypeVar("Held")  # a schedule of this kind, as users hold it
 @dataclass(frozen=True)
 class Found(Generic[Held]):
     schedule: Held
-    bound: float
+    bound: float  # on the worth under priorities, else on the yield
     proved: bool
+    limits: tuple[BindingLimit, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = ()
 
 
 class StepWords(NamedTuple):
@@ -38,6 +41,13 @@ class Kind(ABC, Generic[Held]):
     noun = "schedule"
     is_by_island = False  # then each island terminates alone, and there is no noise to test under
     columns: tuple[str, str]  # of schedule.csv: before the summary, and after it
+    is_beyond_paper = False  # then the report opens with it, and compares it with the optimal λ
+    tolerance = 1e-8  # by which replay may fall short of a bound that is proved
+    unproved = "rounding"  # `stopped_by` of a search that ends by itself without a proof
+
+    def for_outages(self, problem: Problem) -> "Control":
+        """The same control, ready to solve many outages of this problem's grid."""
+        return self
 
     # Finding
 
@@ -75,6 +85,13 @@ class Kind(ABC, Generic[Held]):
     def read(self, given: Given, options: Mapping[str, Any]) -> tuple[Held, dict[str, Any]]:
         """The schedule, and the options that playing it needs beside those given."""
 
+    def inspect(self, problem: Problem, schedule: Held) -> None:
+        """Note what a schedule that a user gave asks for in vain."""
+
+    def more_json(self, problem: Problem, schedule: Held) -> Record:
+        """Keys of a result beside `schedule`."""
+        return {}
+
     @abstractmethod
     def to_json(self, schedule: Held) -> list[Any]: ...
 
@@ -93,7 +110,9 @@ class Kind(ABC, Generic[Held]):
         """Blocks of markdown."""
 
     @abstractmethod
-    def describe_step(self, schedule: Held, step: int) -> StepWords: ...
+    def describe_step(
+        self, problem: Problem, schedule: Held, step: int, history: History
+    ) -> StepWords: ...
 
 
 Control = Kind[Any]

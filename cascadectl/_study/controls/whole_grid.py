@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cascadectl._cascade.grid_state import Act, scaled
+from cascadectl._cascade.history import History
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.whole_grid.search import search
@@ -82,6 +83,8 @@ class WholeGrid(Kind[GridSchedule]):
     def describe(self, problem: Problem, schedule: GridSchedule, played: Played) -> list[str]:
         return factor_blocks(self.records(problem, schedule, played))
 
-    def describe_step(self, schedule: GridSchedule, step: int) -> StepWords:
+    def describe_step(
+        self, problem: Problem, schedule: GridSchedule, step: int, history: History
+    ) -> StepWords:
         value = schedule[step - 1]
         return StepWords(f"λ = {exact(value)}", [], {"lambda": value})
