@@ -16,7 +16,8 @@ from cascadectl._markdown import (
 )
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
-from cascadectl._report.flows import branch_json
+from cascadectl._report.flows import branch_cells, branch_json
+from cascadectl._report.losses import generation_lost_mw, losses_json, losses_table
 from cascadectl._schedule import bus_number
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import StepWords
@@ -33,37 +34,10 @@ def simulation_document(simulation: Simulation) -> Document:
     intact = before_outage(problem.grid)
     told = [(Step(intact, intact, [], history.start), StepWords("", [], {}))]
     told += [
-        (step, control.describe_step(simulation.schedule, number))
+        (step, control.describe_step(problem, simulation.schedule, number, history))
         for number, step in enumerate(history.steps, 1)
     ]
     steps = [_step_json(problem, number, *pair) for number, pair in enumerate(told)]
-    size = f"T = {last}" + f", scenario {simulation.scenario}" * (
-        not problem.settings.deterministic
-    )
-    blocks = phrases.opening("Cascade", problem, size=size)
-    for step, (_, words) in zip(steps, told, strict=True):
-        blocks += _step_blocks(step, words)
-    losses = {
-        "shed": simulation.shed_mw,
-        "islanded": simulation.islanded_mw,
-        "final": simulation.final_mw,
-    }
-    totals = {
-        "Shed by the schedule": simulation.shed_mw,
-        "Cut off by islanding": simulation.islanded_mw,
-        "Final shedding": simulation.final_mw,
-        "Total lost": sum(losses.values()),
-        "Served": simulation.served_mw,
-    }
-    blocks += [
-        f"## Step {last}: termination",
-        f"{simulation.final_mw:,.1f} MW is shed to bring every branch within its limit.",
-        f"## Yield: {percent(simulation.yield_)}",
-        markdown_table(
-            ["Demand", "MW", "Share"],
-            [[name, f"{mw:,.1f}", percent(mw / demand)] for name, mw in totals.items()],
-        ),
-    ]
     rows = [
         step | {"trips": len(step["trips"]), "islands": len(step["islands"]), "final_mw": 0.0}
         for step in steps
@@ -76,7 +50,7 @@ def simulation_document(simulation: Simulation) -> Document:
     islands = [island | {"step": step["step"]} for step in steps for island in step["islands"]]
     sheets = {
         "steps": sheet_of(rows, "step lambda trips islands shed_mw islanded_mw final_mw served_mw"),
-        "trips": sheet_of(trips, "step branch from_bus to_bus flow_mw limit_mw noise"),
+        "trips": sheet_of(trips, "step branch from_bus to_bus flow_mw limit_mw noise second"),
         "islands": sheet_of(islands, "step served_mw buses"),
     }
     data = {
@@ -85,8 +59,7 @@ def simulation_document(simulation: Simulation) -> Document:
         "scenario": simulation.scenario,
         "schedule": control.to_json(simulation.schedule),
         "yield": simulation.yield_,
-        "served_mw": simulation.served_mw,
-        "lost_mw": losses | {"total": sum(losses.values())},
+        **losses_json(simulation),
         "steps": steps,
     }
 
@@ -96,7 +69,30 @@ def simulation_document(simulation: Simulation) -> Document:
         served = np.array([row["served_mw"] for row in rows]) / demand
         return [plots.served({f"Scenario {simulation.scenario}": served}, demand)]
 
-    return Document(blocks, sheets, data, simulation.notes, pictures)
+    words = [each for _, each in told]
+    return Document(
+        lambda: _blocks(simulation, steps, words), sheets, data, simulation.notes, pictures
+    )
+
+
+def _blocks(
+    simulation: Simulation, steps: list[dict[str, Any]], words: list[StepWords]
+) -> list[str]:
+    problem, last = simulation._problem, simulation._problem.settings.T
+    size = f"T = {last}" + f", scenario {simulation.scenario}" * (
+        not problem.settings.deterministic
+    )
+    blocks = phrases.opening("Cascade", problem, size=size)
+    blocks += _outage_blocks(steps[0], generation_lost_mw(simulation))
+    for step, told in zip(steps[1:], words[1:], strict=True):
+        blocks += _step_blocks(problem, step, told)
+    return [
+        *blocks,
+        f"## Step {last}: termination",
+        f"{simulation.final_mw:,.1f} MW is shed to bring every branch within its limit.",
+        f"## Yield: {percent(simulation.yield_)}",
+        losses_table(simulation),
+    ]
 
 
 def _step_json(problem: Problem, number: int, step: Step, words: StepWords) -> dict[str, Any]:
@@ -111,9 +107,10 @@ def _step_json(problem: Problem, number: int, step: Step, words: StepWords) -> d
         "island_lambdas": [],
         **words.record,
         "trips": [
-            branch_json(case.branches.labels[row], *case.branch_ends(row))
+            branch_json(grid, row)
             | {"flow_mw": flow, "limit_mw": float(grid.limit_mw[row]), "noise": noise}
-            for row, flow, noise, _ in step.trips
+            | {"second": second}
+            for row, flow, noise, second in step.trips
         ],
         "islands": [
             {"buses": numbers(rows), "served_mw": mw} for rows, mw in live_islands(grid, step.left)
@@ -124,37 +121,46 @@ def _step_json(problem: Problem, number: int, step: Step, words: StepWords) -> d
     }
 
 
-def _step_blocks(step: dict[str, Any], words: StepWords) -> list[str]:
-    def named(island: dict[str, Any]) -> str:
-        return named_buses([str(bus) for bus in island["buses"]])
+def _account(step: dict[str, Any], islanded_mw: float) -> str:
+    islands = counted(len(step["islands"]), "island")
+    return f"{islanded_mw:,.1f} MW is cut off and {step['served_mw']:,.1f} MW served, in {islands}."
 
-    account = f"{step['islanded_mw']:,.1f} MW is cut off and {step['served_mw']:,.1f} MW served"
-    account += f", in {counted(len(step['islands']), 'island')}."
-    if not step["step"]:
-        blocks = ["## The outage", account]
-    else:
-        blocks = [f"## Step {step['step']}: {words.title}", *words.blocks]
-        trips = counted(len(step["trips"]), "trip")
-        blocks.append(paragraph(f"{step['shed_mw']:,.1f} MW is shed. After {trips}, {account}"))
-    if step["trips"]:
-        rows = [
-            [
-                t["branch"],
-                t["from_bus"],
-                t["to_bus"],
-                f"{t['flow_mw']:,.2f}",
-                f"{t['limit_mw']:,.2f}",
-                f"{t['noise']:.3f}",
-            ]
-            for t in step["trips"]
-        ]
-        blocks.append(
-            markdown_table(["Branch", "From", "To", "Flow, MW", "Limit, MW", "ε"], rows, 3)
-        )
-    if len(step["islands"]) > 1 and (step["trips"] or not step["step"]):
-        islands = sorted(step["islands"], key=lambda island: -island["served_mw"])
-        lines = [f"{named(one)}: {one['served_mw']:,.1f} MW" for one in islands[:_ISLANDS_SHOWN]]
-        if rest := islands[_ISLANDS_SHOWN:]:
-            lines.append(f"{len(rest):,} smaller: {sum(one['served_mw'] for one in rest):,.1f} MW")
-        blocks.append(bullets(lines))
-    return blocks
+
+def _outage_blocks(step: dict[str, Any], generation_mw: float) -> list[str]:
+    text = _account(step, max(0.0, step["islanded_mw"] - generation_mw))
+    if generation_mw:
+        text = f"{generation_mw:,.1f} MW of demand loses its supply with the generation. {text}"
+    return ["## The outage", paragraph(text), *_island_blocks(step)]
+
+
+def _step_blocks(problem: Problem, step: dict[str, Any], words: StepWords) -> list[str]:
+    trips, account = step["trips"], _account(step, step["islanded_mw"])
+    blocks = [
+        f"## Step {step['step']}: {words.title}",
+        *words.blocks,
+        paragraph(
+            f"{step['shed_mw']:,.1f} MW is shed. After {counted(len(trips), 'trip')}, {account}"
+        ),
+    ]
+    if not trips:
+        return blocks
+    is_timed = problem.settings.trips == "relay"
+    header, cells = branch_cells(trips)
+    rows = [
+        [*names, f"{t['flow_mw']:,.2f}", f"{t['limit_mw']:,.2f}", f"{t['noise']:.3f}"]
+        + ([f"{t['second']:,.1f}"] if is_timed else [])
+        for names, t in zip(cells, trips, strict=True)
+    ]
+    figures = ["Flow, MW", "Limit, MW", "ε", *["Second"] * is_timed]
+    return [*blocks, markdown_table(header + figures, rows, len(header)), *_island_blocks(step)]
+
+
+def _island_blocks(step: dict[str, Any]) -> list[str]:
+    islands = sorted(step["islands"], key=lambda island: -island["served_mw"])
+    lines = [
+        f"{named_buses([str(bus) for bus in one['buses']])}: {one['served_mw']:,.1f} MW"
+        for one in islands[:_ISLANDS_SHOWN]
+    ]
+    if rest := islands[_ISLANDS_SHOWN:]:
+        lines.append(f"{len(rest):,} smaller: {sum(one['served_mw'] for one in rest):,.1f} MW")
+    return [bullets(lines)] * (len(islands) > 1)

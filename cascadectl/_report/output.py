@@ -5,10 +5,11 @@ from typing import Any
 
 from cascadectl._report.cascade import simulation_document
 from cascadectl._report.document import Document
+from cascadectl._report.evaluation import evaluation_document
 from cascadectl._report.figures import curve_document, table_document
 from cascadectl._report.flows import flow_document
 from cascadectl._report.ranking import sweep_document
-from cascadectl._report.solution import evaluation_document, solution_document
+from cascadectl._report.solution import solution_document
 from cascadectl._study.curve import Curve
 from cascadectl._study.evaluate import Evaluation
 from cascadectl._study.flow import Flows

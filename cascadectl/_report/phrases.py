@@ -15,13 +15,25 @@ from cascadectl._study.estimates import Estimate
 from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA, __version__
 
-POLICY_NAMES = {
-    "schedule": "This schedule",
+STUDY_COLUMNS = "case outage T N seed"
+
+_POLICY_NAMES = {
     "no_control": "No control",
     "shed_at_once": "Shedding at once",
     "deterministic": "Deterministic schedule",
-    "bus_by_bus": "Bus by bus at step 1",
+    "optimal_lambda": "Optimal λ",
 }
+
+
+def policy_name(problem: Problem, name: str) -> str:
+    control = control_of(problem)
+    if name == "bus_by_bus":
+        return (
+            "Plan without trips"
+            if control.is_beyond_paper
+            else f"Bus by bus at step {problem.delay + 1}"
+        )
+    return f"This {control.noun}" if name == "schedule" else _POLICY_NAMES[name]
 
 
 def interval(estimate: Estimate) -> str:
@@ -92,6 +104,10 @@ def validation_sentence(problem: Problem, estimate: Estimate | None) -> list[str
     return [sample_sentence(problem, name, estimate, counted(estimate.n, "fresh scenario"))]
 
 
+def worth_sentence(worth: float | None) -> list[str]:
+    return [] if worth is None else [f"Worth served, by the priorities: **{percent(worth)}**."]
+
+
 def opening(
     job: str, problem: Problem, outage: str | None = None, size: str | None = None
 ) -> list[str]:
@@ -114,12 +130,35 @@ def opening(
             "deterministic" if settings.deterministic else f"N = {settings.N:,}"
         )
         lines.append(f"Steps: {size}; {settings.termination} termination")
+        lines += _rules(problem)
         if shifters := int(np.count_nonzero(grid.network.shift)):
             lines.append(
                 f"Phase shifts: on {counted(shifters, 'branch')}, scaled by λ as loads are"
             )
-    name = re.split(r"[/\\]", problem.title)[-1] if problem.case_name else problem.title
-    return [f"# {job}: {literal(name)}", bullets(lines)]
+    name = _file_name(problem.title) if problem.case_name else literal(problem.title)
+    return [f"# {job}: {name}", bullets(lines)]
+
+
+def _rules(problem: Problem) -> list[str]:
+    """Only what departs from the paper's model."""
+    settings = problem.settings
+    rules = {
+        f"nobody acts before step {problem.delay + 1}": problem.delay,
+        "no branch may trip": settings.no_trips,
+        f"up to {counted(settings.open, 'branch')} may be opened": settings.open,
+        f"generators may rise by {100 * settings.ramp:g}% of PMAX": settings.ramp,
+        f"priorities from {_file_name(settings.priorities or '')}": settings.priorities,
+    }
+    lines = [f"Control: {'; '.join(rule for rule, holds in rules.items() if holds)}"]
+    relays = (
+        f"Trips: by relays, after {settings.relay_heat:g} limit-seconds of overload; steps of "
+        f"{settings.step_seconds:g} s"
+    )
+    return lines * any(rules.values()) + [relays] * (settings.trips == "relay")
+
+
+def _file_name(path: str) -> str:
+    return literal(re.split(r"[/\\]", path)[-1])
 
 
 def _limits(problem: Problem) -> str:
@@ -141,7 +180,7 @@ def _noise(problem: Problem) -> str:
         "normal": f"normal, σ = {noise.shape:.3g}, truncated at ±{noise.high:.3g}",
     }[settings.noise] + f"; seed {settings.seed}"
     if settings.scenarios:
-        text += "; sample from " + literal(re.split(r"[/\\]", settings.scenarios)[-1])
+        text += f"; sample from {_file_name(settings.scenarios)}"
     if not settings.deterministic:
         return text
     return "none" if control_of(problem).is_by_island else f"none, except where stated: {text}"
@@ -166,6 +205,12 @@ def json_heading(command: str, problem: Problem, notes: Sequence[str]) -> dict[s
 
 def json_size(problem: Problem) -> dict[str, int]:
     return {"T": problem.settings.T, "N": problem.count, "seed": problem.settings.seed}
+
+
+def study_cells(problem: Problem) -> dict[str, Any]:
+    """What tells apart the rows of a shell loop's tables."""
+    outage = "+".join(problem.settings.outage) or "none"
+    return {"case": problem.title, "outage": outage, **json_size(problem)}
 
 
 def json_estimate(estimate: Estimate | None) -> dict[str, Any] | None:

@@ -10,14 +10,14 @@ from matplotlib.ticker import MaxNLocator
 
 from cascadectl._arrays import Floats
 from cascadectl._report.document import Picture
-from cascadectl._report.phrases import POLICY_NAMES
+from cascadectl._report.phrases import policy_name
 from cascadectl._study.curve import Curve
 from cascadectl._study.solve import Solution
 from cascadectl._study.sweep.run import Sweep
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
-_STYLES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_STYLES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)))
 _NAMED_OUTAGES = 20
 
 
@@ -63,7 +63,8 @@ def distribution(solution: Solution) -> Picture:
     drawn = [p for p in solution.comparison if p.validation or not solution.validation]
     for policy, colour, style in zip(drawn, _COLOURS, _STYLES, strict=False):
         yields = np.r_[0, np.quantile(policy._yields, shares, method="inverted_cdf"), 1]
-        look = {"color": colour, "linestyle": style, "label": POLICY_NAMES[policy.name]}
+        label = policy_name(solution._problem, policy.name)
+        look = {"color": colour, "linestyle": style, "label": label}
         axes.step(100 * yields, 100 * np.r_[0, shares, 1], where="post", **look)
     count = len(drawn[0]._yields)
     sample = f"{count:,} fresh scenarios" if solution.validation else f"the sample of {count:,}"
