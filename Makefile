@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = startup reading kernel updates ladder growth sweeps centring
+BENCHMARKS = startup reading kernel updates ladder growth sweeps centring relay plans
 
 .PHONY: run test lint paper corpus bench
 
@@ -9,7 +9,7 @@ run: $(VENV)/.installed
 	@$(BIN)/cascadectl solve case118 --T 5 --N 120
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
