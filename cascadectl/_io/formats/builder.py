@@ -1,0 +1,225 @@
+"""Assembling a Case element by element, with the checks that every reader needs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascadectl._errors import InputError, counted, listing
+from cascadectl._grid.case import LARGEST, Branches, Buses, Case, Cost, Generators, Loads, Placed
+
+
+@dataclass(slots=True)
+class Bus:
+    label: str
+    name: str = ""
+    in_service: bool = True
+    is_reference: bool = False
+    holds_voltage: bool = False
+    angle_deg: float = 0.0
+    place: tuple[float, float] = (math.nan, math.nan)
+    ac: dict[str, float] = field(default_factory=dict)  # by MATPOWER's columns, where it is known
+
+
+@dataclass(slots=True)
+class Branch:
+    what: str  # for messages, in the file's terms
+    start: int  # rows of the buses
+    end: int
+    reactance: float
+    ratings_mw: Sequence[float] = (0.0, 0.0, 0.0)
+    in_service: bool = True
+    tap: float = 1.0
+    shift_deg: float = 0.0
+    name: str = ""
+    label: str = ""  # branch:K unless given
+    ac: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Generator:
+    what: str
+    bus: int
+    output_mw: float
+    min_mw: float
+    max_mw: float
+    in_service: bool = True
+    name: str = ""
+    label: str = ""  # gen:K unless given
+    cost: Cost | None = None
+    is_slack: bool = False
+    ac: dict[str, float] = field(default_factory=dict)
+
+
+class Load(NamedTuple):
+    """An element of fixed power that is switched on."""
+
+    what: str
+    bus: int
+    power_mw: float  # drawn
+
+
+@dataclass
+class Builder:
+    source: str
+    base_mva: float
+    notes: list[str] = field(default_factory=list)
+    buses: list[Bus] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    loads: list[Load] = field(default_factory=list)
+    transfers: list[Load] = field(default_factory=list)  # ends of DC links that come alone
+    links: list[tuple[Load, Load]] = field(default_factory=list)
+    _rows: dict[Hashable, int] = field(default_factory=dict)
+    _claims: dict[str, list[tuple[str, ...]]] = field(default_factory=lambda: defaultdict(list))
+
+    def add_bus(self, key: Hashable, bus: Bus) -> int:
+        if self._rows.setdefault(key, len(self.buses)) != len(self.buses):
+            raise InputError(f"{self.source}: bus {bus.label} is given twice.")
+        self.buses.append(bus)
+        return self._rows[key]
+
+    def row(self, key: Hashable, what: str) -> int:
+        """Of the bus that was added under this key."""
+        if key not in self._rows:
+            raise InputError(f"{self.source}: {what} is at bus {key!r}, which the case lacks.")
+        return self._rows[key]
+
+    def add_branch(self, branch: Branch) -> str:
+        self.branches.append(branch)
+        branch.label = branch.label or f"branch:{len(self.branches)}"
+        return branch.label
+
+    def add_generator(self, generator: Generator) -> str:
+        self.generators.append(generator)
+        generator.label = generator.label or f"gen:{len(self.generators)}"
+        return generator.label
+
+    def identify(self, identifiers: Iterable[str], *labels: str) -> None:
+        """An identifier that different elements claim identifies none of them."""
+        for identifier in identifiers:
+            if identifier and labels not in self._claims[identifier]:
+                self._claims[identifier].append(labels)
+
+    def note(self, names: Sequence[object], noun: str, what: str) -> None:
+        if names:
+            self.notes.append(f"{counted(len(names), noun)} ({listing(names, 3)}) {what}.")
+
+    def case(self, **more: Any) -> Case:
+        if not self.buses:
+            raise InputError(f"{self.source}: it holds no bus.")
+        buses = self._buses()
+        return Case(
+            self.source,
+            self.base_mva,
+            buses,
+            self._branches(),
+            self._generators(),
+            self._loads(),
+            tuple(self.notes),
+            {name: claims[0] for name, claims in self._claims.items() if len(claims) == 1},
+            **more,
+        )
+
+    def _buses(self) -> Buses:
+        buses = self.buses
+        places = _column(buses, "place")
+        return Buses(
+            tuple(bus.label for bus in buses),
+            _column(buses, "in_service", bool),
+            _column(buses, "is_reference", bool),
+            _column(buses, "holds_voltage", bool),
+            _column(buses, "angle_deg"),
+            names=_names(buses),
+            coordinates=places
+            if np.isfinite(places).any() and np.nan_to_num(places).any()
+            else None,
+        )
+
+    def _branches(self) -> Branches:
+        branches = self.branches
+        start, end = _column(branches, "start", np.int64), _column(branches, "end", np.int64)
+        standing = _column(self.buses, "in_service", bool)
+        live = _column(branches, "in_service", bool) & standing[start] & standing[end]
+        reactance, tap, shift = (
+            self._usable(branches, name, live) for name in ("reactance", "tap", "shift_deg")
+        )
+        self._refuse(branches, live & (tap <= 0), "its voltage ratio is not positive")
+        ratings = _column(branches, "ratings_mw").reshape(-1, 3)
+        faults = {
+            column: f"{self.source}: {listing([branches[row].what for row in rows])}: rating "
+            f"{column.upper()} is negative; 0 means unlimited."
+            for column, values in zip("abc", ratings.T, strict=True)
+            if len(rows := np.flatnonzero(live & (values < 0)))
+        }
+        return Branches(
+            tuple(branch.label for branch in branches),
+            live,
+            start,
+            end,
+            reactance,
+            np.where(tap > 0, tap, 1.0),
+            shift,
+            np.where((ratings > 0) & (ratings <= LARGEST), ratings, 0.0),
+            names=_names(branches),
+            rating_faults=faults,
+        )
+
+    def _generators(self) -> Generators:
+        generators = self.generators
+        bus = _column(generators, "bus", np.int64)
+        standing = _column(self.buses, "in_service", bool)
+        live = _column(generators, "in_service", bool) & standing[bus]
+        costs = tuple(generator.cost for generator in generators)
+        return Generators(
+            tuple(generator.label for generator in generators),
+            live,
+            bus,
+            self._usable(generators, "output_mw", live),
+            _column(generators, "min_mw"),
+            _column(generators, "max_mw"),
+            costs if any(costs) else None,
+            names=_names(generators),
+            is_slack=_column(generators, "is_slack", bool),
+        )
+
+    def _loads(self) -> Loads:
+        def is_live(load: Load) -> bool:
+            return self.buses[load.bus].in_service
+
+        def placed(loads: Iterable[Load]) -> Placed:
+            rows = list(loads)
+            power = self._usable(rows, "power_mw", np.ones(len(rows), dtype=bool))
+            return _column(rows, "bus", np.int64), power
+
+        links = [ends for ends in self.links if all(map(is_live, ends))]
+        return Loads.of(
+            [placed(filter(is_live, self.loads))],
+            [placed(filter(is_live, self.transfers))],
+            [(placed(one for one, _ in links), placed(other for _, other in links))],
+        )
+
+    def _usable(self, rows: Sequence[Any], name: str, used: Any) -> Any:
+        """A column that must be finite where it is used; elsewhere it becomes 0 if not."""
+        values = _column(rows, name)
+        usable = np.abs(values) <= LARGEST
+        quantity = name.removesuffix("_mw").removesuffix("_deg")
+        self._refuse(rows, used & ~usable, f"its {quantity} is missing or not a usable number")
+        return np.where(usable, values, 0.0)
+
+    def _refuse(self, rows: Sequence[Any], faulty: Any, cause: str) -> None:
+        if names := [rows[row].what for row in np.flatnonzero(faulty).tolist()]:
+            more = f" So too for {listing(names[1:])}." if names[1:] else ""
+            raise InputError(f"{self.source}: {names[0]}: {cause}.{more}")
+
+
+def _column(rows: Sequence[Any], name: str, dtype: Any = float) -> Any:
+    return np.array([getattr(row, name) for row in rows], dtype=dtype)
+
+
+def _names(rows: Sequence[Any]) -> tuple[str, ...] | None:
+    names = tuple(" ".join(row.name.split()) for row in rows)
+    return names if any(names) else None
