@@ -1,0 +1,51 @@
+"""The records of the tables that powerio skips, alike for .raw and .rawx."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from cascadectl._errors import InputError
+
+_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
+
+
+def fields(line: str) -> list[str]:
+    """Separated by commas or spaces, up to the slash that starts a comment."""
+    found, position = [], 0
+    while match := _FIELD.match(line, position):
+        found.append((match[1] or match[2] or match[3] or "").strip())
+        position = match.end()
+    return found
+
+
+@dataclass(frozen=True)
+class Record:
+    place: str  # for messages
+    values: dict[str, Any]  # by the names that .rawx gives the fields
+
+    def number(self, name: str, default: float = 0.0) -> float:
+        if math.isnan(value := self.lenient(name, default)):
+            raise InputError(
+                f"{self.place}: {name.upper()}, '{self.values[name]}', is not a usable number."
+            )
+        return value
+
+    def lenient(self, name: str, default: float = 0.0) -> float:
+        """NaN where it is no number."""
+        value = self.values.get(name)
+        try:
+            number = default if value in (None, "") else float(str(value))
+        except ValueError:
+            return math.nan
+        return number if math.isfinite(number) else math.nan
+
+    def bus(self, name: str) -> int:
+        return abs(int(self.number(name)))  # a minus sign marks the metered end
+
+    def text(self, name: str) -> str:
+        return str(self.values.get(name) or "").strip()
+
+
+Tables = defaultdict[str, list[Record]]
