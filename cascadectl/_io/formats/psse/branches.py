@@ -1,0 +1,192 @@
+"""Lines, transformers and switching devices, known by their buses and circuit id."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cascadectl._io.formats.builder import Branch, Builder, Bus, Load
+from cascadectl._io.formats.psse.records import Record, Tables
+from cascadectl._io.formats.psse.substations import Element, Sections
+
+
+def identifiers(buses: Sequence[int], circuit: str) -> list[str]:
+    """101-102:1, with the buses in every order."""
+    return [f"{'-'.join(map(str, order))}:{circuit}" for order in itertools.permutations(buses)]
+
+
+def add_branches(
+    case: Builder, network: Element, tables: Tables, sections: Sections, stars: Iterator[int]
+) -> None:
+    """In the order of MATPOWER's psse2mpc, and then the switching devices."""
+    _attach_corrections(case, network, tables)
+    circuits = Counter(frozenset((each["from"], each["to"])) for each in network["branches"])
+    for element in network["branches"]:
+        _add_branch(case, element, sections, circuits[frozenset((element["from"], element["to"]))])
+    for element in network["transformers_3w"]:
+        _add_windings(case, element, sections, next(stars))
+    for element in network["switches"]:
+        extras, buses = element["extras"], (element["from"], element["to"])
+        names = identifiers(buses, extras.get("psse_ckt", "1"))
+        start, end = (sections.row("switch", element, bus) for bus in buses)
+        ratings = element["thermal_rating"] or 0, *(extras.get(f"psse_rate{k}", 0) for k in (2, 3))
+        what, x = f"switching device {names[0]}", extras.get("psse_xpu", 0.0)
+        switch = Branch(what, start, end, x, ratings, element["closed"], ac={"switch": 1})
+        switch.name = extras.get("psse_name", "")
+        case.identify(names, case.add_branch(switch))
+    sections.add_couplers()
+    _identify_multi_section_lines(case, network, tables["msline"])
+
+
+def _add_branch(case: Builder, element: Element, sections: Sections, circuits: int) -> None:
+    buses, circuit = (element["from"], element["to"]), element["extras"].get("id", "1")
+    names, is_line = identifiers(buses, circuit), element["tap"] == 0
+    what = f"{'line' if is_line else 'transformer'} {names[0]}"
+    start, end = (
+        sections.row("branch" if is_line else "transformer", element, bus) for bus in buses
+    )
+    tap, shift = element["tap"] or 1.0, element["shift"]
+    factor = _factor(element["extras"].get("impedance_correction"), tap, shift)
+    impedance = complex(element["r"], element["x"]) * factor
+    branch = Branch(
+        what, start, end, impedance.imag, _ratings(element), element["in_service"], tap, shift
+    )
+    branch.name, branch.ac = element.get("name") or "", {"BR_R": impedance.real}
+    if circuits > 1 and not branch.name:
+        places = [case.buses[row].name for row in (start, end)]
+        branch.name = f"{' to '.join(places)} #{circuit}" if all(places) else f"circuit {circuit}"
+    case.identify(names, case.add_branch(branch))
+    if not (branch.in_service and case.buses[start].in_service and case.buses[end].in_service):
+        return
+    shunts = element["charging"]
+    # What both ends share stays with the branch, and so goes when it trips.
+    shared = sorted((shunts["b_fr"], shunts["b_to"], 0.0), key=abs)[1] * is_line
+    shared = shared if shunts["b_fr"] * shunts["b_to"] > 0 else 0.0
+    branch.ac["BR_B"] = 2 * shared
+    for row, side in ((start, "fr"), (end, "to")):
+        case.buses[row].ac["BS"] += (shunts[f"b_{side}"] - shared) * case.base_mva / tap**2
+        if is_line and (power := shunts[f"g_{side}"] * case.base_mva):
+            case.loads.append(Load(f"the shunt of {what}", row, power))
+            case.buses[row].ac["GS"] += power
+
+
+def _add_windings(case: Builder, element: Element, sections: Sections, number: int) -> None:
+    """Three branches to a star point."""
+    windings, extras = element["windings"], element["extras"]
+    buses = [winding["bus"] for winding in windings]
+    names, title = identifiers(buses, extras.get("id", "1")), element.get("name") or ""
+    rows = [sections.row("transformer", element, bus) for bus in buses]
+    live = [
+        element["in_service"] and is_on and case.buses[row].in_service
+        for row, is_on in zip(rows, extras.get("winding_in_service", [True] * 3), strict=True)
+    ]
+    first = case.buses[rows[0]]
+    voltage = {"VM": element["star_vm"], "BASE_KV": 1.0, "VMAX": 2.0, "VMIN": 0.0}
+    star = Bus(str(number), f"{title or names[0]} star", any(live), angle_deg=element["star_va"])
+    star.place = first.place
+    star.ac = (
+        first.ac | voltage | {"PD": 0, "QD": 0, "GS": 0, "BS": element["mag_b"] * case.base_mva}
+    )
+    centre = case.add_bus(("star", number), star)
+    labels = []
+    for k, impedance in enumerate(_star_impedances(element)):
+        winding, what = windings[k], f"transformer {names[0]}, winding {k + 1}"
+        branch = Branch(what, rows[k], centre, impedance.imag, _ratings(winding), live[k])
+        branch.tap, branch.shift_deg = winding["tap"], winding["shift"]
+        branch.name, branch.ac = f"{title or names[0]} winding {k + 1}", {"BR_R": impedance.real}
+        labels.append(case.add_branch(branch))
+    case.identify([*names, *(name.partition(":")[0] for name in names), title], *labels)
+
+
+def _star_impedances(element: Element) -> list[complex]:
+    windings, extras = element["windings"], element["extras"]
+    tables = extras.get("impedance_correction") or [None] * 3
+    pairs = [complex(pair["r"], pair["x"]) for pair in element["z"]]  # 1-2, 2-3 and 3-1
+    if extras.get("psse_zcod") == 1:
+        # The tables scale the impedances between buses, at the setting of the winding that moves.
+        moving = [w for w in windings if (w.get("control") or {}).get("mode", "fixed") != "fixed"]
+        setting = (moving or windings)[0]
+        pairs = [
+            z * _factor(t, setting["tap"], setting["shift"])
+            for z, t in zip(pairs, tables, strict=True)
+        ]
+        tables = [None] * 3
+    return [
+        (sum(pairs) / 2 - pairs[(k + 1) % 3]) * _factor(tables[k], winding["tap"], winding["shift"])
+        for k, winding in enumerate(windings)
+    ]
+
+
+def _factor(table: Element | None, ratio: float, angle: float) -> complex:
+    """An impedance correction: linear between its points, and level beyond them."""
+    if not table or not table["points"]:
+        return 1.0
+    points = sorted(table["points"], key=lambda point: point["value"])
+    factors = [complex(point["factor_re"], point["factor_im"]) for point in points]
+    setting = angle if table["variable"] == "angle" else ratio
+    return complex(np.interp(setting, [point["value"] for point in points], factors))
+
+
+def _attach_corrections(case: Builder, network: Element, tables: Tables) -> None:
+    """powerio does this for .raw, but skips the tables of .rawx."""
+    points = defaultdict(list)
+    for record in tables["impcor"]:
+        point = [record.number(name) for name in ("tap", "refact", "imfact")]
+        if any(point):
+            points[record.number("itable")].append(point)
+
+    def table(number: int | None, ratio: float = 1.0) -> Element | None:
+        if not (rows := sorted(points.get(number or 0, ()))):
+            return None
+        is_angle = rows[0][0] < 0.5 or rows[-1][0] > 1.5
+        scale = 1.0 if is_angle else ratio
+        listed = [{"value": t / scale, "factor_re": re, "factor_im": im} for t, re, im in rows]
+        return {"variable": "angle" if is_angle else "ratio", "points": listed}
+
+    two_windings = [record for record in tables["transformer"] if not record.number("kbus")]
+    transformers = [each for each in network["branches"] if each["tap"]]
+    for element, record in zip(transformers, two_windings, strict=False):
+        kv = case.buses[case.row(element["to"], "a transformer")].ac["BASE_KV"]
+        number = element["extras"].get("psse_tab")
+        element["extras"]["impedance_correction"] = table(number, _second_ratio(record, kv))
+    for element in network["transformers_3w"] if points else ():
+        numbers = [element["extras"].get(f"psse_tab{k}") for k in (1, 2, 3)]
+        element["extras"]["impedance_correction"] = [*map(table, numbers)]
+    used = [
+        (each["extras"].get(f"psse_tab{k}"), correction)
+        for each in transformers + network["transformers_3w"]
+        for k, correction in _corrections(each["extras"].get("impedance_correction"), "z" in each)
+    ]
+    missing = sorted({number for number, correction in used if number and not correction})
+    case.note(missing, "impedance correction table", "named but not given: no correction is made")
+
+
+def _corrections(attached: Any, has_three: bool) -> list[tuple[Any, Any]]:
+    return list(enumerate(attached or [None] * 3, 1)) if has_three else [("", attached)]
+
+
+def _second_ratio(record: Record, kv: float) -> float:
+    """Winding 2's ratio in per unit of its bus's voltage."""
+    code = record.number("cw", 1) if kv else 1
+    unit = {2: 1.0, 3: record.number("nomv2") or kv}.get(int(code), kv) / kv if kv else 1.0
+    return record.number("windv2", kv if code == 2 else 1.0) * unit or 1.0
+
+
+def _identify_multi_section_lines(case: Builder, network: Element, records: list[Record]) -> None:
+    """Such a line, with a circuit id like &1, stands for the branches at its dummy buses."""
+    touching = defaultdict(list)
+    for row, element in enumerate(network["branches"] if records else ()):
+        for end in ("from", "to"):
+            touching[element[end]].append(row)
+    for record in records:
+        ends = [abs(record.lenient(name)) for name in ("ibus", "jbus")]
+        rows = {row for k in range(1, 10) for row in touching.get(record.lenient(f"dum{k}"), ())}
+        if rows and np.isfinite(ends).all():
+            names = identifiers([*map(int, ends)], record.text("mslid"))
+            case.identify(names, *(case.branches[row].label for row in sorted(rows)))
+
+
+def _ratings(element: Element) -> list[float]:
+    return [element[f"rate_{column}"] for column in "abc"]
