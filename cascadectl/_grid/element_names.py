@@ -44,7 +44,7 @@ class _Index:
         return loose
 
     def get(self, name: str) -> list[Group]:
-        return list(dict.fromkeys(self.exact.get(name) or self._loose.get(_folded(name), ())))
+        return list(dict.fromkeys(self.exact.get(name) or self._loose.get(_folded(name), [])))
 
 
 class ElementNames:

@@ -38,8 +38,12 @@ class Source:
         if self.held is None:
             return f"<{self.format.title} case {self.title}>"
         case = self.held[1]
-        sizes = {"bus": case.buses, "branch": case.branches, "generator": case.generators}
-        counts = ", ".join(counted(len(rows.labels), noun) for noun, rows in sizes.items())
+        sizes = {
+            "bus": case.buses.labels,
+            "branch": case.branches.labels,
+            "generator": case.generators.labels,
+        }
+        counts = ", ".join(counted(len(rows), noun) for noun, rows in sizes.items())
         return f"<{self.format.title} case {self.title}: {counts}>"
 
 
@@ -58,7 +62,7 @@ def locate(case: Any) -> Source:
         name, path = _find(name, studies[-1] if studies else None)
         found = _open(path, notes) if path else (table.PANDAPOWER, None)
         if not isinstance(found, Study):
-            return Source(title, name, *found, options, output, tuple(notes))
+            return Source(title, name, found[0], found[1], options, output, tuple(notes))
         studies.append(found.path)
         name, options, output = found.case, found.options | options, found.output | output
     raise InputError(f"{title}: study files name each other in a circle and reach no case.")
@@ -78,9 +82,7 @@ def loaded(case: Any, **options: Any) -> Source:
     return replace(source, held=(reading, _read(source, reading)))
 
 
-def read_case(source: Source, settings: Settings | str) -> "Case":
-    if isinstance(settings, str):
-        settings = Settings(**checked({"trafo_model": settings}))
+def read_case(source: Source, settings: Settings) -> "Case":
     case = _read(source, _used(source.format, settings))
     idle = tuple(
         f"{flag(name)} has no effect on a {source.format.title} case."

@@ -1,6 +1,8 @@
 """Every format, declared once. A new one is a module with a `read` function and a line here."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,11 +28,9 @@ class Format(NamedTuple):
     options: tuple[str, ...] = ()  # the fields of Reading that it uses
 
     def read(self, source: str, content: Any, reading: Reading) -> "Case":
-        try:
+        with needing_extra(source, self.title):
             module = importlib.import_module(f"{__package__}.{self.module}")
-            return module.read(source, content, reading)
-        except ModuleNotFoundError as error:
-            raise missing_extra(source, self.title, error) from None
+        return module.read(source, content, reading)
 
 
 # fmt: off
@@ -39,15 +39,21 @@ PANDAPOWER = Format(
 FORMATS = (
     Format("MATPOWER", "matpower", (".m", ".mat"), (), "builtins.dict"),
     PANDAPOWER,
+    Format("PSS/E", "psse", (".raw", ".rawx")),
 )
 # fmt: on
 
 
-def missing_extra(source: str, title: str, error: ModuleNotFoundError) -> InputError:
-    return InputError(
-        f"{source}: reading {title} needs the package {str(error.name).partition('.')[0]}, which "
-        'is not installed. Run: pip install "cascadectl[formats]"'
-    )
+@contextmanager
+def needing_extra(source: str, what: str) -> Iterator[None]:
+    """Around the import of a reader."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{source}: reading {what} needs the package {str(error.name).partition('.')[0]}, "
+            'which is not installed. Run: pip install "cascadectl[formats]"'
+        ) from None
 
 
 def of_file(path: Path) -> Format | None:

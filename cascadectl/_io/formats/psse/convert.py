@@ -1,0 +1,167 @@
+"""From powerio's tables to a Case."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from cascadectl._grid.case import Case
+from cascadectl._io.formats.builder import Builder, Bus, Generator, Load
+from cascadectl._io.formats.psse.branches import add_branches
+from cascadectl._io.formats.psse.devices import add_devices
+from cascadectl._io.formats.psse.records import Tables
+from cascadectl._io.formats.psse.substations import Element, Sections
+from cascadectl._io.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
+
+_BUS_COLUMNS = {
+    "BUS_AREA": "area",
+    "VM": "vm",
+    "BASE_KV": "base_kv",
+    "ZONE": "zone",
+    "VMAX": "vmax",
+    "VMIN": "vmin",
+}
+_GENERATOR_COLUMNS = ("QG", "QMAX", "QMIN", "VG", "MBASE")
+
+
+def case_from_network(source: str, network: Element, tables: Tables, notes: list[str]) -> Case:
+    case = Builder(source, network["base_mva"], notes)
+    _add_buses(case, network["buses"])
+    # As in MATPOWER, star points are numbered from the next power of ten. Split buses follow.
+    first = 10 ** len(str(max((bus["id"] for bus in network["buses"]), default=0))) + 1
+    sections = Sections(
+        case,
+        network.get("detailed_connectivity") or {},
+        itertools.count(first + len(network["transformers_3w"])),
+    )
+    _add_loads(case, network["loads"], sections)
+    _add_shunts(case, network["shunts"], tables, sections)
+    _add_generators(case, network["generators"], sections)
+    add_branches(case, network, tables, sections, itertools.count(first))
+    add_devices(case, network, tables, sections)
+    return case.case(original=_matpower_tables(case))
+
+
+def _add_buses(case: Builder, buses: list[Element]) -> None:
+    for element in buses:
+        kind = element["kind"]
+        bus = Bus(str(element["id"]), element["name"] or "", kind != "ISOLATED")
+        bus.is_reference, bus.holds_voltage, bus.angle_deg = (
+            kind == "REF",
+            kind == "PV",
+            element["va"],
+        )
+        bus.ac = {column: element[field] for column, field in _BUS_COLUMNS.items()}
+        bus.ac |= dict.fromkeys(("PD", "QD", "GS", "BS"), 0.0)
+        case.add_bus(element["id"], bus)
+    isolated = [bus.label for bus in case.buses if not bus.in_service]
+    case.note(isolated, "bus", "of type 4 (isolated): left out with all that is attached")
+
+
+def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
+    varying = []
+    for element in (each for each in loads if each["in_service"]):
+        row, extras = sections.row("load", element, element["bus"]), element["extras"]
+        what, bus = f"load {element['bus']}:{extras.get('id', '1')}", case.buses[row]
+        power = {"p": element["p"], "q": element["q"]}
+        if model := element["voltage_model"]:
+            volts = bus.ac["VM"]
+            for part in power:
+                current, impedance = (
+                    model[f"{part}_constant_{x}"] for x in ("current", "impedance")
+                )
+                power[part] = (
+                    model[f"{part}_constant_power"] + (current + impedance * volts) * volts
+                )
+            varying += [what] * bool(model["p_constant_current"] or model["p_constant_impedance"])
+        # powerio nets a load's distributed generation against it.
+        generated = extras.get("psse_pdgen", 0.0) if extras.get("psse_flagstatus") else 0.0
+        case.loads.append(Load(what, row, power["p"] + generated))
+        case.loads += [Load(what, row, -generated)] * bool(generated)
+        bus.ac["PD"] += power["p"]
+        bus.ac["QD"] += power["q"]
+    case.note(varying, "ZIP load", "fixed at the power drawn at the bus voltages of the file")
+
+
+def _add_shunts(case: Builder, shunts: list[Element], tables: Tables, sections: Sections) -> None:
+    fixed = [
+        (sections.row("shunt", each, each["bus"]), each["g"], each["b"])
+        for each in shunts
+        if each["in_service"]
+    ]
+    for record in tables["busshunt"]:
+        fixed.append(
+            (case.row(record.bus("ibus"), "a shunt"), record.number("gl"), record.lenient("bl"))
+        )
+    for row, mw, mvar in fixed:
+        case.loads += [Load(f"the shunt at bus {case.buses[row].label}", row, mw)] * bool(mw)
+        case.buses[row].ac["GS"] += mw
+        case.buses[row].ac["BS"] += mvar
+    by_number = {float(bus.label): bus for bus in case.buses}
+    for record in tables["swshunt"]:
+        if record.lenient("stat", 1) and (bus := by_number.get(record.lenient("ibus"))):
+            bus.ac["BS"] += record.lenient("binit")
+
+
+def _add_generators(case: Builder, generators: list[Element], sections: Sections) -> None:
+    taken: dict[int, set[str]] = defaultdict(set)
+    misplaced = []
+    for element in generators:
+        number, row = element["bus"], sections.row("generator", element, element["bus"])
+        # powerio keeps a machine's id only where it is not the first free number.
+        free = next(str(k) for k in itertools.count(1) if str(k) not in taken[number])
+        machine = sections.properties("generator", element).get("psse_eqid", free)
+        taken[number].add(machine)
+        bus, identifier = case.buses[row], f"gen:{number}:{machine}"
+        power = element["pg"], element["pmin"], element["pmax"]
+        generator = Generator(identifier, row, *power, element["in_service"])
+        generator.name = f"{bus.name or number} unit {machine}"
+        generator.ac = {column: element[column.lower()] for column in _GENERATOR_COLUMNS}
+        if element.get("regulated_bus") not in (None, number):  # MATPOWER holds only its own bus
+            generator.ac["VG"] = bus.ac["VM"]
+        case.identify([identifier], case.add_generator(generator))
+        if generator.in_service and bus.in_service and not (bus.is_reference or bus.holds_voltage):
+            misplaced.append(identifier)
+    case.note(misplaced, "generator", "in service at a bus of type 1: kept running")
+
+
+def _matpower_tables(case: Builder) -> dict[str, Any]:
+    """With the AC data, for the AC check and for export."""
+
+    def table(rows: list[dict[str, float]], columns: dict[str, int], width: int) -> Any:
+        values = np.zeros((len(rows), width))
+        for name in set().union(*rows) & set(columns):
+            values[:, columns[name]] = [row.get(name, 0.0) for row in rows]
+        return values
+
+    def kind(bus: Bus) -> int:
+        live = REFERENCE if bus.is_reference else PV if bus.holds_voltage else PQ
+        return live if bus.in_service else ISOLATED
+
+    numbers = [float(bus.label) for bus in case.buses]
+    buses = [
+        bus.ac | {"BUS_I": number, "BUS_TYPE": kind(bus), "VA": bus.angle_deg}
+        for number, bus in zip(numbers, case.buses, strict=True)
+    ]
+    generators = [
+        each.ac
+        | {"GEN_BUS": numbers[each.bus], "PG": each.output_mw, "GEN_STATUS": each.in_service}
+        | {"PMAX": each.max_mw, "PMIN": each.min_mw}
+        for each in case.generators
+    ]
+    branches = [
+        each.ac
+        | {"F_BUS": numbers[each.start], "T_BUS": numbers[each.end], "BR_X": each.reactance}
+        | dict(zip(("RATE_A", "RATE_B", "RATE_C"), each.ratings_mw, strict=True))
+        | {"TAP": 0.0 if each.tap == 1 else each.tap, "SHIFT": each.shift_deg}
+        | {"BR_STATUS": each.in_service, "ANGMIN": -360.0, "ANGMAX": 360.0}
+        for each in case.branches
+    ]
+    return {
+        "version": "2",
+        "baseMVA": case.base_mva,
+        "bus": table(buses, BUS, 13),
+        "gen": table(generators, GEN, 21),
+        "branch": table(branches, BRANCH, 13),
+    }
