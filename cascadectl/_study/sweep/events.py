@@ -4,14 +4,16 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from cascadectl._errors import InputError
+from cascadectl._errors import InputError, listing
+from cascadectl._grid.element_names import Element
 from cascadectl._grid.grid import Grid
 from cascadectl._grid.outage import Elements
+from cascadectl._io.formats.table import needing_extra
 from cascadectl._io.outage_list import read_outage_list, split_cells, split_event
 from cascadectl._notes import announce
 from cascadectl._study.sweep.combinations import Combinations
@@ -21,6 +23,12 @@ _MAX_ORDER = 1_000
 
 Names = tuple[str, ...]
 Selection = str | os.PathLike[str] | Sequence[str]
+
+
+class Contingency(Names):
+    """The names of an outage that has a label in a .con file."""
+
+    label = ""
 
 
 def choose_events(
@@ -37,10 +45,12 @@ def choose_events(
             f"--outages {outages} gives more than {MAX_EVENTS:,} outages. Draw some with --sample."
         )
     if sample is None or sample >= total:
-        return Combinations(singles, order)
+        return singles if order == 1 else Combinations(singles, order)
     random, drawn = np.random.default_rng(seed), set[tuple[int, ...]]()
     while len(drawn) < sample:
         drawn.add(tuple(sorted(random.choice(len(singles), order, replace=False).tolist())))
+    if order == 1:  # as they are, with any labels
+        return [singles[index] for (index,) in sorted(drawn)]
     return Combinations(singles, order, sorted(drawn))
 
 
@@ -63,19 +73,23 @@ def _singles(grid: Grid, outages: Selection) -> tuple[list[Names], int]:
 
 def _listed(grid: Grid, outages: Selection) -> list[Names]:
     notes: list[str] = []
+    elements, seen = Elements(grid), dict[object, Names]()
+    listed: Iterable[tuple[str, str | Names]]
     if not isinstance(outages, str | os.PathLike):
         listed = [("--outage", text) for text in outages]
-    elif os.path.exists(outages):
-        listed = read_outage_list(Path(outages), notes)
-    else:
+    elif not os.path.exists(outages):
         raise InputError(
             f"--outages {outages}: no such file. Give branches, buses, generators, n-2, n-3 and "
-            "so on, or a file with one outage a line."
+            "so on, a file with one outage a line, or a PSS/E .con file."
         )
-    elements, seen = Elements(grid), dict[object, Names]()
-    for place, text in listed:
+    elif Path(outages).suffix.lower() == ".con":
+        listed = _contingencies(Path(outages), grid, elements, notes)
+    else:
+        listed = read_outage_list(Path(outages), notes)
+    for place, names in listed:
         try:
-            names = _names_in(text, elements, bool(grid.case.identifiers))
+            if isinstance(names, str):
+                names = _names_in(names, elements, bool(grid.case.identifiers))
             event = elements.event(names)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
@@ -87,6 +101,41 @@ def _listed(grid: Grid, outages: Selection) -> list[Names]:
         seen.setdefault(key, names)
     announce(notes)
     return list(seen.values())
+
+
+def _contingencies(
+    path: Path, grid: Grid, elements: Elements, notes: list[str]
+) -> list[tuple[str, Names]]:
+    """A list is written for many cases, so an element that is already out does not stop it."""
+    with needing_extra(str(path), "a .con file"):
+        from cascadectl._io.formats.psse.contingencies import read_contingencies
+
+    if not grid.case.identifiers:
+        notes.append(f"{path}: the case has no circuit ids, so circuit K is the Kth of its buses.")
+    listed: list[tuple[str, Names]] = []
+    already_out, empty = [], []
+    for label, given in read_contingencies(path, notes):
+        place, names, taken = f"{path}, contingency '{label}'", list[str](), set[Element]()
+        for name in given:
+            try:
+                live = set(elements.in_service(elements.find(name)))
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            already_out += [f"{name} in '{label}'"] * (not live)
+            if live - taken:
+                names += map(elements.label, sorted(live - taken)) if live & taken else [name]
+            taken |= live
+        if names:
+            event = Contingency(names)
+            event.label = label
+            listed.append((place, event))
+        else:
+            empty.append(f"'{label}'")
+    if already_out:
+        notes.append(f"{path}: already out of service in the case: {listing(already_out, 50)}.")
+    if empty:
+        notes.append(f"{path}: left out, as they take nothing out: {listing(empty, 50)}.")
+    return listed
 
 
 def _names_in(text: str, elements: Elements, has_own_names: bool) -> Names:
