@@ -28,6 +28,8 @@ class RelayRule:
 class Cascade:
     """After `start`, each step is `begin_step`, `advance` until it is false, and `end_step`."""
 
+    state: GridState  # as of the last step's beginning or end
+    _known: int
     low_rank = True  # the benchmark turns it off, to measure what it gains
 
     def __init__(self, model: Model, wiring: Wiring, rule: RelayRule) -> None:

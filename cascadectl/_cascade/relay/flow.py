@@ -40,13 +40,8 @@ class Circuit(NamedTuple):
     def empty(cls, wiring: Wiring) -> "Circuit":
         factor, branches = Factor.empty(wiring), len(wiring.from_bus)
         buses = len(factor.inverse_pivot)
-        return cls(
-            np.zeros(branches, dtype=bool),
-            *np.zeros((2, branches)),
-            *np.zeros((5, buses)),
-            root=np.zeros(buses, dtype=np.uint32),
-            factor=factor,
-        )
+        closed, root = np.zeros(branches, dtype=bool), np.zeros(buses, dtype=np.uint32)
+        return cls._make((closed, *np.zeros((2, branches)), *np.zeros((5, buses)), root, factor))
 
 
 @inner
