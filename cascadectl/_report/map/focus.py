@@ -1,0 +1,83 @@
+"""Which part of a large grid the map shows."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from cascadectl._arrays import Bools, Ints
+from cascadectl._cascade.history import History
+from cascadectl._grid.grid import Grid
+from cascadectl._grid.outage import Event
+from cascadectl._report.map.layout import adjacency
+
+_ALWAYS_WHOLE = 300  # buses
+_LEAST_SHOWN = 120
+_SURROUNDINGS = 2  # branches away from anything that happens
+_HOPS_A_STEP = 3  # a trip one step later counts as this much farther from the outage
+
+
+def outage_buses(grid: Grid, event: Event) -> Ints:
+    """The buses that the event takes, and those of the generators that it takes."""
+    return np.r_[event.buses, grid.case.generators.bus[list(event.generators)]].astype(np.int64)
+
+
+def is_targeted(grid: Grid, history: History) -> bool:
+    """Whether the control picks its loads, where a λ cuts all of them."""
+    cut, loads = (history.shed_by_bus > 1e-6).sum(), (history.start.demand_mw > 0).sum()
+    return bool(cut <= max(loads / 2, 3))
+
+
+def affected_part(grid: Grid, event: Event, histories: Iterable[History], most: int) -> Bools:
+    """At most `most` buses: what happens, the ways to it from the outage, and its surroundings."""
+    in_service, histories = grid.case.buses.in_service, list(histories)
+    if in_service.sum() <= _ALWAYS_WHOLE:
+        return in_service
+    links, origin = adjacency(grid), np.r_[outage_buses(grid, event), _ends(grid, event.branches)]
+    if not len(origin):  # no outage: start from the most loaded branch
+        origin = _ends(grid, [int(np.argmax(np.abs(grid.flow_mw) / grid.limit_mw))])
+    hops, towards, _ = dijkstra(
+        links, indices=origin, unweighted=True, min_only=True, return_predecessors=True
+    )
+    chosen: set[int] = set()
+    for bus in np.concatenate([origin, *_by_interest(grid, histories, hops)]).tolist():
+        way = []
+        while bus >= 0 and bus not in chosen:
+            way.append(bus)
+            bus = int(towards[bus])
+        if len(chosen) + len(way) > 0.85 * most:
+            break
+        chosen.update(way)
+    away = dijkstra(links, indices=sorted(chosen), unweighted=True, min_only=True)
+    count = min(max((away <= _SURROUNDINGS).sum(), _LEAST_SHOWN), most, np.isfinite(away).sum())
+    if count > 0.6 * in_service.sum() and in_service.sum() <= most:
+        return in_service
+    shown = np.zeros(len(in_service), dtype=bool)
+    shown[np.lexsort((hops, away))[:count]] = True
+    return shown & in_service
+
+
+def _ends(grid: Grid, branches: Iterable[int]) -> Ints:
+    rows = list(branches)
+    return np.column_stack([grid.network.from_bus[rows], grid.network.to_bus[rows]]).ravel()
+
+
+def _by_interest(grid: Grid, histories: list[History], hops: Ints) -> Iterator[Ints]:
+    """Buses: those of the operator's actions, then of trips, the early and near first."""
+    for history in histories:
+        yield _ends(grid, (row for step in history.steps for row in step.opened))
+    for history in histories:
+        if is_targeted(grid, history):
+            cut = history.shed_by_bus
+            yield np.argsort(-cut, kind="stable")[: (cut > 1e-6).sum()]
+    trips = [
+        [_ends(grid, (trip.row for trip in step.trips)) for step in history.steps]
+        for history in histories
+    ]
+    # A plan's few trips are part of the plan, so they go before those of a collapse.
+    for steps in sorted(trips, key=lambda steps: sum(map(len, steps))):
+        if steps:
+            buses, step = np.concatenate(steps), np.repeat(range(len(steps)), list(map(len, steps)))
+            yield buses[np.argsort(hops[buses] + _HOPS_A_STEP * step, kind="stable")]
+    for history in histories:
+        yield np.flatnonzero((history.states[-2].demand_mw == 0) & (grid.dispatch.demand() > 0))
