@@ -1,0 +1,79 @@
+"""The map's scene as the JSON that map.js draws."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from cascadectl._arrays import Floats
+from cascadectl._cascade.history import History
+from cascadectl._grid.grid import Grid
+from cascadectl._grid.outage import Event
+from cascadectl._report.map.frames import Frame, Panel
+from cascadectl._report.map.scene import build_scene
+from cascadectl._report.map.style import COLOURS, ISLAND_COLOURS
+
+
+def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[str, Any]:
+    scene = build_scene(grid, event, panels)
+
+    def on_screen(xy: Floats) -> Any:
+        return _short(xy * [1, -1] + [0, scene.height], 2)
+
+    return {
+        "outage": scene.outage,
+        "caption": scene.caption,
+        "height": round(scene.height, 1),
+        "pen": scene.pen,
+        "markScale": scene.mark_scale,
+        "keyMw": scene.key_mw,
+        "colours": COLOURS,
+        "islandColours": ISLAND_COLOURS,
+        "stepColours": [each._asdict() | {"label": each.label} for each in scene.step_colours],
+        "crosses": on_screen(scene.crosses),
+        "buses": {
+            "name": scene.bus_names,
+            "xy": on_screen(scene.xy),
+            "demand": _short(scene.demand_mw, 3),
+            "out": scene.bus_is_out.astype(int).tolist(),
+        },
+        "branches": {
+            "name": scene.branch_names,
+            "ends": scene.ends.tolist(),
+            "middle": on_screen(scene.paths[:, 1]),
+            "flow": _short(scene.flow_mw, 2),
+            "width": _short(scene.widths, 1),
+            "out": scene.branch_is_out.astype(int).tolist(),
+        },
+        "panels": [_panel(panel) for panel in scene.panels],
+    }
+
+
+def _panel(panel: Panel) -> dict[str, Any]:
+    timed = np.flatnonzero(~np.isnan(panel.seconds))
+    # A step that changes nothing has no frame of its own.
+    changes = [next(same) for _, same in groupby(enumerate(panel.frames), lambda each: id(each[1]))]
+    return {
+        "title": panel.title,
+        "beyond": panel.beyond,
+        "trippedAt": panel.tripped_at.tolist(),
+        "openedAt": panel.opened_at.tolist(),
+        "seconds": dict(zip(timed.tolist(), _short(panel.seconds[timed], 1), strict=True)),
+        "frames": [_frame(step, frame) for step, frame in changes],
+    }
+
+
+def _frame(step: int, frame: Frame) -> dict[str, Any]:
+    return {
+        "step": step,
+        "island": frame.island.tolist(),
+        "cut": _short(frame.cut_mw, 3),
+        "lost": _short(frame.lost_mw, 3),
+        "shares": frame.shares,
+        "summary": frame.summary,
+    }
+
+
+def _short(values: Floats, digits: int) -> Any:
+    return np.round(values, digits).tolist()
