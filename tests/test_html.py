@@ -1,0 +1,132 @@
+"""report.html as text, and in headless Chromium where there is one."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+from html.parser import HTMLParser
+
+import pytest
+from mapped import HOSTILE, chain, with_names
+
+from cascadectl._markdown import literal, markdown_table
+from cascadectl._report.document import Picture
+from cascadectl._report.html import html_report
+from cascadectl._report.map.figure import map_picture
+
+CHROMIUM = shutil.which("chromium")
+FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
+    --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"""
+NAMES = ["North", *HOSTILE, "Łódź"]
+
+# Works the report in a frame, as a reader would, and prints what it sees.
+READER = """<!DOCTYPE html><meta charset="utf-8"><pre></pre><script>
+function read(frame) {
+  const page = frame.contentDocument, all = (what, root = page) => [...root.querySelectorAll(what)];
+  const slider = page.querySelector("input[type=range]"), tip = page.querySelector(".tip");
+  const slideTo = (step) => { slider.value = step; slider.dispatchEvent(new Event("input")); };
+  const seen = { steps: [] };
+  for (let step = 0; step <= slider.max; step++) {
+    slideTo(step);
+    seen.steps.push(all(".panel").map((panel) => [
+      panel.querySelector(".served").textContent,
+      ...[".outage", ".trip", ".opened", ".cut", ".lost"].map((kind) => all(kind, panel).length),
+    ]));
+  }
+  const pointAt = (element, x, y) => {
+    const at = new DOMPoint(x, y).matrixTransform(element.getScreenCTM());
+    const event = new PointerEvent("pointermove", { clientX: at.x, clientY: at.y });
+    page.elementFromPoint(at.x, at.y).dispatchEvent(event);
+    return tip.hidden ? null : [...tip.children].map((line) => line.textContent);
+  };
+  const buses = () => all(".bus", all(".panel")[1]);
+  const overBus = (bus) => pointAt(bus, bus.cx.baseVal.value, bus.cy.baseVal.value);
+  seen.buses = buses().map(overBus);
+  const trip = page.querySelector(".trip");
+  seen.trip = pointAt(trip, trip.points[1].x, trip.points[1].y);
+  seen.nowhere = pointAt(trip, 3, 3);
+  const span = () => Math.abs(buses()[0].cx.baseVal.value - buses()[4].cx.baseVal.value);
+  const before = span();
+  page.querySelector("[title='Zoom in']").click();
+  seen.zoom = span() / before;
+  seen.title = page.title;
+  seen.cells = all("td").map((cell) => cell.textContent);
+  seen.images = all("img").map((image) => image.naturalWidth > 0);
+  seen.fetched = frame.contentWindow.performance.getEntriesByType("resource").map((r) => r.name);
+  document.querySelector("pre").textContent = JSON.stringify(seen);
+}
+</script><iframe src="report.html" width="1300" height="1200" onload="read(this)"></iframe>"""
+
+
+def tags(page):
+    found, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: found.append((tag, dict(attributes)))
+    parser.feed(page)
+    return found
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    grid, event, panels = chain(tmp_path_factory.mktemp("case"))
+    grid = with_names(grid, NAMES)
+    blocks = ["## Plan", markdown_table(["Name"], [[literal(name)] for name in NAMES])]
+    picture = map_picture(grid, event, panels)
+    pictures = [picture, Picture("served", HOSTILE[1], picture.png)]
+    return html_report(HOSTILE[0], blocks, pictures, grid, event, panels)
+
+
+@pytest.fixture(scope="module")
+def seen(report, tmp_path_factory):
+    if not CHROMIUM:
+        pytest.skip("no chromium on PATH")
+    folder = tmp_path_factory.mktemp("browser")
+    (folder / "report.html").write_text(report, encoding="utf-8")
+    (folder / "reader.html").write_text(READER, encoding="utf-8")
+    as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [CHROMIUM, *FLAGS.split(), *as_root, f"--user-data-dir={folder / 'profile'}"]
+    command.append((folder / "reader.html").as_uri())
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True)
+    return json.loads(unescape(re.search("<pre>(.*?)</pre>", done.stdout, re.DOTALL)[1]))
+
+
+def test_the_file_refers_to_no_other(report):
+    assert '<meta name="generator" content="cascadectl">' in report[:200]
+    sources = [given[key] for _, given in tags(report) for key in ("src", "href") if key in given]
+    assert len(sources) == 3 and all(source.startswith("data:") for source in sources)
+    assert not re.search(r"https?:|url\(|@import", report)
+
+
+def test_names_add_no_elements(report):
+    names = [tag for tag, _ in tags(report)]
+    assert (names.count("script"), names.count("img"), names.count("h1")) == (2, 2, 1)
+    assert not any(key.startswith("on") for _, given in tags(report) for key in given)
+
+
+def test_markdown_that_nobody_escaped_is_harmless_too():
+    text = "<b>a</b> [b](javascript:x) ![c](c.png) <mailto:d@e.example>\n\n[f]\n\n[f]: g.html"
+    page = html_report("T", ["# Heading", text], [])
+    assert not {"a", "b", "img", "script"} & {tag for tag, _ in tags(page)}
+    assert page.count("<h1>") == 1 and "<h1>Heading</h1>" in page
+
+
+def test_the_slider_shows_each_step(seen):
+    # Served, and how many marks of outage, trip, opening, load cut and load lost.
+    calm, collapsed = ["100.00% served", 1, 0, 0, 0, 0], ["25.00% served", 1, 1, 0, 0, 3]
+    cut, opened = ["70.00% served", 1, 0, 0, 1, 0], ["65.00% served", 1, 0, 1, 2, 0]
+    assert seen["steps"] == [[calm, calm], [collapsed, cut], *[[collapsed, opened]] * 3]
+
+
+def test_pointing_gives_names_and_figures(seen):
+    assert [tip[0] for tip in seen["buses"]] == [f"Bus {k} ({n})" for k, n in enumerate(NAMES, 1)]
+    assert seen["buses"][1][1:] == ["Demand before the outage: 160 MW", "Cut: 60 MW"]
+    assert seen["trip"][0] == f"1-2 (branch:2, {NAMES[1]})"
+    assert seen["trip"][-1] == "Trips at step 1, 15 s after the outage"
+    assert seen["nowhere"] is None
+    assert seen["zoom"] == pytest.approx(1.6, rel=1e-3)
+
+
+def test_the_browser_runs_no_name_and_fetches_nothing(seen):
+    assert (seen["title"], seen["cells"]) == (HOSTILE[0], NAMES)
+    assert (seen["images"], seen["fetched"]) == ([True], [])
