@@ -20,7 +20,7 @@ ARRAY = "an array in memory"  # recorded as `scenarios` where they came from no 
 class Options(TypedDict, total=False):
     """Keyword arguments of the API: the command line's options, with underscores for hyphens."""
 
-    outage: str | Sequence[str]
+    outage: str | tuple[int, int] | Sequence[str | tuple[int, int]]
     dispatch: Literal["slack", "scale", "opf"]
     taps: Literal["use", "ignore"]
     rating: Literal["a", "b", "c"]
@@ -48,7 +48,7 @@ class Options(TypedDict, total=False):
     noise_sigma: float | None
     seed: int
     termination: Literal["safe", "measured"]
-    scenarios: str | os.PathLike[str] | None
+    scenarios: str | os.PathLike[str] | Any | None  # or an array
     validate: int
     confidence: float
     replications: int
@@ -199,11 +199,25 @@ def checked(options: Mapping[str, Any], source: str | None = None) -> dict[str, 
             raise InputError(f"{where} is not an option.{suggestion(name, known)}")
         if value is None and getattr(DEFAULTS, name) is None:
             result[name] = None
+        elif name == "scenarios" and not source and hasattr(value, "__array__"):
+            result[name] = ARRAY
         elif (converted := _converted(SPECS[name], value)) is not None:
             result[name] = converted
         else:
             raise InputError(f"{where} must be {SPECS[name].allowed}, not {value!r}.")
     return result
+
+
+def outage_name(value: Any) -> str | None:
+    """'4-5' for the pair of buses (4, 5), and '4-5:2' for (4, 5, 2); None for anything else."""
+    if not (isinstance(value, list | tuple) and len(value) in (2, 3)):
+        return None
+    if not all(
+        isinstance(v, numbers.Real) and not isinstance(v, bool) and v % 1 == 0 for v in value
+    ):
+        return None
+    start, end, *circuit = map(int, value)
+    return f"{start}-{end}" + "".join(f":{each}" for each in circuit)
 
 
 def _converted(spec: Spec, value: Any) -> Any:
@@ -217,9 +231,14 @@ def _converted(spec: Spec, value: Any) -> Any:
     if isinstance(spec.kind, tuple):
         return value.lower() if isinstance(value, str) and value.lower() in spec.kind else None
     if spec.kind is list:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if name := outage_name(value):
+            return (name,)
         names = (value,) if isinstance(value, str) else value
-        fits = isinstance(names, Sequence) and all(isinstance(name, str) for name in names)
-        return tuple(names) if fits else None
+        if not isinstance(names, Sequence):
+            return None
+        names = tuple(outage_name(each) or each for each in names)
+        return names if all(isinstance(each, str) for each in names) else None
     if spec.kind is str:
         return os.path.abspath(value) if isinstance(value, str | os.PathLike) else None
     if spec.kind is bool or isinstance(value, bool):

@@ -34,9 +34,9 @@ class _Display(Monitor):
         self._name, self._row = "", None
         self._shown_from: float | None = None
 
-    def searching(self, task: str, best: float, bound: float) -> None:
-        gap = 100 * (bound - best)
-        self._show(task, f"best {best:.2%}, bound {bound:.2%}, gap {gap:.2f} points", 0, None)
+    def searching(self, task: str, best: float, bound: float, best_at: float) -> None:
+        gap = f"gap {100 * (bound - best):.2f}, found at {best_at:.1f} s"
+        self._show(task, f"best {best:.2%}, bound {bound:.2%}, {gap}", 0, None)
 
     def counting(self, task: str, done: int, total: int) -> None:
         self._show(
@@ -72,7 +72,7 @@ def _start_progress() -> Any:
 
     display = progress.Progress(
         progress.TextColumn("{task.description}"),
-        progress.BarColumn(12),
+        progress.BarColumn(8),
         progress.TextColumn("{task.fields[detail]}"),
         progress.TimeElapsedColumn(),
         Remaining(),

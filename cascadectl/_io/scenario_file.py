@@ -1,22 +1,21 @@
-"""A .npy file of noise draws."""
+"""Noise draws that a user gives."""
+
+from typing import Any
 
 import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._errors import InputError
-from cascadectl._settings import MAX_N, MAX_T
+from cascadectl._settings import ARRAY, MAX_N, MAX_T
 
 _MAX_DRAWS = 2**29
 
 
-def read_scenarios(path: str, branches: int, low: float, high: float) -> Floats:
-    """ε of shape (N, T, branches), all within [low, high]."""
-    try:
-        draws = np.lib.format.open_memmap(path, mode="r")  # never unpickles
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except Exception as error:  # a damaged header raises nearly anything
-        raise InputError(f"{path}: not an array as numpy.save writes it ({error}).") from None
+def read_scenarios(given: Any, branches: int, low: float, high: float) -> Floats:
+    """ε of shape (N, T, branches), all within [low, high], from a path or an array."""
+    path, draws = (
+        (given, _mapped(given)) if isinstance(given, str) else ("scenarios", np.asarray(given))
+    )
     if draws.ndim != 3 or draws.shape[2] != branches or draws.dtype.kind not in "fiu":
         raise InputError(
             f"{path}: it holds {draws.dtype} of shape {draws.shape}; scenarios are numbers of "
@@ -39,3 +38,14 @@ def read_scenarios(path: str, branches: int, low: float, high: float) -> Floats:
             "--noise-bound to cover the file."
         )
     return np.clip(values, low, high, out=values)
+
+
+def _mapped(path: str) -> Floats:
+    if path.endswith(ARRAY):
+        raise InputError(f"The result's scenarios were {ARRAY}. Give them again as --scenarios.")
+    try:
+        return np.lib.format.open_memmap(path, mode="r")  # never unpickles
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except Exception:  # a damaged header raises nearly anything
+        raise InputError(f"{path}: not an array of numbers as numpy.save writes it.") from None

@@ -65,7 +65,11 @@ def solution_document(solution: Solution) -> Document:
         "comparison": [policy_json(policy) for policy in solution.comparison],
         "optimality_gap": asdict(solution.optimality_gap) if solution.optimality_gap else None,
         "checks": checks_json(solution.checks),
-        "stats": {"power_flows": optimum.power_flows, "search_seconds": optimum.seconds},
+        "stats": {
+            "power_flows": optimum.power_flows,
+            "search_seconds": optimum.seconds,
+            "best_seconds": optimum.best_at,
+        },
         "limits": limits,
         "shortfalls": [asdict(each) for each in solution.shortfalls],
         **control.more_json(problem, solution.schedule),
@@ -157,10 +161,14 @@ def _advice(solution: Solution, gap: float) -> str:
     limit = _LIMIT_FLAGS.get(solution._optimum.stopped_by or "")
     if limit is None:
         return ""
+    optimum = solution._optimum
+    text = ""
+    if optimum.stopped_by == "time_limit":  # any other report repeats exactly
+        text = f" The best was found after {optimum.best_at:.1f} of {optimum.seconds:.1f} s."
     if gap < _OUT_OF_REACH or control_of(solution._problem).is_beyond_paper:
-        return f" A higher {limit} may narrow the gap."
+        return f"{text} A higher {limit} may narrow the gap."
     return (
-        f" A proof looks out of reach, and a higher {limit} buys little. A smaller --T is far "
+        f"{text} A proof looks out of reach, and a higher {limit} buys little. A smaller --T is far "
         "easier to prove, and --control bus has a close bound at any size."
     )
 
@@ -183,9 +191,11 @@ def _pictures(solution: Solution) -> list[Picture]:
     from cascadectl._report import plots
 
     problem, pictures = solution._problem, []
-    if control_of(problem).factors(solution.schedule):
+    if len(control_of(problem).factors(solution.schedule) or ()) > problem.delay:
         pictures.append(
-            plots.curve(curve_around(problem, solution._optimum, 1, 50, _CURVE_SECONDS))
+            plots.curve(
+                curve_around(problem, solution._optimum, problem.delay + 1, 50, _CURVE_SECONDS)
+            )
         )
     served = {
         phrases.policy_name(problem, policy.name): policy._served for policy in solution.comparison

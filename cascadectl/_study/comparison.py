@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._control.by_bus.hold import hold
 from cascadectl._control.by_bus.solver import Status
-from cascadectl._control.whole_grid.search import safe_scale, search
+from cascadectl._control.whole_grid.search import search, shed_at_once
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.controls import control_of
@@ -23,6 +22,7 @@ from cascadectl._study.validation import estimate_of, fresh_problem
 
 # Nominal microseconds of flows for a schedule that is only a yardstick here.
 _YARDSTICK_WORK = 3e6
+_BRIEF_WORK = 1e5
 _PROGRAM_SECONDS = 30.0
 _NO_OPTIMUM = {
     Status.INFEASIBLE: "HiGHS found its linear programme infeasible",
@@ -62,10 +62,11 @@ def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
         schedule = to_factors(scales)
         return in_sample(name, schedule, play(states, schedule, problem.count))
 
+    _hurry(problem)
     rows = [
         own_policy(problem, optimum),
         played("no_control", np.ones(steps)),
-        played("shed_at_once", _at_once(problem, states)),
+        played("shed_at_once", shed_at_once(states, problem.count)),
     ]
     if not settings.deterministic:
         with problem.budget("Deterministic schedule", seconds, flows) as budget:
@@ -78,16 +79,16 @@ def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
         rows.append(replace(row, proved=best.status == "optimal"))
     if not settings.validate or control_of(problem).is_by_island:
         return tuple(rows)
+    _hurry(problem)
     return _validated(problem, optimum, rows)
 
 
-def _at_once(problem: Problem, states: States) -> Floats:
-    """At the first chance, to the scale at which nothing trips in any scenario."""
-    delay, scale = problem.delay, safe_scale(states)
-    if delay:
-        waiting = States(replace(problem.model, steps=delay + 1, measured=False), problem.jobs)
-        scale = float(replay(waiting, np.ones(delay), np.arange(problem.count)).ceiling.min())
-    return np.r_[np.ones(delay), np.full(problem.settings.T - 1 - delay, scale)]
+def _hurry(problem: Problem) -> None:
+    """After Ctrl-C, only a comparison that takes no time to speak of is finished."""
+    settings = problem.settings
+    work = problem.model.flow_cost * settings.T * (problem.count + settings.validate)
+    if monitor().interrupt.is_set() and (work > _BRIEF_WORK or problem.delay):
+        raise KeyboardInterrupt
 
 
 def _bus_by_bus(problem: Problem, states: States) -> list[Policy]:

@@ -15,7 +15,7 @@ class Monitor:
     def __init__(self) -> None:
         self.interrupt = threading.Event()  # once set, every search stops at once
 
-    def searching(self, task: str, best: float, bound: float) -> None:
+    def searching(self, task: str, best: float, bound: float, best_at: float) -> None:
         pass
 
     def counting(self, task: str, done: int, total: int) -> None:

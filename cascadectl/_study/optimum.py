@@ -24,6 +24,7 @@ class Optimum:
     seconds: float
     limits: tuple[BindingLimit, ...] = ()
     shortfalls: tuple[Shortfall, ...] = ()
+    best_at: float = 0.0  # seconds into the search
 
     @property
     def status(self) -> Status:
@@ -45,7 +46,7 @@ def optimise(
 ) -> Optimum:
     """Search, then replay what was found: that replay is the yield everyone is told."""
     control = control or control_of(problem)
-    with problem.budget(task, seconds, flows) as budget:
+    with problem.budget(task, seconds, flows, problem.settings.gap) as budget:
         found = control.find(problem, budget)
         elapsed = budget.elapsed
         played = control.play(problem, found.schedule, tally=tally)
@@ -62,4 +63,5 @@ def optimise(
         elapsed,
         found.limits,
         found.shortfalls,
+        min(budget.best_at, elapsed),
     )

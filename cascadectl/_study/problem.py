@@ -24,6 +24,7 @@ from cascadectl._io.scenario_file import read_scenarios
 from cascadectl._io.sources import Source, locate, read_case
 from cascadectl._notes import announce, note
 from cascadectl._settings import (
+    ARRAY,
     BUS_ONLY,
     DEFAULT_TIME_LIMIT,
     DEFAULTS,
@@ -55,7 +56,7 @@ class Problem:
 
     @property
     def delay(self) -> int:
-        return min(self.settings.delay, self.settings.T - 1)
+        return self.sample.delay
 
     @property
     def weight(self) -> Floats | float:
@@ -112,7 +113,7 @@ class Problem:
             changes = {name: getattr(DEFAULTS, name) for name in BUS_ONLY} | changes
         settings = replace(self.settings, **changes)
         check_together(settings)
-        sample = replace(self.sample, steps=settings.T)
+        sample = replace(self.sample, steps=settings.T, delay=min(settings.delay, settings.T - 1))
         priorities = self.priorities if settings.priorities else None
         return replace(self, settings=settings, sample=sample, priorities=priorities)
 
@@ -124,18 +125,20 @@ class Problem:
 
     @contextmanager
     def budget(
-        self, task: str, seconds: float = math.inf, flows: float = math.inf
+        self, task: str, seconds: float = math.inf, flows: float = math.inf, gap: float = 0.0
     ) -> Iterator[Budget]:
         """The user's limits for one search, or these if they are tighter."""
         watcher, most = monitor(), self.settings.max_flows
         with catching_interrupt(watcher.interrupt):
-            yield Budget(
+            budget: Budget = Budget(
                 min(seconds, self.time_limit),
                 flows if most is None else min(flows, most),
                 self.jobs,
                 watcher.interrupt,
-                lambda best, bound: watcher.searching(task, best, bound),
+                lambda best, bound: watcher.searching(task, best, bound, budget.best_at),
+                gap=gap,
             )
+            yield budget
 
     def recorded_settings(self) -> dict[str, Any]:
         """All that is needed to run it again; the number of cores changes nothing."""
@@ -162,7 +165,8 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         require_solvable(grid)
     noise = _noise(settings, draws.SEARCH)
     if settings.scenarios:
-        values = read_scenarios(settings.scenarios, len(grid.flow_mw), noise.low, noise.high)
+        draws_given = options["scenarios"] if settings.scenarios == ARRAY else settings.scenarios
+        values = read_scenarios(draws_given, len(grid.flow_mw), noise.low, noise.high)
         for name, size in zip("NT", values.shape, strict=False):
             if given.get(name, size) != size:
                 raise InputError(
@@ -172,7 +176,12 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         check_together(settings)
         noise = noise.replaced_by(values)
     model = build_model(grid, event, settings.T)
-    sample = replace(model, noise=noise, measured=settings.termination == "measured")
+    sample = replace(
+        model,
+        noise=noise,
+        delay=min(settings.delay, settings.T - 1),
+        measured=settings.termination == "measured",
+    )
     path = settings.priorities
     priorities = read_priorities(Path(path), grid, elements) if path else None
     if settings.delay and settings.delay >= settings.T - 1:

@@ -78,7 +78,7 @@ def plan_each(
     model, rules, first = problem.model, rules_of(problem), problem.delay + 1
     shares = np.array([len(each.scenarios) for each in reached]) / problem.count
     budget.start()
-    with budget.ignoring_flows():
+    with budget.only_clock():
         found = [
             _scaled_down(problem, each.state(problem))
             if budget.exhausted()
@@ -91,8 +91,7 @@ def plan_each(
     for index in np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]:
         worth, bound = shares @ [(plan.worth, plan.bound) for plan in found] / problem.worth_mw
         budget.show(worth, bound)
-        if budget.exhausted() or bound - worth <= problem.settings.gap:
-            cut_short = "gap"
+        if budget.exhausted():
             break
         each, part = reached[index], _part(budget, gaps[index] / gaps.sum())
         better = find_plan(model, each.state(problem), first, each.scenarios, rules, part)
