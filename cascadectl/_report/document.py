@@ -24,6 +24,7 @@ class Picture(NamedTuple):
     name: str
     caption: str
     png: bytes
+    figure: Any = None  # matplotlib's, unless the picture was read from a file
 
 
 @dataclass(frozen=True)

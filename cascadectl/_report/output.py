@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from cascadectl._errors import InputError
 from cascadectl._report.cascade import simulation_document
 from cascadectl._report.document import Document
 from cascadectl._report.evaluation import evaluation_document
@@ -13,12 +14,11 @@ from cascadectl._report.solution import solution_document
 from cascadectl._study.curve import Curve
 from cascadectl._study.evaluate import Evaluation
 from cascadectl._study.flow import Flows
+from cascadectl._study.result import Result
 from cascadectl._study.simulate import Simulation
 from cascadectl._study.solve import Solution
 from cascadectl._study.sweep.run import Sweep
 from cascadectl._study.table import Table
-
-Result = Solution | Evaluation | Simulation | Curve | Table | Flows | Sweep
 
 _DOCUMENTS: dict[type, Callable[[Any], Document]] = {
     Solution: solution_document,
@@ -32,4 +32,6 @@ _DOCUMENTS: dict[type, Callable[[Any], Document]] = {
 
 
 def document(result: Result) -> Document:
-    return _DOCUMENTS[type(result)](result)
+    if type(result) not in _DOCUMENTS:
+        raise InputError(f"Give a result of cascadectl, not {type(result)}.")
+    return getattr(result, "_stored", None) or _DOCUMENTS[type(result)](result)

@@ -2,10 +2,12 @@
 
 import io
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from matplotlib.ticker import MaxNLocator
 
 from cascadectl._arrays import Floats
@@ -17,6 +19,7 @@ from cascadectl._study.sweep.run import Sweep
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DPI = 130
 _STYLES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)))
 _NAMED_OUTAGES = 20
 
@@ -33,9 +36,29 @@ def _axes(height: float = 4.0, **labels: str) -> Any:
 def _picture(name: str, caption: str, axes: Any) -> Picture:
     axes.set_title(caption, loc="left", fontsize=11)
     axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return picture_of(name, caption, axes.figure)
+
+
+def picture_of(name: str, caption: str, figure: Figure) -> Picture:
+    return Picture(name, caption, _png(figure), figure)
+
+
+def figure_of(picture: Picture) -> Any:
+    figure = picture.figure
+    if figure is None:
+        image = imread(io.BytesIO(picture.png))
+        figure = Figure((image.shape[1] / _DPI, image.shape[0] / _DPI))
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.imshow(image)
+        axes.set_axis_off()
+    figure._repr_png_ = partial(_png, figure)  # or Jupyter shows it only once pyplot is imported
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
     png = io.BytesIO()
-    axes.figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
-    return Picture(name, caption, png.getvalue())
+    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+    return png.getvalue()
 
 
 def curve(result: Curve) -> Picture:

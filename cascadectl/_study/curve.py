@@ -11,6 +11,7 @@ from cascadectl._notes import announce, collected
 from cascadectl._study.optimum import Optimum, Status, optimise
 from cascadectl._study.playing import to_factors, to_scales
 from cascadectl._study.problem import Problem
+from cascadectl._study.result import Result
 
 MAX_POINTS = 10_000
 
@@ -24,9 +25,11 @@ class CurvePoint:
     schedule: tuple[float, ...]  # the whole schedule that gives this yield
 
 
-@dataclass(frozen=True)
-class Curve:
+@dataclass(frozen=True, repr=False)
+class Curve(Result):
     """What `curve` found, by rising λ."""
+
+    _brief = ("step", "points")
 
     step: int
     points: tuple[CurvePoint, ...]

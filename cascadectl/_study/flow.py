@@ -7,6 +7,7 @@ import numpy as np
 from cascadectl._cascade.step import ROOT
 from cascadectl._notes import collected
 from cascadectl._study.problem import Problem
+from cascadectl._study.result import Result
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,11 @@ class BranchFlow:
     outaged: bool
 
 
-@dataclass(frozen=True)
-class Flows:
+@dataclass(frozen=True, repr=False)
+class Flows(Result):
     """What `flow` found, for every branch that was in service before the event."""
+
+    _brief = ("branches", "demand_mw", "served_mw")
 
     branches: tuple[BranchFlow, ...]
     demand_mw: float

@@ -8,11 +8,14 @@ from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
 from cascadectl._study.problem import Problem
+from cascadectl._study.result import Result
 
 
-@dataclass(frozen=True)
-class Simulation:
+@dataclass(frozen=True, repr=False)
+class Simulation(Result):
     """What `simulate` saw. The three losses and what is served add up to the demand."""
+
+    _brief = ("scenario", "yield_", "served_mw")
 
     schedule: Schedule
     scenario: int

@@ -13,11 +13,14 @@ from cascadectl._study.gap import Gap, optimality_gap
 from cascadectl._study.monitor import monitor
 from cascadectl._study.optimum import Optimum, Status, optimise
 from cascadectl._study.problem import Problem
+from cascadectl._study.result import Result
 
 
-@dataclass(frozen=True)
-class Solution:
+@dataclass(frozen=True, repr=False)
+class Solution(Result):
     """What `solve` found. Yields are fractions of the demand before the event."""
+
+    _brief = ("yield_", "worth", "upper_bound", "status")
 
     schedule: Schedule  # steps 1 to T - 1: a λ, each island's λ, or a PlanStep
     yield_: float  # from replaying the schedule on the N scenarios

@@ -10,6 +10,7 @@ from cascadectl._study.estimates import Estimate
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import play
 from cascadectl._study.problem import Problem
+from cascadectl._study.result import Result
 from cascadectl._study.validation import estimate_of, validated
 
 
@@ -26,9 +27,11 @@ class TableRow:
     schedule: tuple[float, ...] | None
 
 
-@dataclass(frozen=True)
-class Table:
+@dataclass(frozen=True, repr=False)
+class Table(Result):
     """What `table` found: a row for each policy, T and N."""
+
+    _brief = ("rows",)
 
     rows: tuple[TableRow, ...]
     notes: tuple[str, ...]
