@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cascadectl._errors import CascadectlError, InputError
+from cascadectl._plan import Plan, PlanStep
 from cascadectl._schedule import IslandShed
 from cascadectl._settings import Options
 from cascadectl._version import __version__
@@ -23,13 +24,17 @@ if TYPE_CHECKING:
         cases,
         curve,
         evaluate,
+        export,
         flow,
+        load,
+        load_case,
         render,
         save,
         simulate,
         solve,
         sweep,
         table,
+        to_net,
     )
 
 __all__ = [
@@ -40,6 +45,8 @@ __all__ = [
     "InputError",
     "IslandShed",
     "Options",
+    "Plan",
+    "PlanStep",
     "Simulation",
     "Solution",
     "Sweep",
@@ -48,13 +55,17 @@ __all__ = [
     "cases",
     "curve",
     "evaluate",
+    "export",
     "flow",
+    "load",
+    "load_case",
     "render",
     "save",
     "simulate",
     "solve",
     "sweep",
     "table",
+    "to_net",
 ]
 
 if not TYPE_CHECKING:

@@ -1,18 +1,21 @@
-"""The public functions: one for each command, and two for output."""
+"""The public functions: one for each command, and a few for input and output."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, ParamSpec, TypeVar, Unpack
 
 from cascadectl._errors import InputError
 from cascadectl._io.named_cases import case_names
+from cascadectl._io.schedule_file import Given
+from cascadectl._io.sources import Source, loaded, locate
 from cascadectl._io.study_file import FORMATS
-from cascadectl._notes import collecting
-from cascadectl._report import folders, output
-from cascadectl._report.output import Result
+from cascadectl._notes import collecting, note
+from cascadectl._plan import PlanStep
+from cascadectl._report import export as exports
+from cascadectl._report import folders, loading, output
 from cascadectl._schedule import IslandShed
-from cascadectl._settings import Options, checked
+from cascadectl._settings import DEFAULTS, Options, checked, flag, outage_name
 from cascadectl._study import curve as curves
 from cascadectl._study import evaluate as evaluations
 from cascadectl._study import flow as flows
@@ -24,6 +27,8 @@ from cascadectl._study.evaluate import Evaluation as Evaluation
 from cascadectl._study.flow import Flows as Flows
 from cascadectl._study.monitor import monitored
 from cascadectl._study.problem import prepare
+from cascadectl._study.provenance import note_result_as_case
+from cascadectl._study.result import Result
 from cascadectl._study.simulate import Simulation as Simulation
 from cascadectl._study.solve import Solution as Solution
 from cascadectl._study.sweep import run as sweeps
@@ -34,8 +39,25 @@ from cascadectl._study.table import Table as Table
 Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
 File = str | os.PathLike[str]
-CaseLike = File | Any  # a file, a name from cases(), or a pandapower net
-ScheduleLike = File | Sequence[float] | Sequence[Sequence[IslandShed]]
+CaseLike = File | Any  # a file, a name from cases(), what load_case gave, or a network in memory
+ScheduleLike = (
+    File
+    | Solution
+    | Sequence[float]
+    | Sequence[Sequence[IslandShed]]
+    | Sequence[PlanStep | Mapping[str, Any]]
+)
+
+_NO_RELAYS = {"trips": "the search uses the step rule. Use --check relay for a second opinion"}
+_NO_CHECKS = {"check": "it is for solve, evaluate and sweep"}
+# By command, the options that it cannot honour, and why.
+_UNFIT = {
+    "solve": _NO_RELAYS,
+    "sweep": _NO_RELAYS,
+    "curve": _NO_RELAYS | _NO_CHECKS,
+    "table": _NO_RELAYS | _NO_CHECKS,
+    "simulate": _NO_CHECKS,
+}
 
 
 def _command(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
@@ -45,14 +67,15 @@ def _command(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
 
 @_command
 def solve(case: CaseLike, **options: Unpack[Options]) -> Solution:
-    """Find the schedule with the highest mean yield, validate it and compare it."""
-    return solutions.solve(prepare(case, options))
+    """Find the schedule or plan with the highest mean yield, validate it and compare it."""
+    return solutions.solve(prepare(*_inputs("solve", case, options)))
 
 
 @_command
 def evaluate(case: CaseLike, schedule: ScheduleLike, **options: Unpack[Options]) -> Evaluation:
-    """The yield of a schedule: a list of λ, or a file that `save` wrote."""
-    return evaluations.evaluate(*evaluations.prepare_with("evaluate", case, schedule, options))
+    """The yield of a schedule: a list of λ, a plan, a Solution, or a file that `save` wrote."""
+    inputs = _inputs("evaluate", case, options, has_schedule=True)
+    return evaluations.evaluate(*evaluations.prepare_with("evaluate", *inputs, _given(schedule)))
 
 
 @_command
@@ -64,18 +87,21 @@ def simulate(
     **options: Unpack[Options],
 ) -> Simulation:
     """Follow one scenario's cascade step by step. Without a schedule nothing is shed."""
+    source, given = _inputs("simulate", case, options, schedule is not None)
     if schedule is not None:
-        return simulations.simulate(
-            *evaluations.prepare_with("simulate", case, schedule, options), scenario
-        )
-    problem = prepare(case, {**options, "control": "grid"})
+        prepared = evaluations.prepare_with("simulate", source, given, _given(schedule))
+        return simulations.simulate(*prepared, scenario)
+    problem = prepare(source, given | {"control": "grid"})
     return simulations.simulate(problem, (1.0,) * (problem.settings.T - 1), scenario)
 
 
 @_command
-def curve(case: CaseLike, *, step: int = 1, points: int = 50, **options: Unpack[Options]) -> Curve:
-    """The best mean yield against λ at a step, with the earlier steps optimal."""
-    return curves.curve(prepare(case, options), step, points)
+def curve(
+    case: CaseLike, *, step: int | None = None, points: int = 50, **options: Unpack[Options]
+) -> Curve:
+    """The best mean yield against λ at a step, by default the first in which anyone acts."""
+    problem = prepare(*_inputs("curve", case, options))
+    return curves.curve(problem, problem.delay + 1 if step is None else step, points)
 
 
 @_command
@@ -88,7 +114,7 @@ def table(
 ) -> Table:
     """The paper's tables, for each T in `horizons` (2 to 5) and N in `samples` (5, 60, 120)."""
     horizons, samples = _listed("T", horizons, options), _listed("N", samples, options)
-    problem = prepare(case, options)
+    problem = prepare(*_inputs("table", case, options))
     held = problem.settings if problem.settings.scenarios else None
     horizons = horizons or ([held.T] if held else [2, 3, 4, 5])
     return tables.table(problem, horizons, samples or ([held.N] if held else [5, 60, 120]))
@@ -97,7 +123,7 @@ def table(
 @_command
 def flow(case: CaseLike, **options: Unpack[Options]) -> Flows:
     """Flows and loadings just after the outage; with `outage="none"`, before it."""
-    return flows.flow(prepare(case, options, needs_limits=False))
+    return flows.flow(prepare(*_inputs("flow", case, options), needs_limits=False))
 
 
 @_command
@@ -111,7 +137,7 @@ def sweep(
     scheduler: str | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
-    """Solve many outages into the folder `out`, or resume the sweep that it holds.
+    """Solve many outages into the folder `out`, or resume or refine the sweep that it holds.
 
     `outages` is "branches" (the default), "buses", "generators", "n-2", "n-3" and so on, a file,
     or a list such as ["4-5", "8-9+8-30"]. In a script, call this under
@@ -121,17 +147,30 @@ def sweep(
     named = checked(options).get("outage")
     if named and outages is not None:
         raise InputError("Give --outage or --outages, not both.")
-    problem = prepare(case, {**options, "outage": ()})
+    if isinstance(outages, list | tuple):
+        outages = [outage_name(each) or each for each in outages]
+    source, given = _inputs("sweep", case, options)
+    problem = prepare(source, given | {"outage": ()})
     chosen = named or ("branches" if outages is None else outages)
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]
-    folders.claim_folder(folder, "sweep")
+    folders.claim_folder(
+        folder, "sweep", folders.report_files("sweep", problem.recorded_settings())
+    )
     return sweeps.sweep(problem, events, horizons, folder, scheduler, lambda r: save(r, folder))
 
 
 def cases() -> list[str]:
     """The names that can be given as a case."""
     return case_names()
+
+
+def load_case(
+    case: CaseLike, *, trafo_model: Literal["t", "pi"] | None = None, snapshot: str | None = None
+) -> Source:
+    """Read a case once. Every function takes what this returns as its `case`."""
+    reading = {"trafo_model": trafo_model, "snapshot": snapshot}
+    return loaded(case, **{name: value for name, value in reading.items() if value is not None})
 
 
 def render(result: Result, format: Literal["markdown", "csv", "json"] = "markdown") -> str:
@@ -142,8 +181,47 @@ def render(result: Result, format: Literal["markdown", "csv", "json"] = "markdow
 
 
 def save(result: Result, folder: File) -> list[Path]:
-    """Write report.md, result.json, the CSV tables and the plots. Returns the files."""
+    """Write the reports, result.json, the CSV tables and the plots. Returns the files."""
     return folders.save(output.document(result), Path(folder))
+
+
+def load(folder: File) -> Any:
+    """The result that `save` or --out wrote into a folder."""
+    return loading.load(Path(folder))
+
+
+def export(simulation: Simulation, file: File, step: int | None = None) -> Path:
+    """Write the grid after a step, by default the last, as MATPOWER's .m or pandapower's .json."""
+    return exports.export(simulation, Path(file), step)
+
+
+def to_net(simulation: Simulation, step: int | None = None) -> Any:
+    """A copy of a pandapower case, with the user's own indices, as it stands after a step."""
+    return exports.net_at(simulation, step)
+
+
+def _inputs(
+    command: str, case: CaseLike, options: Mapping[str, Any], has_schedule: bool = False
+) -> tuple[Source, dict[str, Any]]:
+    """An option that the command cannot honour is refused, or set aside if a study gives it."""
+    source, given, usable = locate(case), checked(options), dict(options)
+    note_result_as_case(command, source, has_schedule, given.get("outage"))
+    for name, why in _UNFIT.get(command, {}).items():
+        default = getattr(DEFAULTS, name)
+        if given.get(name, default) != default:
+            raise InputError(f"{command} does not take {flag(name)}: {why}.")
+        if name not in given and source.options.get(name, default) != default:
+            note(f"The study's '{name}' is not used by {command}: {why}.")
+            usable[name] = default
+    return source, usable
+
+
+def _given(schedule: ScheduleLike) -> Any:
+    if not isinstance(schedule, Solution | Evaluation | Simulation):
+        return schedule
+    stored = schedule._stored
+    settings = stored.data["settings"] if stored else schedule._problem.recorded_settings()
+    return Given(f"The {type(schedule).__name__}", schedule.schedule, result={"settings": settings})
 
 
 def _listed(name: str, values: Sequence[int] | None, options: Options) -> list[int]:

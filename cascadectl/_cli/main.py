@@ -17,10 +17,10 @@ from cascadectl._errors import CascadectlError, InputError
 from cascadectl._io.sources import locate
 from cascadectl._io.study_file import FORMATS
 from cascadectl._report import catalogue
-from cascadectl._report.folders import claim_folder
+from cascadectl._report.folders import claim_folder, report_files
 
 _MODEL = "event grid noise jobs"
-_SCHEDULE = "λ for steps 1 to T-1 as a list, or a schedule.csv or result.json. It sets T."
+_SCHEDULE = "λ for steps 1 to T-1, or the schedule.csv or result.json of any control. It sets T."
 
 
 def _example(*lines: str) -> str:
@@ -54,7 +54,8 @@ class _Commands(click.Group):
 def main() -> None:
     """Load-shedding schedules that stop a cascade of overloads with the most still served.
 
-    CASE is a file (.m, .mat, pandapower .json, a study .toml) or a name from `cascadectl cases`.
+    CASE is a file (MATPOWER, pandapower, PSS/E, CGMES, UCTE, XIIDM, PyPSA, or a study .toml) or a
+    name from `cascadectl cases`.
     """
     # Sparse kernels gain nothing from BLAS threads, which take long to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -75,7 +76,8 @@ def _run(command: str, values: dict[str, Any]) -> Any:
             raise click.UsageError("sweep needs --out DIR, where it keeps its results.")
         options["out"], folder = folder, None
     if folder is not None:
-        claim_folder(Path(folder), command)  # before the work, not after it
+        # Before the work, not after it.
+        claim_folder(Path(folder), command, report_files(command, source.options | options))
     with progress_shown():
         result = getattr(cascadectl, command)(source, **options)
     from cascadectl._report.output import document  # --help must not load numpy
@@ -94,12 +96,13 @@ def _run(command: str, values: dict[str, Any]) -> Any:
 @main.command(
     epilog=_example(
         "cascadectl solve case118 --T 5 --N 120",
+        "cascadectl solve case118 --control bus --no-trips --check relay",
         "cascadectl solve case118 --deterministic --control island --T 4",
     )
 )
 @study_options(f"{_MODEL} T N problem control plan delay validation gap search stop check relay")
 def solve(**values: Any) -> None:
-    """Find the optimal schedule. Ctrl-C returns the best one so far."""
+    """Find the best schedule or plan. Ctrl-C returns the best one so far."""
     _run("solve", values)
 
 
@@ -114,14 +117,36 @@ def evaluate(**values: Any) -> None:
 @main.command(epilog=_example("cascadectl simulate case118 --schedule 0.95,0.96,1,1 --scenario 3"))
 @click.option("--schedule", metavar="LIST|FILE", help=f"{_SCHEDULE}  [default: no shedding]")
 @click.option("--scenario", type=int, metavar="K", help="Which one, from 0 to N-1.  [default: 0]")
+@click.option(
+    "--export",
+    type=click.Path(dir_okay=False),
+    metavar="FILE",
+    help="Write the grid as a .m case, or a pandapower case as .json.",
+)
+@click.option(
+    "--export-step",
+    type=int,
+    metavar="STEP",
+    help="After this step; 0 is the outage.  [default: T]",
+)
 @study_options(f"{_MODEL} T N problem plan delay trips relay")
-def simulate(**values: Any) -> None:
+def simulate(export: str | None, export_step: int | None, **values: Any) -> None:
     """Show one cascade step by step: trips, islands and losses."""
-    _run("simulate", values)
+    if export is None and export_step is not None:
+        raise click.UsageError("--export-step needs --export FILE.")
+    if export is not None:
+        from cascadectl._report.export import claim_file
+
+        claim_file(Path(export), values["case"])
+    simulation = _run("simulate", values)
+    if export is not None:
+        cascadectl.export(simulation, export, export_step)
 
 
 @main.command(epilog=_example("cascadectl curve case118 --T 3 --step 1 --out curve"))
-@click.option("--step", type=int, metavar="STEP", help="Whose λ varies.  [default: 1]")
+@click.option(
+    "--step", type=int, metavar="STEP", help="Whose λ varies.  [default: the first that acts]"
+)
 @click.option(
     "--points",
     type=int,

@@ -1,8 +1,9 @@
 """Writing a report into a folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from cascadectl._errors import InputError
 from cascadectl._io.ownership import refuse_foreign, write_owned
@@ -22,13 +23,15 @@ _FILES = {
     "flow": "flow.csv",
     "sweep": "sweep.csv trips.csv ranking.png",
 }
+_PLAN_FILES = {"solve": "limits.csv", "sweep": "plans.csv cuts.csv limits.csv"}
 
 
-def report_files(command: str) -> list[str]:
-    return ["report.md", "result.json", *_FILES[command].split()]
+def report_files(command: str, settings: Mapping[str, Any]) -> list[str]:
+    more = _PLAN_FILES.get(command, "") if settings.get("control") == "bus" else ""
+    return ["report.md", "result.json", *_FILES[command].split(), *more.split()]
 
 
-def claim_folder(folder: Path, command: str, names: Iterable[str] | None = None) -> None:
+def claim_folder(folder: Path, command: str, names: Iterable[str]) -> None:
     """A command may replace its own earlier report: never another's, nor a file of the user's."""
     make_folder(folder)
     result = cache(lambda: stored_result(folder / "result.json"))
@@ -38,7 +41,6 @@ def claim_folder(folder: Path, command: str, names: Iterable[str] | None = None)
             f"{folder}: it holds the results of {owner}, which {command} would overwrite. "
             "Use another --out."
         )
-    names = report_files(command) if names is None else names
     refuse_foreign(folder, names, lambda path: looks_ours(path, result()))
 
 
@@ -56,5 +58,5 @@ def save(report: Document, folder: Path) -> list[Path]:
     }
     files |= {f"{each.name}.png": each.png for each in pictures}
     claim_folder(folder, command, files)
-    write_owned(folder, files, outdated=report_files(command))
+    write_owned(folder, files, outdated=report_files(command, {"control": "bus"}))
     return [folder / name for name in files]

@@ -16,13 +16,16 @@ from cascadectl._study.estimates import Estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
 from cascadectl._study.provenance import note_other_problem
+from cascadectl._study.result import Result
 from cascadectl._study.validation import estimate_of
 from cascadectl._study.validation import validated as validated
 
 
-@dataclass(frozen=True)
-class Evaluation:
+@dataclass(frozen=True, repr=False)
+class Evaluation(Result):
     """What `evaluate` found."""
+
+    _brief = ("yield_", "ci_low", "ci_high")
 
     schedule: Schedule
     yield_: float  # the mean over the N scenarios that `solve` would use
@@ -40,7 +43,7 @@ class Evaluation:
 
 
 def prepare_with(
-    command: str, case: Any, schedule: Any, options: Mapping[str, Any]
+    command: str, case: Any, options: Mapping[str, Any], schedule: Any
 ) -> tuple[Problem, Schedule]:
     """The schedule sets the kind of control and T."""
     given = read_given(schedule, checked(options))

@@ -1,0 +1,65 @@
+"""The grid at a step of a cascade, for the user's own tools."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from cascadectl._cascade.grid_state import GridState
+from cascadectl._errors import InputError
+from cascadectl._io.ownership import refuse_foreign, write_owned
+from cascadectl._io.writing import make_folder
+from cascadectl._study.simulate import Simulation
+
+
+def claim_file(path: Path, case: str | None) -> None:
+    if path.suffix.lower() not in (".m", ".json"):
+        raise InputError(f"{path}: a grid is written as MATPOWER's .m or pandapower's .json.")
+    if case and path.exists() and os.path.exists(case) and path.samefile(case):
+        raise InputError(f"{path}: this is the case itself. Give another file.")
+    make_folder(path.parent)
+    refuse_foreign(path.parent, [path.name])
+
+
+def export(simulation: Simulation, path: Path, step: int | None) -> Path:
+    state, problem = _state(simulation, step), simulation._problem
+    claim_file(path, problem.case_name)
+    if path.suffix.lower() == ".m":
+        from cascadectl._io.matpower.writing import text_of_state
+
+        when = f"step {problem.settings.T if step is None else step} of {problem.settings.T}"
+        outage = problem.event.describe(problem.grid)
+        about = f"{Path(problem.title).name} after the outage of {outage}, at {when}."
+        name = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", path.stem, flags=re.ASCII))
+        text = text_of_state(problem.grid, state, problem.event, name, about)
+    else:
+        import pandapower
+
+        text = pandapower.to_json(net_at(simulation, step))
+    write_owned(path.parent, {path.name: text.encode()})
+    return path
+
+
+def net_at(simulation: Simulation, step: int | None) -> Any:
+    state, problem = _state(simulation, step), simulation._problem
+    if type(problem.grid.case.original).__name__ != "pandapowerNet":
+        raise InputError(
+            f"{problem.title}: only a pandapower case can be given back as a net. Write a .m file."
+        )
+    from cascadectl._io.pandapower.state import net_of_state
+
+    return net_of_state(problem.grid, state, problem.event)
+
+
+def _state(simulation: Simulation, step: int | None) -> GridState:
+    if not isinstance(simulation, Simulation) or simulation._stored:
+        raise InputError("Only a fresh result of simulate holds the grid at each step.")
+    states = simulation._history.states
+    if step is None:
+        return states[-1]
+    if isinstance(step, bool) or step not in range(len(states)):
+        raise InputError(
+            f"The step to export must be from 0, just after the outage, to T = {len(states) - 1}, "
+            f"not {step!r}."
+        )
+    return states[int(step)]
