@@ -15,7 +15,8 @@ def contents(folder):
 
 
 @pytest.mark.parametrize(
-    ("command", "name"), [(command, name) for command in COMMANDS for name in report_files(command)]
+    ("command", "name"),
+    [(command, name) for command in COMMANDS for name in report_files(command, {})],
 )
 def test_refused_before_the_work(command, name, tmp_path, monkeypatch):
     monkeypatch.setattr("cascadectl._cascade.states.States.__init__", None)

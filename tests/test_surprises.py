@@ -1,0 +1,78 @@
+"""What a user would not expect is said, in every place that notes go."""
+
+import json
+import shlex
+
+import pytest
+from helpers import TRIANGLE, bus, gen, line, run, run_json, write_case
+from pytest import approx
+
+import cascadectl
+
+
+@pytest.fixture
+def solved(tmp_path):
+    lines = [line(1, 2), line(1, 3, rating=70), line(3, 2)]
+    case = write_case(tmp_path, *TRIANGLE[:2], lines)
+    found = run_json("solve", case, "--outage", "1-2", "--T", 2, "--out", tmp_path / "r")
+    return case, tmp_path / "r", found
+
+
+@pytest.mark.parametrize("command", ["evaluate", "simulate"])
+@pytest.mark.parametrize("file", ["result.json", "schedule.csv"])
+def test_a_schedule_played_against_another_problem(command, file, solved):
+    case, folder, found = solved
+    (said,) = run_json(command, case, "--schedule", folder / file, "--seed", 2)["notes"]
+    assert "outage was 1-2, is now none" in said and "seed was 0, is now 2" in said
+    again = run_json(*shlex.split(said.partition("cascadectl ")[2]))
+    assert again["yield"] == approx(found["yield"]) and again["notes"] == []
+    same = run_json(command, case, "--schedule", folder / file, "--outage", "branch:1")
+    assert same["notes"] == []
+
+
+def test_a_table_on_its_own_still_knows_its_outage(solved):
+    case, folder, _ = solved
+    (folder / "result.json").unlink()
+    assert "outage was 1-2" in run("evaluate", case, "--schedule", folder / "schedule.csv").stderr
+
+
+def test_a_result_as_the_case_gives_only_its_settings(solved, tmp_path):
+    case, folder, _ = solved
+    assert "--schedule" in run("simulate", folder / "result.json").stderr
+    run("sweep", case, "--T", 2, "--jobs", 1, "--out", tmp_path / "s")
+    swept = tmp_path / "s" / "result.json"
+    assert "name no outage" in run("solve", swept).stderr
+    assert "name no outage" not in run("solve", swept, "--outage", "1-2").stderr
+    row = json.loads(swept.read_text())["rows"][0]
+    replayed = run_json("evaluate", swept, "--schedule", swept, "--outage", row["outage"])
+    assert replayed["yield"] == approx(row["yield"]) and replayed["notes"] == []
+
+
+def test_lost_generation_is_not_called_islanding(tmp_path):
+    path = write_case(
+        tmp_path, [bus(1, 3), bus(2, load=90)], [gen(1, 60), gen(2, 30)], [line(1, 2)]
+    )
+    for command in ("simulate", "solve"):
+        report = " ".join(run(command, path, "--outage", "gen:2").stdout.split())
+        assert "failed generation | 30.0" in report and "islanding | 0.0" in report
+        result = run_json(command, path, "--outage", "gen:2")
+        assert result["generation_lost_mw"] == approx(result["lost_mw"]["islanded"])
+
+
+def test_a_note_reaches_stderr_the_log_and_the_result(caplog):
+    stopped = {"outage": "branch:31", "N": 10, "T": 4, "max_flows": 50, "noise_sigma": 0.1}
+    notes = cascadectl.curve("case118", **stopped).notes
+    assert len(notes) == 2 and list(notes) == [
+        record.getMessage() for record in caplog.records if record.levelname == "WARNING"
+    ]
+    flags = [
+        word for key, value in stopped.items() for word in (f"--{key.replace('_', '-')}", value)
+    ]
+    assert run("curve", "case118", *flags).stderr == "".join(f"note: {text}\n" for text in notes)
+
+
+def test_the_papers_report_ends_with_the_command_for_a_plan():
+    last = run("solve", "tiny", "--T", 2, "--outage", "1-3+3-2").stdout.splitlines()[-1]
+    planned = run_json(*shlex.split(last.split("`")[1])[1:])
+    assert (planned["T"], planned["settings"]["control"]) == (2, "bus")
+    assert planned["settings"]["outage"] == ["1-3+3-2"]
