@@ -99,7 +99,7 @@ def _option(default: Any, *spec: Any) -> Any:
 class Settings:
     outage: tuple[str, ...] = _option(
         (), "event", list, "What fails first; repeatable. 4-5, 4-5:2 (circuit), branch:3, bus:8, "
-        "gen:5, line:17, trafo:2 or none.", "NAME")
+        "gen:5, line:17, the file's own id or name, several joined by +, or none.", "NAME")
     dispatch: Literal["slack", "scale", "opf"] = _option(
         "slack", "grid", ("slack", "scale", "opf"), "How each island is balanced before the event.")
     taps: Literal["use", "ignore"] = _option(

@@ -184,7 +184,8 @@ def flow(**values: Any) -> None:
 @click.option(
     "--outages",
     metavar="SET|FILE",
-    help="branches, buses, generators, n-2, n-3, …, or a file with one outage a line.  "
+    help="branches, buses, generators, n-2, n-3, …, a file with one outage a line, or a "
+    "PSS/E .con file.  "
     "[default: branches]",
 )
 @click.option("--sample", type=int, metavar="COUNT", help="Draw this many of them, by --seed.")

@@ -16,8 +16,9 @@ from cascadectl._markdown import (
 )
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
-from cascadectl._report.flows import branch_cells, branch_json
+from cascadectl._report.flows import branch_cells, branch_json, name_columns
 from cascadectl._report.losses import generation_lost_mw, losses_json, losses_table
+from cascadectl._report.mapped import Mapped
 from cascadectl._schedule import bus_number
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import StepWords
@@ -50,7 +51,11 @@ def simulation_document(simulation: Simulation) -> Document:
     islands = [island | {"step": step["step"]} for step in steps for island in step["islands"]]
     sheets = {
         "steps": sheet_of(rows, "step lambda trips islands shed_mw islanded_mw final_mw served_mw"),
-        "trips": sheet_of(trips, "step branch from_bus to_bus flow_mw limit_mw noise second"),
+        "trips": sheet_of(
+            trips,
+            "step branch from_bus to_bus flow_mw limit_mw noise second"
+            + name_columns(problem.grid),
+        ),
         "islands": sheet_of(islands, "step served_mw buses"),
     }
     data = {
@@ -63,15 +68,22 @@ def simulation_document(simulation: Simulation) -> Document:
         "steps": steps,
     }
 
+    mapped = Mapped(problem, simulation.schedule, simulation.scenario)
+
     def pictures() -> list[Picture]:
         from cascadectl._report import plots
 
         served = np.array([row["served_mw"] for row in rows]) / demand
-        return [plots.served({f"Scenario {simulation.scenario}": served}, demand)]
+        return [mapped.picture(), plots.served({f"Scenario {simulation.scenario}": served}, demand)]
 
     words = [each for _, each in told]
     return Document(
-        lambda: _blocks(simulation, steps, words), sheets, data, simulation.notes, pictures
+        lambda: _blocks(simulation, steps, words),
+        sheets,
+        data,
+        simulation.notes,
+        pictures,
+        mapped.page,
     )
 
 

@@ -34,6 +34,7 @@ class Document:
     data: dict[str, Any]  # JSON
     notes: Sequence[str]
     pictures: Callable[[], list[Picture]] = list
+    page: Callable[[list[str], list[Picture]], str] | None = None  # HTML of these blocks and plots
 
     def markdown(self) -> list[str]:
         return self.blocks() if callable(self.blocks) else list(self.blocks)

@@ -26,6 +26,11 @@ def branch_json(grid: Grid, row: int) -> dict[str, Any]:
     }
 
 
+def name_columns(grid: Grid) -> str:
+    """To follow a table's other columns, where the case has names."""
+    return " name from_name to_name" * bool(grid.case.branches.names or grid.case.buses.names)
+
+
 def branch_cells(records: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
     """The header and the cells that name the branches of a table."""
 
@@ -46,7 +51,9 @@ def flow_document(flows: Flows) -> Document:
             grid.network.in_service.nonzero()[0].tolist(), flows.branches, strict=True
         )
     ]
-    sheet = sheet_of(records, "branch from_bus to_bus flow_mw limit_mw loading")
+    sheet = sheet_of(
+        records, "branch from_bus to_bus flow_mw limit_mw loading" + name_columns(grid)
+    )
     limited = [r | {"limit_mw": None} if math.isinf(r["limit_mw"]) else r for r in records]
     data = phrases.json_heading("flow", flows._problem, flows.notes)
     data |= {"served_mw": flows.served_mw, "branches": limited}

@@ -13,11 +13,12 @@ from cascadectl._markdown import bullets, literal
 from cascadectl._report.document import Document
 from cascadectl._report.recognise import looks_ours
 
+_MAP = "map.png report.html"
 # All that a command may write beside report.md and result.json.
 _FILES = {
-    "solve": "schedule.csv comparison.csv curve.png distribution.png served.png",
+    "solve": "schedule.csv comparison.csv curve.png distribution.png served.png " + _MAP,
     "evaluate": "evaluation.csv schedule.csv",
-    "simulate": "steps.csv trips.csv islands.csv served.png",
+    "simulate": "steps.csv trips.csv islands.csv served.png " + _MAP,
     "curve": "curve.csv curve.png",
     "table": "table.csv",
     "flow": "flow.csv",
@@ -49,10 +50,13 @@ def save(report: Document, folder: Path) -> list[Path]:
     pictures, blocks = report.pictures(), report.markdown()
     if report.notes:
         blocks += ["## Notes", bullets(map(literal, report.notes))]
+    page = report.page(blocks, pictures) if report.page else None
     if pictures:
         blocks += ["## Plots", *(f"![{each.caption}]({each.name}.png)" for each in pictures)]
     texts = {f"{name}.csv": sheet.chunks() for name, sheet in report.sheets.items()}
     texts |= {"result.json": report.chunks("json"), "report.md": iter(["\n\n".join(blocks), "\n"])}
+    if page is not None:
+        texts["report.html"] = iter([page])
     files: dict[str, Content] = {
         name: (chunk.encode(errors="replace") for chunk in chunks) for name, chunks in texts.items()
     }

@@ -160,7 +160,9 @@ def _document(folder: Path, data: Record) -> Document:
         name[:-4]: _sheet(content) for name, content in files.items() if name.endswith(".csv")
     }
     body = re.split(r"\n\n## (?:Notes|Plots)\n", report)[0].rstrip("\n")
-    return Document(lambda: body.split("\n\n"), sheets, data, data["notes"], lambda: pictures)
+    html = files.get("report.html", b"").decode(errors="replace")
+    page = (lambda *_: html) if html else None
+    return Document(lambda: body.split("\n\n"), sheets, data, data["notes"], lambda: pictures, page)
 
 
 def _sheet(content: bytes) -> Sheet:

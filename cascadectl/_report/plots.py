@@ -57,7 +57,7 @@ def figure_of(picture: Picture) -> Any:
 
 def _png(figure: Figure) -> bytes:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": "cascadectl"})
     return png.getvalue()
 
 

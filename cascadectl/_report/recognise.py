@@ -27,7 +27,7 @@ _HEADERS = {
     "sweep.csv": ("outage,yield,upper_bound,status,T,no_control,",),
     "limits.csv": ("branch,",),
 }
-_PLOT_WIDTH = 936
+_PLOT_WIDTH = 936  # of the first release's plots, which name no software
 _HEAD_BYTES = 2**16
 
 
@@ -40,7 +40,8 @@ def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if path.suffix == ".png":
-        return head[16:20] == struct.pack(">I", _PLOT_WIDTH) and b"Software" not in head[:200]
+        is_sized = head[16:20] == struct.pack(">I", _PLOT_WIDTH)
+        return b"Software\0cascadectl" in head or (is_sized and b"Software" not in head[:200])
     if path.suffix == ".html":
         return b'<meta name="generator" content="cascadectl"' in head
     text = head.decode(errors="replace")

@@ -11,6 +11,7 @@ from cascadectl._report.commands import plan_command
 from cascadectl._report.comparison import comparison_blocks, comparison_sheet, policy_json
 from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._report.losses import losses_json, losses_table
+from cascadectl._report.mapped import Mapped
 from cascadectl._report.schedules import schedule_sheet, validation_cells
 from cascadectl._study.checks import check_columns, checks_json
 from cascadectl._study.controls import control_of
@@ -74,8 +75,14 @@ def solution_document(solution: Solution) -> Document:
         "shortfalls": [asdict(each) for each in solution.shortfalls],
         **control.more_json(problem, solution.schedule),
     }
+    mapped = Mapped(problem, solution.schedule)
     return Document(
-        lambda: _blocks(solution), sheets, data, solution.notes, lambda: _pictures(solution)
+        lambda: _blocks(solution),
+        sheets,
+        data,
+        solution.notes,
+        lambda: [mapped.picture(), *_pictures(solution)],
+        mapped.page,
     )
 
 
@@ -168,8 +175,8 @@ def _advice(solution: Solution, gap: float) -> str:
     if gap < _OUT_OF_REACH or control_of(solution._problem).is_beyond_paper:
         return f"{text} A higher {limit} may narrow the gap."
     return (
-        f"{text} A proof looks out of reach, and a higher {limit} buys little. A smaller --T is far "
-        "easier to prove, and --control bus has a close bound at any size."
+        f"{text} A proof looks out of reach, and a higher {limit} buys little. A smaller --T is "
+        "far easier to prove, and --control bus has a close bound at any size."
     )
 
 
