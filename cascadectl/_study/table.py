@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from cascadectl._errors import InputError
 from cascadectl._notes import collected
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.by_island import ByIsland
+from cascadectl._study.controls.interface import Control
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.optimum import Optimum, optimise
-from cascadectl._study.playing import play
+from cascadectl._study.playing import play, to_scales
 from cascadectl._study.problem import Problem
 from cascadectl._study.result import Result
 from cascadectl._study.validation import estimate_of, validated
@@ -54,8 +56,8 @@ def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> T
 def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
     steps, rows = problem.settings.T, []
 
-    def solved(name: str, part: Problem) -> Optimum:
-        found = optimise(part, f"{name}, T = {steps}, N = {part.count}")
+    def solved(name: str, part: Problem, control: Control | None = None) -> Optimum:
+        found = optimise(part, f"{name}, T = {steps}, N = {part.count}", control=control)
         own = estimate_of(part, found.played)
         factors = control_of(part).factors(found.schedule)
         rows.append(
@@ -70,7 +72,8 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
         rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))
 
     predictable = solved("deterministic", problem.changed(deterministic=True))
-    solved("deterministic_island", problem.changed(deterministic=True, control="island"))
+    islands = ByIsland(to_scales(predictable.factors))
+    solved("deterministic_island", problem.changed(deterministic=True, control="island"), islands)
     tested("deterministic_under_noise", predictable, 1)
     for count in counts:
         robust = solved("robust", problem.changed(N=count))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascadectl._arrays import Floats
 from cascadectl._cascade.islands import Island, Islands
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.states import States, new_moves
@@ -37,10 +38,12 @@ class FoundByIsland:
     proved: bool
 
 
-def search_by_island(model: Model, budget: Budget) -> FoundByIsland:
-    # The best single λ a step is a schedule for islands too: the one to beat.
-    with budget.portion(0.5):
-        common = search(model, 1, budget).scales
+def search_by_island(model: Model, budget: Budget, common: Floats | None = None) -> FoundByIsland:
+    """The best scales for the whole grid, `common`, are the schedule to beat."""
+    if common is None:
+        with budget.portion(0.5):
+            common = search(model, 1, budget).scales
+    budget.start()
     best = trace(model, 0, lambda step, part: min(1.0, common[step] / part.scale), True)
     recursion = _Recursion(model, budget)
     bound, tie = recursion.states.root_served, TIE * model.demand_mw

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._arrays import Ints
+from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.grid_state import Act, GridState, scaled
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
@@ -27,8 +27,12 @@ class ByIsland(Kind[IslandSchedule]):
     is_by_island = True
     columns = COLUMNS, "buses"
 
+    def __init__(self, common: Floats | None = None) -> None:
+        """`common` are the best scales for the whole grid, where they are known already."""
+        self._common = common
+
     def find(self, problem: Problem, budget: Budget) -> Found[IslandSchedule]:
-        found = search_by_island(problem.model, budget)
+        found = search_by_island(problem.model, budget, self._common)
         schedule = IslandSchedule(
             tuple(
                 IslandShed(_labels(problem.grid, part.buses), 1.0 if value > 1 - 1e-12 else value)
