@@ -57,11 +57,17 @@ def _csv_cell(value: Any) -> Any:
     return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
+def _word(value: Any) -> str:
+    """Quoted where a name has spaces of its own."""
+    text = str(value)
+    return '"' + text.replace('"', '""') + '"' if " " in text or '"' in text else text
+
+
 def sheet_of(records: Sequence[dict[str, Any]], header: str) -> Sheet:
     """Columns picked from JSON records; a list becomes one cell of words."""
 
     def cell(value: Any) -> Any:
-        return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+        return " ".join(map(_word, value)) if isinstance(value, list | tuple) else value
 
     names = header.split()
     return Sheet(names, [[cell(record.get(name)) for name in names] for record in records])

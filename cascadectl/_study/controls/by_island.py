@@ -1,5 +1,6 @@
 """The paper's rule s.i: one λ for each island at each step, when trips are predictable."""
 
+import csv
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -165,4 +166,5 @@ def _from_item(where: str, item: Any) -> IslandShed:
 def _from_row(where: str, cells: dict[str, str]) -> IslandShed:
     if not cells["buses"]:
         raise InputError(f"{where}: the island has no buses.")
-    return IslandShed(tuple(cells["buses"].lstrip("'").split()), factor(where, cells["lambda"]))
+    buses = next(csv.reader([cells["buses"].lstrip("'")], delimiter=" ", skipinitialspace=True))
+    return IslandShed(tuple(buses), factor(where, cells["lambda"]))
