@@ -5,6 +5,10 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from cascadectl._arrays import Ints
+
 Names = tuple[str, ...]
 
 
@@ -14,7 +18,7 @@ class Combinations(Collection[Names]):
 
     singles: Sequence[Names]
     order: int
-    chosen: Collection[Sequence[int]] | None = None
+    chosen: Collection[Sequence[int]] | Ints | None = None
 
     def __len__(self) -> int:
         return math.comb(len(self.singles), self.order) if self.chosen is None else len(self.chosen)
@@ -22,7 +26,24 @@ class Combinations(Collection[Names]):
     def __iter__(self) -> Iterator[Names]:
         every = itertools.combinations(range(len(self.singles)), self.order)
         for indices in every if self.chosen is None else self.chosen:
-            yield tuple(name for index in indices for name in self.singles[index])
+            if self.order == 1:
+                yield self.singles[indices[0]]  # itself, since it may carry a label
+            else:
+                yield tuple(name for index in indices for name in self.singles[index])
 
     def __contains__(self, names: object) -> bool:
         return any(names == each for each in self)
+
+
+def drawn_sets(count: int, order: int, sample: int, seed: int) -> Ints:
+    """`sample` different sets of `order` indices below `count`, a row each, sorted."""
+    random, drawn = np.random.default_rng(seed), np.zeros(0, dtype=f"V{4 * order}")
+    while len(drawn) < sample:
+        # Big-endian, so that sets sort as their bytes do.
+        more = np.empty((max(sample - len(drawn), 1 + sample // 16), order), dtype=">u4")
+        for row in more:
+            row[:] = random.choice(count, order, replace=False)
+        more.sort(axis=1)
+        drawn = np.concatenate([drawn, more.view(drawn.dtype).ravel()])
+        drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])[:sample]]
+    return np.sort(drawn).view(">u4").reshape(sample, order)
