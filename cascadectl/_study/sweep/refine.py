@@ -1,0 +1,66 @@
+"""Running a sweep again with more effort: which rows to redo, and what to keep of them."""
+
+import math
+from typing import Any, NamedTuple
+
+from cascadectl._study.problem import Problem
+
+Record = dict[str, Any]
+
+# A bound this near is met.
+_MET = 1e-9
+
+
+class Effort(NamedTuple):
+    """What may stop a search. None is no limit."""
+
+    time_limit: float | None
+    max_flows: int | None
+    gap: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Effort":
+        seconds, settings = problem.time_limit, problem.settings
+        return cls(seconds if math.isfinite(seconds) else None, settings.max_flows, settings.gap)
+
+    def beyond(self, other: "Effort") -> set[str]:
+        """The limits that let a search go on where those of `other` stop it."""
+
+        def reach(effort: Effort) -> list[float]:
+            limits = (math.inf if limit is None else limit for limit in effort[:2])
+            return [*limits, -effort.gap]
+
+        both = zip(self._fields, reach(self), reach(other), strict=True)
+        return {name for name, ours, theirs in both if ours > theirs}
+
+
+def needs_work(record: Record | None, effort: Effort) -> bool:
+    if record is None or record["status"] != "stopped":
+        return record is None or record["status"] == "failed"
+    looser, cause = effort.beyond(Effort(*record["effort"])), record.get("stopped_by")
+    goes_further = cause in looser if cause in Effort._fields else bool(looser)
+    return goes_further and record["upper_bound"] - _objective(record) > effort.gap
+
+
+def better_of(old: Record | None, new: Record) -> Record:
+    """The better schedule of two searches, with the lower of their bounds."""
+    if old is None or old["status"] == "failed":
+        return new
+    if new["status"] == "failed":
+        failure = f"The earlier result stands, since refining it failed: {new['error']}"
+        return old | {"notes": list(dict.fromkeys([*old.get("notes", []), failure]))}
+    best = max(new, old, key=lambda record: (-_short_mw(record), _objective(record)))
+    bound = max(_objective(best), min(old["upper_bound"], new["upper_bound"]))
+    if bound - _objective(best) <= _MET:
+        return best | {"upper_bound": _objective(best), "status": "optimal", "stopped_by": None}
+    ending = {key: new[key] for key in ("effort", "stopped_by")}
+    return best | ending | {"upper_bound": bound, "status": "stopped"}
+
+
+def _objective(record: Record) -> float:
+    return record["yield"] if record.get("worth") is None else record["worth"]
+
+
+def _short_mw(record: Record) -> float:
+    """Floors come before worth."""
+    return round(sum(each["short_mw"] for each in record.get("shortfalls", ())), 6)

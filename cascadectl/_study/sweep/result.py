@@ -1,0 +1,121 @@
+"""From a sweep's records to its result: the ranked rows, the tallies and the notes."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from cascadectl._errors import counted
+from cascadectl._notes import collected, note
+from cascadectl._study.problem import Problem
+from cascadectl._study.result import Result
+from cascadectl._study.sweep.refine import Record
+from cascadectl._study.sweep.rows import SweepRow, row_from_json, row_json
+from cascadectl._study.sweep.stored import ranked
+from cascadectl._study.sweep.tallies import CutCount, LimitCount, Tallies, TripCount
+
+_NOTES_SHOWN = 20
+
+
+class Table(NamedTuple):
+    """The rows as result.json has them, and what a report must know before it reads any."""
+
+    records: Sequence[Record]
+    statuses: Counter[tuple[int, str]]  # by T and status
+    keys: set[str]  # that any row has
+    check_columns: dict[str, None]
+
+    @property
+    def horizons(self) -> list[int]:
+        return sorted({steps for steps, _ in self.statuses})
+
+    def total(self, wanted: str) -> int:
+        return sum(count for (_, status), count in self.statuses.items() if status == wanted)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Result):
+    """What `sweep` found: for each T, the failed outages and then the worst first."""
+
+    rows: Sequence[SweepRow]
+    trips: tuple[TripCount, ...]
+    notes: tuple[str, ...]
+    _problem: Problem = field(repr=False, compare=False)
+    _table: Table = field(repr=False, compare=False)
+    cuts: tuple[CutCount, ...] = ()
+    limits: tuple[LimitCount, ...] = ()
+    _brief = ("rows", "failed")
+
+    @property
+    def failed(self) -> int:
+        return self._table.total("failed")
+
+
+def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
+    tallies, notes, table = Tallies(), _RowNotes(), Table((), Counter(), set(), {})
+
+    def rows() -> Iterator[Record]:
+        for record in records:
+            tallies.add(record)
+            notes.add(record)
+            row = row_json(problem, record)
+            table.statuses[row["T"], row["status"]] += 1
+            table.keys.update(row)
+            table.check_columns.update(dict.fromkeys(row.get("checks", ())))
+            yield row
+
+    stored = ranked(rows())
+    notes.announce()
+    return Sweep(
+        stored.converted(partial(row_from_json, problem.recorded_settings())),
+        tallies.trips(),
+        collected(),
+        problem,
+        table._replace(records=stored),
+        tallies.cuts(),
+        tallies.limits(),
+    )
+
+
+def sweep_from_json(data: Record) -> Sweep:
+    """It has no problem, and no report can be made of it."""
+
+    def counts(kind: type, key: str) -> tuple[Any, ...]:
+        names = kind.__annotations__
+        return tuple(kind(*(each[name] for name in names)) for each in data.get(key, ()))
+
+    statuses = Counter((row["T"], row["status"]) for row in data["rows"])
+    return Sweep(
+        tuple(row_from_json(data["settings"], row) for row in data["rows"]),
+        counts(TripCount, "trips"),
+        tuple(data["notes"]),
+        None,  # type: ignore[arg-type]
+        Table(data["rows"], statuses, set(), {}),
+        counts(CutCount, "cuts"),
+        counts(LimitCount, "limits"),
+    )
+
+
+class _RowNotes:
+    """What workers noted: each text once, with the first outage that it is about."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+        self._counts = Counter[str]()
+        self._unshown = 0
+
+    def add(self, record: Record) -> None:
+        for text in record.get("notes", ()):
+            if text in self._first or len(self._first) < _NOTES_SHOWN:
+                self._first.setdefault(text, f"{record['outage']} at T = {record['T']}")
+                self._counts[text] += 1
+            else:
+                self._unshown += 1
+
+    def announce(self) -> None:
+        for text, first in self._first.items():
+            others = self._counts[text] - 1
+            note(f"{first}{f' and {others:,} more' * bool(others)}: {text}")
+        if self._unshown:
+            note(f"The rows of result.json hold {counted(self._unshown, 'more note')}.")

@@ -1,0 +1,68 @@
+"""One row of a sweep's table: as result.json has it, and as the API gives it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from cascadectl._io.schedule_file import Given
+from cascadectl._plan import BindingLimit, Plan, Shortfall
+from cascadectl._study.controls import CONTROLS, control_of
+from cascadectl._study.problem import Problem
+from cascadectl._study.sweep.refine import Record
+
+
+@dataclass(frozen=True, slots=True)
+class SweepRow:
+    """One outage at one T. A failed one has a reason and no numbers."""
+
+    outage: str
+    T: int
+    status: str  # "optimal", "stopped" or "failed"
+    elements: str = ""
+    yield_: float | None = None
+    upper_bound: float | None = None  # on the worth under priorities
+    no_control: float | None = None
+    validation_mean: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    # None under island control.
+    schedule: tuple[float, ...] | Plan | None = field(default=None, hash=False)
+    error: str | None = None
+    betting_ci_low: float | None = None
+    betting_ci_high: float | None = None
+    lost_mw: float | None = None
+    worth: float | None = None
+    contingency: str | None = None  # its name in a contingency list
+    limits: tuple[BindingLimit, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = ()
+    checks: Mapping[str, Any] = field(default_factory=dict, hash=False)  # by column
+    notes: tuple[str, ...] = ()
+
+
+_KEYS = {each.name.rstrip("_"): each.name for each in fields(SweepRow)}
+_ALWAYS = dict.fromkeys(list(_KEYS)[: list(_KEYS).index("error") + 1]) | {"elements": ""}
+_COPIED = "worth contingency limits shortfalls plans actions checks notes".split()  # noqa: SIM905
+
+
+def row_json(problem: Problem, record: Record) -> Record:
+    """From what a worker found. The keys after `error` are there only if they have a value."""
+    row = _ALWAYS | {key: record[key] for key in _ALWAYS if key in record}
+    if control_of(problem).is_by_island:
+        row["schedule"] = None
+    if validation := record.get("validation"):
+        row["validation_mean"] = validation["mean"]
+        ends = ("ci_low", "ci_high", "betting_ci_low", "betting_ci_high")
+        row |= {end: validation[end] for end in ends if end in validation}
+    if row["yield"] is not None:
+        row["lost_mw"] = max(0.0, round((1.0 - row["yield"]) * problem.model.demand_mw, 6))
+    return row | {key: record[key] for key in _COPIED if record.get(key) not in (None, "", [], {})}
+
+
+def row_from_json(settings: Record, row: Record) -> SweepRow:
+    values = {name: row[key] for key, name in _KEYS.items() if key in row}
+    if row["schedule"] is not None:
+        given = Given(row["outage"], row["schedule"], result=row | {"settings": settings})
+        values["schedule"] = CONTROLS[settings["control"]].read(given, {})[0]
+    for name, kind in (("limits", BindingLimit), ("shortfalls", Shortfall)):
+        values[name] = tuple(kind(**each) for each in row.get(name, ()))
+    return SweepRow(**values | {"notes": tuple(row.get("notes", ()))})
