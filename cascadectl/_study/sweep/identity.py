@@ -1,0 +1,114 @@
+"""What decides a sweep's results, and whether a folder was made under the same."""
+
+import hashlib
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints
+from cascadectl._errors import InputError, listing
+from cascadectl._grid.grid import Grid
+from cascadectl._settings import DEFAULTS
+from cascadectl._study.problem import Problem
+from cascadectl._study.sweep.combinations import Names
+from cascadectl._study.sweep.refine import Effort
+
+Identity = dict[str, Any]
+
+# A later run in the same folder may change these.
+_FREE = {"T", *Effort._fields}
+
+
+def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[int]) -> Identity:
+    """By content, not by path: a moved file resumes, and an edited one does not."""
+    settings, priorities = problem.recorded_settings(), problem.priorities
+    for name in ("case", "outage", "scenarios", "replications", "priorities"):
+        del settings[name]
+    return settings | {
+        "T": list(horizons),
+        **Effort.of(problem)._asdict(),
+        "outages": len(events),
+        "outages_sha256": _events_hash(events),
+        "grid_sha256": _grid_hash(problem),
+        "scenarios_sha256": hashlib.sha256(problem.sample.noise.given.tobytes()).hexdigest(),
+        "priorities_sha256": priorities
+        and _hash([priorities.weight, np.round(priorities.floor_mw, 4)]),
+    }
+
+
+def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid: Grid) -> None:
+    """A setting that the folder's release did not have stands at its default."""
+    if schema == 1:
+        ours = ours | {"grid_sha256": _wired_hash(grid, _netted_powers(grid))}
+    defaults = asdict(DEFAULTS) | {"check": []}
+    was = {name: theirs.get(name, defaults.get(name)) for name in ours | theirs}
+    differing = [name for name in was if name not in _FREE and was[name] != ours.get(name)]
+    if schema == 1 and set(differing) <= {"grid_sha256"} and (netted := _netted_buses(grid)):
+        raise InputError(
+            f"{folder}: an earlier release made this sweep, and at bus {listing(netted)} it netted "
+            "elements that inject against elements that draw. Each now counts in full, so its "
+            "yields are not those of this grid and cannot be resumed. Use another --out."
+        )
+    if not differing:
+        return
+    changes = [
+        f"other {name.removesuffix('_sha256')} data"
+        if name.endswith("_sha256")
+        else f"{name} was {was[name]}, now {ours.get(name)}"
+        for name in differing
+    ]
+    remedy = "Repeat the first command to resume it, or use another --out."
+    if schema == 1 and differing == ["grid_sha256"]:
+        remedy = (
+            "Either the case was edited, or the earlier release that made the sweep read it "
+            "wrongly, in a way that changes the yields. Use another --out."
+        )
+    raise InputError(
+        f"{folder}: it holds a sweep with other settings ({listing(changes)}). {remedy}"
+    )
+
+
+def _events_hash(events: Iterable[Names]) -> str:
+    """That of the list's repr, without building it."""
+    digest = hashlib.sha256(b"[")
+    for index, names in enumerate(events):
+        digest.update(f"{', ' * bool(index)}{names!r}".encode())
+    digest.update(b"]")
+    return digest.hexdigest()
+
+
+def _grid_hash(problem: Problem) -> str:
+    grid = problem.grid
+    dispatch = grid.dispatch
+    powers = [dispatch.generator_bus, dispatch.output_mw, dispatch.supply(), dispatch.demand()]
+    if problem.settings.ramp:
+        powers.append(np.nan_to_num(grid.case.generators.max_mw, posinf=-1.0))
+    return _wired_hash(grid, powers)
+
+
+def _wired_hash(grid: Grid, powers: Sequence[Floats | Ints]) -> str:
+    network = grid.network
+    wiring = network.from_bus, network.to_bus, network.in_service, network.reactance, network.shift
+    rounded = (np.round(each, 4) for each in (*powers, grid.limit_mw))
+    return _hash([*wiring, *rounded])
+
+
+def _hash(arrays: Sequence[Any]) -> str:
+    # Single precision, so that another machine's last digits do not look like another case.
+    return hashlib.sha256((np.concatenate(arrays).astype("<f4") + 0).tobytes()).hexdigest()
+
+
+def _netted_powers(grid: Grid) -> list[Floats]:
+    """The grid as schema 1 saw it."""
+    return [grid.dispatch.output_mw, grid.dispatch.load_mw, grid.dispatch.transfer_mw]
+
+
+def _netted_buses(grid: Grid) -> list[str]:
+    """Where schema 1, which summed each bus's loads and its sources, saw less demand."""
+    dispatch = grid.dispatch
+    seen = np.maximum(dispatch.load_mw, 0.0) + np.maximum(-dispatch.generation(), 0.0)
+    rows = np.flatnonzero(dispatch.demand() - seen > 1e-9 * grid.demand_mw)
+    return [grid.case.buses.labels[row] for row in rows]
