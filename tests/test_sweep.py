@@ -16,7 +16,7 @@ from pytest import approx
 
 import cascadectl
 
-LONG = ["sweep", "case118", "--T", "3", "--validate", "200", "--format", "csv"]
+LONG = ["sweep", "case118", "--T", "3", "--N", "10", "--validate", "20", "--format", "csv"]
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_a_sweep_ranks_what_solve_finds(undisturbed):
     yields = [round(float(row["yield"]), 9) for row in rows]
     assert len(rows) == 186 and yields == sorted(yields)
     for row in rows[::40]:
-        found = cascadectl.solve("case118", T=3, validate=200, outage=row["outage"])
+        found = cascadectl.solve("case118", T=3, N=10, validate=20, outage=row["outage"])
         alone = found.yield_, found.comparison[1].yield_, found.validation.mean
         assert [float(row[key]) for key in ("yield", "no_control", "validation_mean")] == approx(
             alone

@@ -29,7 +29,7 @@ from cascadectl._study.gap import Gap
 from cascadectl._study.result import Result
 from cascadectl._study.simulate import Simulation
 from cascadectl._study.solve import Solution
-from cascadectl._study.sweep.run import Sweep, SweepRow, TripCount
+from cascadectl._study.sweep.result import sweep_from_json
 from cascadectl._study.table import Table, TableRow
 
 Record = dict[str, Any]
@@ -125,12 +125,6 @@ def _flows(data: Record) -> Flows:
     return _built(Flows, data, branches=tuple(map(branch, data["branches"])))
 
 
-def _sweep(data: Record) -> Sweep:
-    return _built(
-        Sweep, data, rows=_each(SweepRow, data["rows"]), trips=_each(TripCount, data["trips"])
-    )
-
-
 _RESULTS: dict[str, Callable[[Record], Result]] = {
     "solve": _solution,
     "evaluate": lambda data: _built(Evaluation, data, **_common(data)),
@@ -138,7 +132,7 @@ _RESULTS: dict[str, Callable[[Record], Result]] = {
     "curve": _curve,
     "table": _table,
     "flow": _flows,
-    "sweep": _sweep,
+    "sweep": sweep_from_json,
 }
 
 

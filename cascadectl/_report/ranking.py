@@ -1,94 +1,142 @@
-"""The report of `sweep`."""
+"""The report of `sweep`. No part of it holds all the rows at once."""
 
-from collections import Counter
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from cascadectl._errors import counted
+from cascadectl._markdown import bullets, literal, markdown_table, paragraph, percent
 from cascadectl._report import phrases
-from cascadectl._report.document import (
-    Document,
-    Picture,
-    bullets,
-    literal,
-    markdown_table,
-    sheet_of,
-)
-from cascadectl._report.phrases import percent
-from cascadectl._study.sweep.run import Sweep
+from cascadectl._report.document import Document, Picture, Sheet, sheet_of
+from cascadectl._report.ranking_tallies import shortened, tally_blocks, tally_records
+from cascadectl._report.streaming import Streamed
+from cascadectl._study.controls import control_of
+from cascadectl._study.sweep.result import Sweep
+from cascadectl._study.sweep.rows import SweepRow
 
 _OUTAGES_SHOWN = 20
-_BRANCHES_SHOWN = 10
 _COLUMNS = (
     "outage yield upper_bound status T no_control validation_mean ci_low ci_high elements "
     "schedule error"
 )
+_PLANS = (
+    "Each plan is in plans.csv. To replay one, give evaluate or simulate the same case and "
+    "options, with result.json as --schedule and the row's --outage."
+)
 
 
 def sweep_document(sweep: Sweep) -> Document:
-    problem, horizons = sweep._problem, sorted({row.T for row in sweep.rows})
+    problem, table, tallies = sweep._problem, sweep._table, tally_records(sweep)
+    sheets = {"sweep": _sweep_sheet(sweep)}
+    sheets |= {name: sheet_of(records, header) for name, (header, records) in tallies.items()}
+    if control_of(problem).is_beyond_paper:
+        sheets["plans"] = _plans_sheet(sweep)
+    data = phrases.json_heading("sweep", problem, sweep.notes) | phrases.json_size(problem)
+    data |= {"T": table.horizons, "failed": sweep.failed, "rows": Streamed(table.records.__iter__)}
+    data |= {name: records for name, (_, records) in tallies.items()}
+    return Document(lambda: _blocks(sweep), sheets, data, sweep.notes, lambda: _pictures(sweep))
+
+
+def _sweep_sheet(sweep: Sweep) -> Sheet:
+    table, has_plans = sweep._table, control_of(sweep._problem).is_beyond_paper
+    further = ["betting_ci_low", "betting_ci_high", *["lost_mw"] * has_plans, "worth"]
+    columns = [*_COLUMNS.split(), *(name for name in further if name in table.keys)]
+    columns += ["short_mw"] * ("worth" in table.keys) + list(table.check_columns)
+    columns += ["contingency"] * ("contingency" in table.keys)
+
+    def cells(row: dict[str, Any]) -> list[Any]:
+        row = row | row.get("checks", {})
+        row["schedule"] = None if has_plans else " ".join(map(str, row["schedule"] or ()))
+        if "worth" in row:
+            row["short_mw"] = sum((each["short_mw"] for each in row.get("shortfalls", ())), 0.0)
+        return list(map(row.get, columns))
+
+    return Sheet(columns, Streamed(lambda: map(cells, table.records)))
+
+
+def _plans_sheet(sweep: Sweep) -> Sheet:
+    columns = " ".join(control_of(sweep._problem).columns).split()
+
+    def lines() -> Iterator[list[Any]]:
+        for row in sweep._table.records:
+            for action in row.get("actions", ()):
+                yield [row["outage"], row["T"], *map(action.get, columns)]
+
+    return Sheet(["outage", "T", *columns], Streamed(lines))
+
+
+def _first_rows(sweep: Sweep, steps: int) -> tuple[Sequence[SweepRow], Sequence[SweepRow]]:
+    """The first failed outages at one T, and the worst of the others."""
+    start = sum(count for (T, _), count in sweep._table.statuses.items() if steps > T)
+    solved = start + sweep._table.statuses[steps, "failed"]
+    stop = start + len(sweep.rows) // len(sweep._table.horizons)
+    return (
+        sweep.rows[start : min(solved, start + _OUTAGES_SHOWN)],
+        sweep.rows[solved : min(stop, solved + _OUTAGES_SHOWN)],
+    )
+
+
+def _pictures(sweep: Sweep) -> list[Picture]:
+    from cascadectl._report.ranking_plot import ranking
+
+    table = sweep._table
+    for steps in reversed(table.horizons):
+        if worst := _first_rows(sweep, steps)[1]:
+            named = {row.outage for row in worst}
+            earlier = range(table.horizons.index(steps) * len(sweep.rows) // len(table.horizons))
+            others = [
+                sweep.rows[place]
+                for place, row in zip(earlier, table.records, strict=False)
+                if row["outage"] in named and row["status"] != "failed"
+            ]
+            count = table.statuses[steps, "optimal"] + table.statuses[steps, "stopped"]
+            return [ranking(worst, others, count, control_of(sweep._problem).noun)]
+    return []
+
+
+def _blocks(sweep: Sweep) -> list[str]:
+    problem, horizons = sweep._problem, sweep._table.horizons
     size = f"T = {', '.join(map(str, horizons))}, "
     size += "deterministic" if problem.settings.deterministic else f"N = {problem.count:,}"
     outages = f"each of {len(sweep.rows) // len(horizons):,} in turn"
-    tally = Counter(row.status for row in sweep.rows)
+    proved, stopped = map(sweep._table.total, ("optimal", "stopped"))
+    advice = (
+        " To refine the stopped ones, run it again in this folder with a higher --time-limit or "
+        "--max-flows, or a smaller --gap."
+    )
     blocks = [
         *phrases.opening("Sweep", problem, outages, size),
-        f"{tally['optimal']:,} proved optimal, {tally['stopped']:,} stopped early, "
-        f"{tally['failed']:,} failed. All are in sweep.csv.",
+        paragraph(
+            f"{proved:,} proved optimal, {stopped:,} stopped early, {sweep.failed:,} failed. "
+            f"All are in sweep.csv.{advice * bool(stopped)}"
+        ),
     ]
-    if failed := [row for row in sweep.rows if row.status == "failed"]:
-        lines = (
-            literal(f"{row.outage}, T = {row.T}: {row.error}") for row in failed[:_OUTAGES_SHOWN]
-        )
-        blocks += [f"## {counted(len(failed), 'failure')}", bullets(lines)]
+    if control_of(problem).is_beyond_paper:
+        blocks.append(paragraph(_PLANS))
+    if failed := [row for steps in horizons for row in _first_rows(sweep, steps)[0]]:
+        lines = (f"{row.outage}, T = {row.T}: {row.error}" for row in failed[:_OUTAGES_SHOWN])
+        blocks += [f"## {counted(sweep.failed, 'failure')}", bullets(map(literal, lines))]
     for steps in horizons:
-        blocks += _horizon(sweep, steps)
-    records = [{key.rstrip("_"): value for key, value in asdict(row).items()} for row in sweep.rows]
-    trips = [asdict(count) for count in sweep.trips]
-    sheets = {
-        "sweep": sheet_of(records, _COLUMNS),
-        "trips": sheet_of(trips, "branch T no_control schedule"),
-    }
-    data = phrases.json_heading("sweep", problem, sweep.notes) | phrases.json_size(problem)
-    data |= {"T": horizons, "failed": sweep.failed, "rows": records, "trips": trips}
-
-    def pictures() -> list[Picture]:
-        from cascadectl._report import plots
-
-        return [plots.ranking(sweep)] if len(failed) < len(sweep.rows) else []
-
-    return Document(blocks, sheets, data, sweep.notes, pictures)
-
-
-def _horizon(sweep: Sweep, steps: int) -> list[str]:
-    grid = sweep._problem.grid
-    solved = [row for row in sweep.rows if steps == row.T and row.status != "failed"]
-    worst = [
-        [
-            literal(row.elements),
-            percent(row.yield_),
-            percent(row.validation_mean),
-            percent(row.no_control),
-            row.status if row.status == "optimal" else f"stopped, bound {percent(row.upper_bound)}",
-        ]
-        for row in solved[:_OUTAGES_SHOWN]
-    ]
-    header = ["Outage", "Yield", "Fresh", "No control", "Status"]
-    blocks = [f"## The worst outages at T = {steps}", markdown_table(header, worst)]
-    row_of = {label: row for row, label in enumerate(grid.case.branches.labels)}
-    trips = [
-        [
-            literal(
-                grid.branch_name(row_of[count.branch]) if count.branch in row_of else count.branch
-            ),
-            f"{count.no_control:.1f}",
-            f"{count.schedule:.1f}",
-        ]
-        for count in [count for count in sweep.trips if steps == count.T][:_BRANCHES_SHOWN]
-    ]
-    if trips:
-        blocks += [
-            f"## The branches that trip most often at T = {steps}",
-            "In how many of the outages each trips, on average over the scenarios:",
-            markdown_table(["Branch", "No control", "With the schedules"], trips),
-        ]
+        blocks += _worst(sweep, steps) + tally_blocks(sweep, steps)
     return blocks
+
+
+def _worst(sweep: Sweep, steps: int) -> list[str]:
+    if not (rows := _first_rows(sweep, steps)[1]):
+        return []
+    columns = {
+        "Outage": [shortened(row.contingency or row.elements) for row in rows],
+        "Lost, MW": [f"{row.lost_mw:,.1f}" for row in rows],
+        "Yield": [percent(row.yield_) for row in rows],
+        "Fresh": [percent(row.validation_mean) for row in rows],
+        "No control": [percent(row.no_control) for row in rows],
+        "Worth": [percent(row.worth) for row in rows],
+        "Worth's bound" if sweep._problem.priorities else "Bound": [
+            percent(row.upper_bound) if row.status == "stopped" else "proved" for row in rows
+        ],
+        "Relays": [percent(row.checks.get("relay_yield")) for row in rows],
+    }
+    if columns["Fresh"] == columns["Yield"]:
+        del columns["Fresh"]
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    table = markdown_table(list(columns), list(zip(*columns.values(), strict=True)))
+    return [f"## The worst outages at T = {steps}", table]

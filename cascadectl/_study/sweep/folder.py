@@ -1,73 +1,146 @@
-"""A sweep's folder: its settings, its lock, and a file for each finished outage."""
+"""A sweep's folder: its settings, its lock, and its finished outages."""
 
 import json
+import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
-from cascadectl._errors import InputError, listing
+from cascadectl._errors import InputError
 from cascadectl._io.study_file import check_schema
 from cascadectl._io.text import read_json
 from cascadectl._io.writing import make_folder, write_file, writing
-from cascadectl._study.monitor import log
-from cascadectl._study.sweep.task import Record, Task
+from cascadectl._notes import note
+from cascadectl._study.problem import Problem
+from cascadectl._study.sweep.identity import Identity, check_same
+from cascadectl._study.sweep.refine import Effort, Record
+from cascadectl._study.sweep.scratch import Scratch
+from cascadectl._study.sweep.task import Task
 from cascadectl._version import SCHEMA, __version__
 
 MANIFEST = "sweep.json"
 _LOCK = ".lock"
-_SOLVED_KEYS = {"elements", "yield", "upper_bound", "no_control", "schedule", "validation", "trips"}
+_RECORDS = re.compile(r"(\d{7})-T\d+(?:-run(\d+))?\.jsonl?")
+# What `write_files` leaves of a sweep's own files if the process is killed.
+_UNFINISHED = re.compile(
+    rf"\.({_RECORDS.pattern}|(sweep|result|\.cascadectl-files)\.json|report\.(md|html)|ranking\.png"
+    r"|(sweep|trips|plans|cuts|limits)\.csv)\.\d+\.part"
+)
+_SOLVED = {
+    "elements": str,
+    "yield": float,
+    "upper_bound": float,
+    "no_control": float,
+    "schedule": list,
+    "validation": dict | None,
+    "trips": dict,
+}
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """Files of records, one a line. None is ever replaced: a later run's record supersedes."""
 
-    def _file(self, task: Task) -> Path:
-        return self.path / "outages" / f"{task.number:07d}-T{task.T}.json"
+    def __init__(self, path: Path, first_effort: Effort) -> None:
+        self.path, self._first_effort = path, first_effort
+        self.damaged: list[str] = []
+        self._run = 1
+        self._index = Scratch("records (T, number, run, text, PRIMARY KEY (T, number))")
+        with os.scandir(path / "outages") as entries:
+            for entry in entries:
+                if named := _RECORDS.fullmatch(entry.name):
+                    run = int(named[2] or 1)
+                    self._run = max(self._run, run + 1)
+                    self._add(self._read(Path(entry.path), int(named[1])), run)
 
-    def save(self, task: Task, record: Record) -> None:
-        write_file(self._file(task), json.dumps(record).encode())
+    def save(self, finished: Sequence[tuple[Task, Record]]) -> None:
+        lines = [
+            (task.T, task.number, json.dumps(record | {"number": task.number}))
+            for task, record in finished
+        ]
+        steps, number, _ = lines[0]
+        run, ending = f"-run{self._run}" * (self._run > 1), "jsonl" if len(lines) > 1 else "json"
+        path = self.path / "outages" / f"{number:07d}-T{steps}{run}.{ending}"
+        write_file(path, "".join(f"{text}\n" for *_, text in lines).encode())
+        self._add(iter(lines), self._run)
 
     def load(self, task: Task) -> Record | None:
         """None if the task has no usable record."""
-        path = self._file(task)
-        if not path.exists():
+        query = "SELECT text FROM records WHERE T = ? AND number = ?"
+        if (found := self._index.run(query, task.T, task.number)) is None:
             return None
+        record: Record = {"effort": self._first_effort} | json.loads(found[0])
+        return record if record["outage"] == "+".join(task.names) else None
+
+    def horizons(self) -> list[int]:
+        return [steps for (steps,) in self._index.rows("SELECT DISTINCT T FROM records")]
+
+    def _add(self, lines: Iterator[tuple[int, int, str]], run: int) -> None:
+        self._index.run_for_each(
+            "INSERT INTO records (T, number, text, run) VALUES (?, ?, ?, ?) "
+            "ON CONFLICT (T, number) "
+            "DO UPDATE SET text = excluded.text, run = excluded.run WHERE excluded.run >= run",
+            ((*line, run) for line in lines),
+        )
+
+    def _read(self, path: Path, first: int) -> Iterator[tuple[int, int, str]]:
         try:
-            record = read_json(path, [])
-            if record["outage"] == "+".join(task.names) and (
-                record["status"] == "failed" or record.keys() >= _SOLVED_KEYS
-            ):
-                return record
-        except (InputError, KeyError, TypeError):
-            pass
-        log.warning("%s is damaged, so that outage is solved again.", path)
+            text = path.read_text("utf-8-sig", "replace")
+        except OSError:
+            text = ""
+        lines = text.splitlines() if path.suffix == ".jsonl" else [text]
+        usable = [(record, line) for line in lines if (record := _parsed(line))]
+        if len(usable) < max(1, len(lines)):
+            self.damaged.append(str(path))
+        return ((record["T"], record.get("number", first), line) for record, line in usable)
+
+
+def _parsed(text: str) -> Record | None:
+    try:
+        record = json.loads(text)
+        kinds: dict[str, Any] = {"outage": str, "T": int}
+        kinds |= {"failed": {}, "optimal": _SOLVED, "stopped": _SOLVED}[record["status"]]
+        is_whole = all(isinstance(record[key], kind) for key, kind in kinds.items())
+        return record if is_whole and isinstance(record.get("number", 1), int) else None
+    except (ValueError, LookupError, TypeError, RecursionError):
         return None
 
 
 @contextmanager
-def opened(path: Path, identity: dict[str, Any], case: str | None) -> Iterator[Folder]:
+def opened(path: Path, identity: Identity, problem: Problem) -> Iterator[Folder]:
     """Hold a folder for one sweep. `identity` is all that decides the sweep's results."""
     make_folder(path)
     manifest = path / MANIFEST
-    foreign = [each.name for each in path.iterdir() if each.name in ("result.json", "outages")]
-    if foreign and not manifest.exists():
-        raise InputError(f"{path}: it holds {foreign[0]} from something else. Use another --out.")
+    taken = [name for name in (MANIFEST, "result.json", "outages") if os.path.lexists(path / name)]
+    if taken and not manifest.is_file():
+        raise InputError(f"{path}: it holds {taken[0]} from something else. Use another --out.")
     with writing(path / _LOCK):
         lock = (path / _LOCK).open("a")
     with lock:
         _acquire(lock, path)
-        if manifest.exists():
-            _check_same(manifest, identity)
-        else:
-            content = {"schema": SCHEMA, "version": __version__, "case": case, "sweep": identity}
-            write_file(manifest, json.dumps(content, indent=2).encode())
+        if not manifest.exists():
+            content = {"schema": SCHEMA, "version": __version__, "case": problem.case_name}
+            write_file(manifest, json.dumps(content | {"sweep": identity}, indent=2).encode())
+        schema, first = _read_manifest(manifest)
+        check_same(path, schema, first, identity, problem.grid)
         make_folder(path / "outages")
-        for leftover in (*path.glob(".*.part"), *path.glob("outages/.*.part")):
-            leftover.unlink()
-        yield Folder(path)
+        for leftover in chain(path.glob(".*.part"), path.glob("outages/.*.part")):
+            if _UNFINISHED.fullmatch(leftover.name):
+                leftover.unlink()
+        effort = Effort(first.get("time_limit"), first.get("max_flows"), first.get("gap", 0.0))
+        yield Folder(path, effort)
+
+
+def _read_manifest(manifest: Path) -> tuple[int, Identity]:
+    stored = read_json(manifest, [])
+    first = stored.get("sweep") if isinstance(stored, dict) else None
+    if not isinstance(first, dict) or "outages_sha256" not in first:
+        raise InputError(f"{manifest}: not a sweep's settings. Use another --out.")
+    check_schema(manifest, stored.get("schema"))
+    return stored["schema"], first
 
 
 def _acquire(lock: IO[str], path: Path) -> None:
@@ -84,24 +157,4 @@ def _acquire(lock: IO[str], path: Path) -> None:
     except (BlockingIOError, PermissionError):
         raise InputError(f"{path}: in use by another sweep. Wait, or use another --out.") from None
     except OSError as error:
-        log.warning("%s cannot be locked (%s); run only one sweep in it.", path, error.strerror)
-
-
-def _check_same(manifest: Path, identity: dict[str, Any]) -> None:
-    stored = read_json(manifest, [])
-    if not isinstance(stored, dict) or not isinstance(stored.get("sweep"), dict):
-        raise InputError(f"{manifest}: not a sweep's settings. Use another --out.")
-    check_schema(manifest, stored.get("schema"))
-    theirs = stored["sweep"]
-    # Keys that a later release adds are absent here, and stand at their defaults.
-    if differing := [name for name in theirs if theirs[name] != identity.get(name)]:
-        changes = [
-            f"other {name.removesuffix('_sha256')} data"
-            if name.endswith("_sha256")
-            else f"{name} was {theirs[name]}, now {identity.get(name)}"
-            for name in differing
-        ]
-        raise InputError(
-            f"{manifest.parent}: it holds a sweep with other settings ({listing(changes)}). "
-            "Repeat the first command to resume it, or use another --out."
-        )
+        note(f"{path} cannot be locked ({error.strerror}); run only one sweep in it.")

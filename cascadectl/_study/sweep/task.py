@@ -1,20 +1,23 @@
 """What a worker does with one outage."""
 
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cascadectl._errors import CascadectlError
-from cascadectl._grid.outage import Elements
+from cascadectl._notes import collecting
+from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
-from cascadectl._study.evaluate import validated
-from cascadectl._study.optimum import optimise
-from cascadectl._study.playing import play
+from cascadectl._study.controls.interface import Control
+from cascadectl._study.monitor import Monitor, monitor, monitored
+from cascadectl._study.optimum import Optimum, optimise
+from cascadectl._study.playing import Played, play
 from cascadectl._study.problem import Problem
+from cascadectl._study.sweep.refine import Effort, Record
+from cascadectl._study.validation import validated
 from cascadectl._version import SCHEMA
-
-Record = dict[str, Any]
 
 
 class Task(NamedTuple):
@@ -23,18 +26,25 @@ class Task(NamedTuple):
     T: int
 
 
-class Job(NamedTuple):
-    """What all the tasks of a sweep share."""
+@dataclass(frozen=True)
+class Job:
+    """What all the tasks of a sweep share. Each worker prepares its own on first use."""
 
     problem: Problem
-    elements: Elements
+
+    @cached_property
+    def control(self) -> Control:
+        return control_of(self.problem).for_outages(self.problem)
 
 
 def run_task(job: Job, task: Task) -> Record:
-    try:
-        return _heading(task) | _solve(job, task)
-    except Exception as error:  # one outage must not end the sweep
-        return failure(task, error)
+    with monitored(Monitor()), collecting(quiet=True) as notes:
+        try:
+            record = _heading(task) | _solve(job, task)
+        except Exception as error:  # one outage must not end the sweep
+            record = failure(task, error)
+        _stop_if_interrupted()
+    return record | {"notes": notes} if notes else record
 
 
 def failure(task: Task, error: BaseException) -> Record:
@@ -46,25 +56,52 @@ def _heading(task: Task) -> Record:
     return {"schema": SCHEMA, "outage": "+".join(task.names), "T": task.T}
 
 
+def _stop_if_interrupted() -> None:
+    """A search cut short by Ctrl-C must be neither validated nor saved as done."""
+    if monitor().interrupt.is_set():
+        raise KeyboardInterrupt
+
+
 def _solve(job: Job, task: Task) -> Record:
-    problem = job.problem.after(task.names, job.elements.event(task.names)).changed(T=task.T)
-    optimum = optimise(problem, tally=True)
-    labels, count = problem.grid.case.branches.labels, problem.count
-    alone = play(problem.states(), (1.0,) * (task.T - 1), count, tally=True)
-    unchecked, controlled = alone.trips, optimum.played.trips
-    assert unchecked is not None and controlled is not None
-    validation = validated(problem, optimum.schedule)
-    return {
-        "elements": problem.event.describe(problem.grid),
+    event = job.problem.elements.event(task.names)
+    problem = job.problem.after(task.names, event).changed(T=task.T)
+    optimum = optimise(problem, tally=True, control=job.control)
+    _stop_if_interrupted()
+    schedule, played = optimum.schedule, optimum.played
+    alone = play(problem.states(), (1.0,) * (task.T - 1), problem.count, tally=True)
+    validation = validated(problem, schedule, played)
+    record = {
+        "elements": event.describe(problem.grid),
         "status": optimum.status,
-        "yield": optimum.played.mean,
+        "stopped_by": optimum.stopped_by,
+        "effort": Effort.of(problem),
+        "yield": played.mean,
         "upper_bound": optimum.upper_bound,
         "no_control": alone.mean,
-        "schedule": control_of(problem).to_json(optimum.schedule),
-        "validation": asdict(validation) if validation else None,
-        # By branch, the share of scenarios in which it trips: without control, and with.
-        "trips": {
-            labels[row]: [float(unchecked[row] / count), float(controlled[row] / count)]
-            for row in np.flatnonzero(unchecked + controlled)
-        },
+        "schedule": job.control.to_json(schedule),
+        "validation": vars(validation) if validation else None,
+        "trips": _trip_shares(problem, alone, played),
+        "checks": check_columns(run_checks(problem, schedule, played)),
+    }
+    return record | _plan(job.control, problem, optimum) if job.control.is_beyond_paper else record
+
+
+def _trip_shares(problem: Problem, alone: Played, controlled: Played) -> dict[str, list[float]]:
+    """By branch, the share of scenarios in which it trips: without control, and with."""
+    assert alone.trips is not None and controlled.trips is not None
+    labels, rows = problem.grid.case.branches.labels, np.flatnonzero(alone.trips + controlled.trips)
+    shares = np.column_stack([alone.trips[rows], controlled.trips[rows]]) / problem.count
+    return {labels[row]: both for row, both in zip(rows.tolist(), shares.tolist(), strict=True)}
+
+
+def _plan(control: Control, problem: Problem, optimum: Optimum) -> Record:
+    actions = control.records(problem, optimum.schedule, optimum.played)
+    return {
+        "worth": optimum.played.worth,
+        "limits": list(map(vars, optimum.limits)),
+        "shortfalls": list(map(vars, optimum.shortfalls)),
+        "actions": [each for each in actions if each["action"] != "none"],
+        "plans": control.more_json(problem, optimum.schedule).get("plans")
+        if problem.delay
+        else None,
     }

@@ -1,144 +1,151 @@
-"""Running tasks in this process, in local processes, or on a Dask scheduler."""
+"""Running tasks in this process or in local ones."""
 
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
+import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from itertools import islice
+from pathlib import Path
+from shutil import rmtree
 
-from cascadectl._errors import CascadectlError, InputError
-from cascadectl._study.monitor import Monitor, monitored
-from cascadectl._study.sweep.task import Job, Record, Task, failure, run_task
+from cascadectl._errors import CascadectlError
+from cascadectl._io.writing import writing
+from cascadectl._notes import note
+from cascadectl._study.sweep.batches import (
+    Backlog,
+    Batch,
+    Finished,
+    Results,
+    completed,
+    done_soon,
+    run_batch,
+)
+from cascadectl._study.sweep.refine import Record
+from cascadectl._study.sweep.task import Job, failure
 
-Results = Generator[tuple[Task, Record], None, None]
+# Windows cannot wait on more processes at once.
+_MOST_ON_WINDOWS = 61
+
+Submit = Callable[[Batch], Future[list[Record]]]
 
 _worker_job: list[Job] = []
 
 
-def run_here(job: Job, tasks: Iterator[Task]) -> Results:
-    for task in tasks:
-        quiet = Monitor()
-        with monitored(quiet):
-            record = run_task(job, task)
-        if quiet.interrupt.is_set():  # a search cut short by Ctrl-C must not be saved as done
-            raise KeyboardInterrupt
-        yield task, record
+def run_here(job: Job, backlog: Backlog) -> Results:
+    while batch := backlog.take():
+        yield backlog.settle(batch, run_batch(job, batch))
 
 
-def run_in_processes(job: Job, tasks: Iterator[Task], count: int) -> Results:
+def pool_size(wanted: int) -> int:
+    if sys.platform == "win32" and wanted > _MOST_ON_WINDOWS:
+        note(f"Windows allows {_MOST_ON_WINDOWS} worker processes, so {wanted} are not used.")
+        return _MOST_ON_WINDOWS
+    return wanted
+
+
+def run_in_processes(job: Job, backlog: Backlog, count: int) -> Results:
     """When a worker dies, the tasks then under way run again alone, to find the one at fault."""
-    while suspects := (yield from _until_a_worker_dies(job, tasks, count)):
-        for task in suspects:
-            with _pool(job, 1) as pool:
-                if pool.submit(os.getpid).exception():
-                    raise CascadectlError(
-                        "Worker processes cannot start. In a script, call sweep under "
-                        "`if __name__ == '__main__':`, or give jobs=1."
-                    )
-                future = pool.submit(_run_in_worker, task)
-                died = CascadectlError("its worker process died; was it out of memory?")
-                yield task, failure(task, died) if future.exception() else future.result()
+    count = pool_size(count)
+    with tempfile.TemporaryDirectory(prefix="cascadectl-") as folder:
+        # Through a pipe, each worker would hold up the next until it had loaded its libraries.
+        parcel = Path(folder, "job")
+        with writing(parcel):
+            parcel.write_bytes(pickle.dumps(job))
+        while suspects := (yield from _until_a_worker_dies(parcel, backlog, count)):
+            while suspects:
+                yield from _one_by_one(parcel, suspects)
 
 
 def _until_a_worker_dies(
-    job: Job, tasks: Iterator[Task], count: int
-) -> Generator[tuple[Task, Record], None, list[Task]]:
-    suspects: list[Task] = []
-    with _pool(job, count) as pool:
-
-        def submit(task: Task) -> Future[Record]:
-            try:
-                return pool.submit(_run_in_worker, task)
-            except BrokenProcessPool as error:
-                lost: Future[Record] = Future()
-                lost.set_exception(error)
-                return lost
-
-        for task, future in _completed(submit, tasks, lambda: 0 if suspects else 2 * count):
+    parcel: Path, backlog: Backlog, count: int
+) -> Generator[Finished, None, Batch]:
+    suspects: Batch = []
+    with _pool(parcel, count) as submit:
+        for batch, future in completed(submit, backlog, lambda: 0 if suspects else 2 * count):
             if future.exception():
-                suspects.append(task)
+                suspects.extend(batch)
             else:
-                yield task, future.result()
+                yield backlog.settle(batch, future.result())
     return suspects
 
 
-def run_on_dask(job: Job, tasks: Iterator[Task], address: str) -> Results:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install cascadectl with its extra, '.[cluster]'."
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers: {error}") from None
-    with client:
-        # As a task and not scattered data, so that the scheduler can make it again if it is lost.
-        shared = client.submit(lambda: job, pure=False)
-        executor = client.get_executor(pure=False)
-
-        def submit(task: Task) -> Future[Record]:
-            return executor.submit(run_task, shared, task)
-
-        def room() -> int:
-            return 4 + 2 * sum(client.nthreads().values())
-
-        try:
-            for task, future in _completed(submit, tasks, room):
-                try:
-                    yield task, future.result()
-                except KilledWorker as error:
-                    yield task, failure(task, error)
-        except Exception as error:
+def _one_by_one(parcel: Path, suspects: Batch) -> Results:
+    """Take tasks off the list until one kills its worker."""
+    with _pool(parcel, 1) as submit:
+        if _outcome(submit([])) is None:
             raise CascadectlError(
-                f"--scheduler {address}: the cluster failed ({type(error).__name__}: {error}). "
-                "Check that it is up and that its workers have this release of cascadectl. "
-                "Finished outages are saved."
-            ) from None
+                "Worker processes cannot start. In a script, call sweep under "
+                "`if __name__ == '__main__':`, or give jobs=1."
+            )
+        while suspects:
+            task = suspects.pop()
+            if (records := _outcome(submit([task]))) is None:
+                died = CascadectlError("its worker process died; was it out of memory?")
+                yield [(task, failure(task, died))]
+                return
+            yield [(task, records[0])]
 
 
-def _completed(
-    submit: Callable[[Task], Future[Record]], tasks: Iterator[Task], room: Callable[[], int]
-) -> Iterator[tuple[Task, Future[Record]]]:
-    """Keep only a few tasks under way, so that memory does not grow with the sweep."""
-    running: dict[Future[Record], Task] = {}
-    while True:
-        running |= {submit(task): task for task in islice(tasks, max(0, room() - len(running)))}
-        if not running:
-            return
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), future
+def _outcome(future: Future[list[Record]]) -> list[Record] | None:
+    while not done_soon([future]):
+        pass
+    return None if future.exception() else future.result()
 
 
 @contextmanager
-def _pool(job: Job, count: int) -> Iterator[ProcessPoolExecutor]:
+def _pool(parcel: Path, count: int) -> Iterator[Submit]:
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, context, _start_worker, (job,))
+    pool = ProcessPoolExecutor(count, context, _start_worker, (parcel,))
+
+    def submit(batch: Batch) -> Future[list[Record]]:
+        try:
+            with _interrupt_deferred():
+                return pool.submit(_run_in_worker, batch)
+        except BrokenProcessPool as error:
+            lost: Future[list[Record]] = Future()
+            lost.set_exception(error)
+            return lost
+
     try:
-        yield pool
+        yield submit
     finally:
         for process in set(multiprocessing.active_children()) - others:
             process.kill()  # workers write nothing, and may be a minute from finishing
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(job: Job) -> None:
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """A worker started meanwhile inherits this, so Ctrl-C does not break into its imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker(parcel: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _worker_job.append(job)
 
     def leave_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
+            rmtree(parcel.parent, ignore_errors=True)
             os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
+    _worker_job.append(pickle.loads(parcel.read_bytes()))
 
 
-def _run_in_worker(task: Task) -> Record:
-    return run_task(_worker_job[0], task)
+def _run_in_worker(batch: Batch) -> list[Record]:
+    return run_batch(_worker_job[0], batch)
