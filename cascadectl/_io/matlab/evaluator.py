@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascadectl._io.matlab import syntax, values
+from cascadectl._io.matlab import indexing, syntax, values
 from cascadectl._io.matlab.columns import COLUMNS
 from cascadectl._io.matlab.functions import FUNCTIONS, number
 from cascadectl._io.matlab.parser import parse
@@ -97,10 +97,10 @@ class _Evaluator:
         if old is OPAQUE or not isinstance(value, np.ndarray):
             owner[name] = OPAQUE
         elif deleting:
-            owner[name] = self._spend(values.delete(values.array(old), indices))
+            owner[name] = self._spend(indexing.delete(values.array(old), indices))
         else:
-            new = owner[name] = values.put(values.array(old), indices, value)
-            if new is not old or len(indices) == 1 or any(i is values.ALL for i in indices):
+            new = owner[name] = indexing.put(values.array(old), indices, value)
+            if new is not old or len(indices) == 1 or any(i is indexing.ALL for i in indices):
                 self._spend(new, 0.1)
 
     def _slot(self, target: Expression) -> tuple[dict[str, Value], str]:
@@ -145,7 +145,7 @@ class _Evaluator:
                 indices = self._indices(matrix, arguments)
                 if matrix is OPAQUE:
                     return OPAQUE
-                return self._spend(values.take(values.array(matrix), indices))
+                return self._spend(indexing.take(values.array(matrix), indices))
             case syntax.Operation("&&" | "||" as symbol, (left, right)):
                 first = values.is_true(self._value(left))
                 decided = first == (symbol == "||")
@@ -162,7 +162,7 @@ class _Evaluator:
         for place, argument in enumerate(arguments):
             self._ends.append(shape[0] * shape[1] if len(arguments) == 1 else shape[min(place, 1)])
             whole = isinstance(argument, syntax.Name) and argument.name == ":"
-            indices.append(values.ALL if whole else self._spend(self._value(argument)))
+            indices.append(indexing.ALL if whole else self._spend(self._value(argument)))
             self._ends.pop()
         return indices
 
