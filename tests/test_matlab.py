@@ -1,16 +1,19 @@
 """The MATLAB that case files use: what is read, and what is refused."""
 
+import gzip
 import random
 
 import numpy as np
 import pytest
 import scipy.io
-from helpers import TRIANGLE, TRIANGLE_FLOWS, case_text, run
+from helpers import ROOT, TRIANGLE, TRIANGLE_FLOWS, case_text, run
 from pytest import approx
 
 import cascadectl
 from cascadectl._io.matlab.evaluator import evaluate
+from cascadectl._io.matpower import read_mat
 
+OCTAVE_TEXT = ROOT / "tests" / "octave_text.mat"  # TRIANGLE and one value of each type, by 7.3
 CLEAN = case_text(*TRIANGLE)
 NEXT_LINE = CLEAN.count("\n") + 1
 KILOWATTS = CLEAN.replace("\t60\t", "\t60000\t").replace("\t30\t", "\t30000\t")
@@ -37,6 +40,12 @@ SAME = {
     "deleted": WITH_SPARE + "mpc.branch(4, :) = [];",
     "if": WITH_SPARE + "fix = 0;\nif fix\n unknown(mpc)\nelseif ~fix\n mpc.branch(4,11) = 0;\nend",
     "return": CLEAN + "disp('read');\nreturn;\nmpc.bus(2, 3) = 0;",
+    "mask": KILOWATTS + "k = mpc.bus(:, 3) > 0; k(1) = 1; mpc.bus(k, 3) = mpc.bus(k, 3) / 1e3;",
+    "empty selection": CLEAN + "new = mpc.branch(mpc.branch(:, 6) > 500, :); new(:, 11) = 1;\n"
+    "mpc.branch = [mpc.branch; new];",
+    "sparse": CLEAN + "mpc.A = sparse([1; 1], [4; 5], [1; 1], 1, 9e6); mpc.bus = sparse(mpc.bus);",
+    "toggle": CLEAN + "mpc = toggle_dcline(mpc, 'on');",
+    "named field": KILOWATTS + "f = 'bus'; mpc.(f)(:, 3) = mpc.(f)(:, 3) / 1e3; clear f",
     "copy": CLEAN + "other = mpc; other.bus(2, 3) = 0; t = mpc.bus; t(3, 3) = 0;",
 }
 REFUSED = {
@@ -60,6 +69,19 @@ REFUSED = {
     "x = 'abc": "never closed",
     "%{\nx = 1": "never closed",
     "x = [1 2 3 4 5 6 0,5;];": "decimal commas",
+    "k = 2; mpc.bus(2, 3) = ++k;": "'++' changes a variable in Octave",
+    "k = 2; mpc.bus(2, 3) = k-- + 1;": "'--' changes a variable in Octave",
+    "k = rand(1);\nif k > 2, mpc.bus(2, 3) = 0; end": "'rand' is not a variable",
+    "k = rand(1);\nt.a = [1 k];\nmpc.gen(:, 2) = t.a(1);": "'rand' is not a variable",
+    "mpc.dcline = my_links();": "'my_links' is not a variable",
+    "mpc.shunt = my_loads();": "'my_loads' is not a variable",
+    "mpc(2).bus = 1;": "not supported",
+    "my_script": "'my_script' is not a variable",
+    "mpc.log = upper(evalc('mpc.bus(2, 3) = 0'));": "'evalc' is not a variable",
+    "x = ~NaN;": "neither true nor false",
+    "x(end + 1) = 1;": "'x' does not exist yet",
+    "s = 'ab'; for k = 1:99, s = [s s]; end": "more than 50,000,000 elements",
+    "for a = 1:1e6, mpc.x = ones(9000); end": "computes far more",
     "function y = sqrt(x)": "redefines 'sqrt'",
 }
 
@@ -108,10 +130,64 @@ def test_what_is_not_understood_is_refused_with_its_line(statement, tmp_path):
         ("[1; 2]; x(4) = 9", [[1], [2], [0], [9]]),
         ("sum([1 2; 3 4])", [[4, 6]]),
         ("1 < 2 && ~0 || unknown", [[1]]),
+        # The rest are Octave 7.3's values; see benchmarks/octave.py.
+        ("[mod(0.3, 0.1), rem(0.9, 0.3), mod(-1, 3), rem(-1, 3)]", [[0, 0, 2, -1]]),
+        ("[sind(180), cosd(90), round(0.49999999999999994)]", [[0, 0, 0]]),
+        ("isfield(struct('a', 1), {'b', 'a'})", [[False, True]]),
+        ("[true false]; x(2) = 5; y = [7 8]; x = y(x)", [[7, 8]]),
+        ("[7 8]; x = x(max([true false], false))", [[7]]),
+        ("0:0.1:0.3; x = x(end) == 0.3", [[True]]),
+        ("numel(0:1:2.99999999999)", [[3]]),
+        ("0; if 1 | [], x = 1; end", [[1]]),
+        ("[size(find(0)), size([zeros(0, 3); zeros(0, 3)])]", [[0, 0, 0, 3]]),
+        ("size(max(zeros(3, 0)))", [[1, 0]]),
+        ("zeros(0, 3); x(:, 5) = 1; x = size(x)", [[0, 5]]),
+        ("[]; x(:, 2) = [1 2]", [[0, 1], [0, 2]]),
+        ("full(sparse([1 1], [2 2], [3 4]))", [[0, 7]]),
+        ("[1 2]; c = {x}; x(1) = 5; x = c{1}", [[1, 2]]),
     ],
 )
 def test_expressions_mean_what_they_do_in_matlab(text, value):
     assert evaluate(f"x = {text}")[1]["x"].tolist() == value
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "mpc.created = datestr(now);",
+        "mpc.gencost = [2 0 0 2 1 0; 2 0 0 3 1 1 0];",
+        "mpc.z = 1 + 2i; mpc.w = 2 * mpc.z;",
+        "mpc.f = @(x) x.^2; mpc.g = {@sin, 1};",
+        "mpc.owner(2).name = 'b';",
+        "[folder, ~] = fileparts(mfilename('fullpath'));",
+        "fprintf('%s', mfilename);",
+    ],
+)
+def test_what_the_grid_does_not_depend_on_only_gets_a_note(statement, tmp_path):
+    (tmp_path / "a.m").write_text(CLEAN + statement)
+    result = cascadectl.flow(tmp_path / "a.m")
+    assert [branch.flow_mw for branch in result.branches] == approx(TRIANGLE_FLOWS)
+    assert f"Line {NEXT_LINE} could not be followed" in result.notes[0]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: data.replace(b"\n", b"\r\n")])
+def test_what_octave_saves_by_default(pack, tmp_path):
+    (tmp_path / "a.mat").write_bytes(pack(OCTAVE_TEXT.read_bytes()))
+    assert flows(tmp_path / "a.mat") == approx(TRIANGLE_FLOWS)
+    case = read_mat(tmp_path / "a.mat")
+    assert case.buses.names == ("Øst", "# name: bus", "it's")
+    assert case.constraints[0].matrix.toarray().tolist() == [[0, 0, 0, 0.01]]
+
+
+def test_an_octave_file_cut_anywhere_is_whole_or_refused(tmp_path):
+    data, refused = OCTAVE_TEXT.read_bytes(), 0
+    for size in range(0, len(data), 7):
+        (tmp_path / "a.mat").write_bytes(data[:size])
+        try:
+            assert read_mat(tmp_path / "a.mat").branches.in_service.tolist() == [True] * 3
+        except cascadectl.InputError as error:
+            refused += "a.mat" in str(error)
+    assert refused > len(data) / 8
 
 
 @pytest.mark.parametrize("as_struct", [True, False])

@@ -12,7 +12,7 @@ from cascadectl._io.matlab.tokens import MatlabError, Tokens
 
 MAX_NESTING = 40
 
-_LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~=", ":", "+ -", "* / .* ./")
+_LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~=", ":", "+ -", "* / .* ./ \\")
 _PRECEDENCE = {symbol: level for level, row in enumerate(_LEVELS) for symbol in row.split()}
 _PREFIXES = {"-": "negate", "+": "keep", "~": "not"}
 _SEPARATORS = {"newline", ";", ","}
@@ -74,6 +74,10 @@ class _Parser:
         ends = {"eof": "end of file", "newline": "end of line"}
         return MatlabError(f"unexpected {ends.get(token.kind, repr(token.text[:30]))}", token.line)
 
+    def _doubled(self) -> MatlabError:
+        cause = f"'{self._kind * 2}' changes a variable in Octave but not in MATLAB"
+        return MatlabError(cause, self._tokens.current.line)
+
     def _skip_separators(self) -> None:
         while self._kind in _SEPARATORS:
             self._tokens.take()
@@ -129,18 +133,22 @@ class _Parser:
             self._tokens.take()
             return [syntax.Return(first.line)]
         left = self._expression()
-        if isinstance(left, syntax.Name) and self._kind == "name":
-            if left.name == "clear" and self._at_word("all"):
-                self._tokens.take()
-            elif left.name in _COMMANDS:
-                while self._accept("name"):
-                    pass
-                return []
+        if left == syntax.Name("clear") and self._kind != "=":
+            words = self._words()
+            return [syntax.Clear(first.line, () if words in (("all",), ("variables",)) else words)]
+        if isinstance(left, syntax.Name) and left.name in _COMMANDS and self._words():
+            return []
         if not self._accept("="):
             return [syntax.Assign(first.line, (), left)]
         several = isinstance(left, syntax.Matrix) and len(left.rows) == 1
         targets = tuple(left.rows[0][1]) if isinstance(left, syntax.Matrix) and several else (left,)
         return [syntax.Assign(first.line, targets, self._expression())]
+
+    def _words(self) -> tuple[str, ...]:
+        words = []
+        while self._kind == "name":
+            words.append(self._tokens.take().text)
+        return tuple(words)
 
     def _if(self, line: int) -> syntax.If:
         branches: list[tuple[Expression, list[Statement]]] = []
@@ -162,9 +170,12 @@ class _Parser:
         left = self._unary()
         while (level := _PRECEDENCE.get(symbol := self._kind, -1)) >= lowest:
             signed = symbol in "+-" and self._tokens.current.spaced
-            if self._in_matrix and signed and not self._tokens.space_follows():
+            if self._in_matrix and signed and not self._tokens.next_character().isspace():
                 break  # [1 -2] has two elements, [1 - 2] and [1-2] have one
             self._tokens.take()
+            doubled = symbol in "+-" and self._kind == symbol and not self._tokens.current.spaced
+            if doubled and self._tokens.next_character() in " \t+-":
+                raise self._doubled()
             operands = [left, self._expression(level + 1)]
             if symbol == ":" and self._accept(":"):
                 operands.append(self._expression(level + 1))
@@ -173,6 +184,8 @@ class _Parser:
 
     def _unary(self, is_exponent: bool = False) -> Expression:
         if self._kind in _PREFIXES:
+            if self._kind != "~" and self._tokens.next_character() == self._kind:
+                raise self._doubled()
             symbol = _PREFIXES[self._tokens.take().kind]
             if symbol == "not" and self._in_matrix and self._kind in (",", "]"):
                 return syntax.Name("~")
@@ -193,9 +206,12 @@ class _Parser:
             if self._in_matrix and self._tokens.current.spaced:
                 break
             if self._accept("."):
-                value = syntax.Field(value, self._expect("name"))
-            elif self._kind in ("(", "{"):
-                value = syntax.Apply(value, self._arguments())
+                name = (
+                    self._primary() if self._kind == "(" else syntax.Literal(self._expect("name"))
+                )
+                value = syntax.Field(value, name)
+            elif (opener := self._kind) in ("(", "{"):
+                value = syntax.Apply(value, self._arguments(), opener == "{")
             else:
                 break
         return value
@@ -211,13 +227,18 @@ class _Parser:
         return tuple(arguments)
 
     def _primary(self) -> Expression:
+        if self._accept("@"):
+            return self._handle()
         if self._kind not in ("number", "text", "name", "(", "[", "{"):
             raise self._unexpected()
         token = self._tokens.take()
         if token.kind == "number":
             if self._kind in ("name", "number") and not self._tokens.current.spaced:
                 word = token.text + self._tokens.current.text
-                raise MatlabError(f"'{word[:30]}' is not a real number", token.line)
+                cause = f"'{word[:30]}' is not a real number"
+                if self._tokens.take().text in ("i", "j"):
+                    return syntax.Foreign(cause)
+                raise MatlabError(cause, token.line)
             return syntax.Literal(np.array([[float(token.text.lower().replace("d", "e"))]]))
         if token.kind == "text":
             return syntax.Literal(token.text[1:-1].replace(token.text[0] * 2, token.text[0]))
@@ -230,12 +251,18 @@ class _Parser:
             self._expect(")")
             return value
 
+    def _handle(self) -> syntax.Foreign:
+        with self._nested(self._in_matrix):
+            if self._kind == "(":
+                self._arguments()
+            return syntax.Foreign("a function handle is not supported", (self._expression(),))
+
     def _matrix(self, is_cell: bool, line: int) -> syntax.Matrix:
-        closer = "}" if is_cell else "]"
+        closer, kind = ("}", syntax.Cells) if is_cell else ("]", syntax.Literal)
         rows: list[tuple[int, list[Expression]]] = []
         while True:
             plain = self._tokens.plain_rows(is_cell)
-            rows += [(first, [syntax.Literal(block)]) for first, block in plain]
+            rows += [(first, [kind(block)]) for first, block in plain]
             start = self._tokens.current.line
             cells: list[Expression] = []
             while self._kind not in ("newline", ";", closer):

@@ -1,5 +1,6 @@
 """The tree that the parser builds and the evaluator walks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ class Name:
 @dataclass(frozen=True)
 class Field:
     owner: "Expression"
-    name: str
+    name: "Expression"  # text
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Apply:
 
     target: "Expression"
     arguments: tuple["Expression", ...]
+    braces: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,53 @@ class Matrix:
     is_cell: bool
 
 
-Expression = Literal | Name | Field | Apply | Operation | Matrix
+@dataclass(frozen=True)
+class Cells:
+    """Whole rows of a cell array."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """What can be parsed but has no value here, such as a function handle."""
+
+    cause: str
+    parts: tuple["Expression", ...] = ()
+
+
+Expression = Literal | Name | Field | Apply | Operation | Matrix | Cells | Foreign
+
+
+def path_of(target: Expression) -> list[str]:
+    """A target's variable and fields, as far as they are spelled out."""
+    chain = [target]
+    while isinstance(part := chain[0], Field | Apply):
+        chain.insert(0, part.owner if isinstance(part, Field) else part.target)
+    path = []
+    for part in chain:
+        match part:
+            case Name(name) | Field(_, Literal(str(name))):
+                path.append(name)
+            case _:
+                break
+    return path
+
+
+def names_in(node: Expression) -> Iterator[str]:
+    waiting = [node]
+    while waiting:
+        match waiting.pop():
+            case Name(name):
+                yield name
+            case Field(owner, field):
+                waiting += [owner, field]
+            case Apply(target, arguments):
+                waiting += [target, *arguments]
+            case Operation(_, parts) | Foreign(_, parts):
+                waiting += parts
+            case Matrix(rows):
+                waiting += [cell for _, row in rows for cell in row]
 
 
 @dataclass(frozen=True)
@@ -69,7 +117,13 @@ class Return:
     line: int
 
 
-Statement = Assign | If | For | Return
+@dataclass(frozen=True)
+class Clear:
+    line: int
+    names: tuple[str, ...]  # none for all
+
+
+Statement = Assign | If | For | Return | Clear
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Floats
+from cascadectl._arrays import Floats, Records
 
 
 class MatlabError(Exception):
@@ -14,6 +14,10 @@ class MatlabError(Exception):
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
         self.line = line
+
+
+class Unsupported(MatlabError):
+    """It may be good MATLAB, but it is not followed here."""
 
 
 class Token(NamedTuple):
@@ -29,7 +33,7 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?)"
     r"|(?P<name>[A-Za-z][A-Za-z0-9_]*+)"
     r"|(?P<newline>\n)"
-    r"|(?P<operator>\.[*/^']|[=~!<>]=|&&|\|\||[-+*/^<>=~!&|:;,.()\[\]{}'])"
+    r"|(?P<operator>\.[*/^']|[=~!<>]=|&&|\|\||[-+*/^<>=~!&|:;,.()\[\]{}'@\\])"
 )
 _TEXT = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""")
 _ENDS_A_VALUE = {"number", "name", "text", ")", "]", "}", "'", ".'"}
@@ -37,7 +41,7 @@ _BLOCK_ROWS = 4096
 _BLOCK_MARK = re.compile(r"[ \t]*+[%#]([{}])[ \t]*+")
 _ROW_END = r"(?:;(?:[ \t]*+(?:[%#][^\n]*+)?\n)?|(?:[%#][^\n]*+)?\n)"
 _NUMBER_ROW = re.compile(r"([-+0-9.eE \t,InfNa]*+)" + _ROW_END)
-_TEXT_ROW = re.compile(r"([ \t]*+'[^'\n]*+'[ \t]*+)" + _ROW_END)
+_TEXT_ROW = re.compile(r"[ \t]*+'([^'\n]*+)'[ \t]*+" + _ROW_END)
 
 
 class Tokens:
@@ -52,21 +56,23 @@ class Tokens:
         self._scan(taken.kind in _ENDS_A_VALUE)
         return taken
 
-    def space_follows(self) -> bool:
-        return self.text[self._position : self._position + 1].isspace()
+    def next_character(self) -> str:
+        return self.text[self._position : self._position + 1]
 
-    def plain_rows(self, of_text: bool = False) -> list[tuple[int, Floats]]:
+    def plain_rows(self, of_text: bool = False) -> list[tuple[int, Records]]:
         """From the start of a row, consume the rows that hold literals only.
 
         Nearly all of a large case is such rows, and tokens would be far slower. Returns blocks of
-        numbers with their first lines; text is dropped.
+        numbers, or columns of cells, with their first lines.
         """
         start = position = self.current.start
-        line, size, blocks = self.current.line, 1, []
+        line, size, blocks = self.current.line, 1, list[tuple[int, Records]]()
         while size and (rows := self._match_rows(position, size, of_text)):
-            cells = [] if of_text else [row[1] for row in rows if row[1].strip()]
+            cells = [row[1] for row in rows if of_text or row[1].strip()]
             try:
-                if cells:
+                if of_text:
+                    blocks.append((line, np.array(cells, dtype=object)[:, None]))
+                elif cells:
                     first = next(row for row in rows if row[1].strip())
                     first_line = line + self.text.count("\n", position, first.start())
                     blocks.append((first_line, _numbers(cells, first_line)))

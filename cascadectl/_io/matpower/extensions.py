@@ -13,6 +13,9 @@ from cascadectl._io.matlab.values import Unknown
 from cascadectl._io.matpower import names, opf_data
 from cascadectl._io.matpower.table import BRANCH, Table, matrix_of, require_known
 
+_EQUIPMENT = "shunt storage switch pst dcbus busdc dcbranch branchdc dcconv convdc bus3p line3p"
+FIELDS = tuple(_EQUIPMENT.split())
+
 _STANDARD = "version baseMVA bus gen branch dcline gencost areas gentype genfuel"
 _RESULTS = "order x mu om mm var lin nle nli qdc nlc cost raw g dg et f success iterations"
 _DCSIMSEP_WORK = "bus_i B relay event"
@@ -91,8 +94,11 @@ class Extensions:
             if name not in _HARMLESS and name not in self._read and _holds_table(value)
         ]
         if rest:
+            noun, verb, past = (
+                ("table", "is", "was") if len(rest) == 1 else ("tables", "are", "were")
+            )
             self._notes.append(
-                f"The table {listing(rest, 20)} is not part of the model and was left out."
+                f"The {noun} {listing(rest, 20)} {verb} not part of the model and {past} left out."
             )
 
     def _table(self, name: str, columns: dict[str, int]) -> Table | None:
@@ -176,7 +182,7 @@ def _holds_table(value: Any) -> bool:
     if isinstance(value, Mapping):
         return any(map(_holds_table, value.values())) or sum(map(_is_number, value.values())) > 1
     if isinstance(value, np.ndarray) and value.dtype == object:
-        return any(not isinstance(cell, str) for cell in value.flat)
+        return any(isinstance(cell, np.ndarray) and cell.size for cell in value.flat)
     if isinstance(value, np.ndarray):
         return value.size > 1 and value.dtype.kind in "biufc"
     return sparse.issparse(value) or (isinstance(value, Unknown) and value.is_table)

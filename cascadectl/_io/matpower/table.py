@@ -25,8 +25,8 @@ def matrix_of(value: Any) -> Floats | None:
         value = value.toarray()
     if not isinstance(value, np.ndarray) or value.ndim != 2:
         return None
-    if value.dtype.kind == "c" and not value.imag.any():
-        value = value.real
+    if value.dtype.kind == "c":  # which is a fault only in a column that is used
+        value = np.where(value.imag == 0, value.real, np.nan)
     return value.astype(float) if value.dtype.kind in "biuf" or not value.size else None
 
 
