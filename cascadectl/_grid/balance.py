@@ -157,7 +157,7 @@ def _references(case: Case, island: Ints, notes: list[str]) -> Ints:
     generating = np.zeros(len(island), dtype=bool)
     generating[_plant_buses(case)] = True
     references = np.flatnonzero(buses.is_reference & generating)
-    idle = np.flatnonzero(buses.is_reference & buses.in_service & ~generating)
+    idle = np.flatnonzero(buses.is_reference & ~generating & np.isin(island, island[generating]))
     if len(idle):
         names = listing([buses.labels[bus] for bus in idle])
         notes.append(f"Reference bus {names} has no generator in service and takes no mismatch.")
@@ -186,16 +186,17 @@ def _note_mismatch(
     case: Case, given: Dispatch, takers: Ints, taken: Floats, notes: list[str]
 ) -> None:
     generators = case.generators
-    total = max(float(given.demand().sum()), 1e-12)
+    total = float(given.demand().sum())
     after = given.output_mw[takers] + taken
     # A feeder's source is often written as 0 MW and meant to carry everything.
     open_ended = (given.output_mw[takers] == 0) & (taken > 0) & (after <= generators.max_mw[takers])
-    absurd = (np.abs(taken) > _ABSURD_MISMATCH * total) & ~open_ended
+    absurd = (np.abs(taken) > _ABSURD_MISMATCH * total + _ROUNDING_MW) & ~open_ended
     if absurd.any():
         moved = float(np.abs(taken[absurd]).sum())
         names = listing([case.buses.labels[bus] for bus in generators.bus[takers[absurd]]])
+        share = f"{moved / total:.0%} of demand" if total else "with no demand"
         notes.append(
-            f"Reference bus {names} takes a mismatch of {moved:,.1f} MW, {moved / total:.0%} of "
-            "demand, so the case's generation is probably not a dispatch. "
+            f"Reference bus {names} takes a mismatch of {moved:,.1f} MW, {share}, "
+            "so the case's generation is probably not a dispatch. "
             "Use --dispatch opf or --dispatch scale."
         )
