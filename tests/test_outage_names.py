@@ -24,7 +24,8 @@ def grid(tmp_path):
         buses=replace(case.buses, names=("Saint-Denis", "Le Bourg-Neuf", "Mill", "Twin Falls")),
         branches=replace(case.branches, names=BRANCHES),
         generators=replace(case.generators, names=("Mill",)),
-        identifiers={"_9f-2c": ("branch:1",), "3-4:2": ("branch:5",), "3-4:BL": ("branch:6",)},
+        identifiers={"Twin Falls": ("branch:4",)}
+        | {"_9f-2c": ("branch:1",), "3-4:2": ("branch:5",), "3-4:BL": ("branch:6",)},
     )
     return build_grid(case, GridOptions())
 
@@ -64,6 +65,7 @@ def test_names(name, event, grid):
     [
         ("Twin", "several elements. Choose from branch:5, branch:6"),
         ("Mill", "Choose from bus:3, gen:1"),
+        ("Twin Falls", "Choose from branch:4, bus:4"),
         ("Nort Tie", "Did you mean North Tie"),
         ("bus:Mil", "Did you mean bus:Mill"),
         ("_9f-2d", "Did you mean _9f-2c"),

@@ -64,9 +64,8 @@ class ElementNames:
     def get(self, name: str) -> Group | None:
         """Likewise, but spaces count, and None takes the place of an error."""
         if name not in self._found:
-            for index in (self._labels, self._identifiers):
-                if groups := index.get(name):
-                    return groups[0] if len(groups) == 1 else None
+            if groups := self._labels.get(name) or self._identified(name):
+                return groups[0] if len(groups) == 1 else None
             group = self._circuit(name) or self._joining(name)
             if not group and len(groups := self._names.get(name)) == 1:
                 group = groups[0]
@@ -134,6 +133,23 @@ class ElementNames:
         indexes = self._labels, self._identifiers, self._names
         return max((name.count("+") for index in indexes for name in index.exact), default=0)
 
+    def _identified(self, name: str) -> list[Group]:
+        """With any other element whose name is this identifier."""
+        groups = self._identifiers.get(name)
+        inside = {element for group in groups for element in group}
+        namesakes = self._names.exact.get(name, []) if groups else []
+        return groups + [group for group in namesakes if group[0] not in inside]
+
+    def _of_any_kind(self, name: str) -> list[Group]:
+        """line:1 and bus:1 for 1, where labels are made of the file's names."""
+        labels = [f"{kind}:{name}" for kind in self._kinds] if self._case.identifiers else []
+        groups = [(label, group) for label in labels for group in self._labels.get(label)]
+        return [group for label, group in groups if _folded(self.label(group[0])) == _folded(label)]
+
+    @cached_property
+    def _kinds(self) -> list[str]:
+        return sorted({label.partition(":")[0] for label in self._labels.exact})
+
     def _is_known(self, name: str) -> bool:
         """Also where it is ambiguous, which is no reason to read it as several names."""
         return bool(self.get(name) or self._names.get(name))
@@ -188,11 +204,11 @@ class ElementNames:
         if group := self.get(name):
             return group
         indexes = self._labels, self._identifiers, self._names
-        if groups := next(filter(None, (index.get(name) for index in indexes)), None):
+        groups = self._labels.get(name) or self._identified(name) or self._names.get(name)
+        if groups := groups or self._of_any_kind(name):
             choices = ["+".join(map(self.label, group)) for group in groups]
-            raise self.error(
-                name, f"it names several elements. Choose from {listing(choices, 10)}."
-            )
+            cause = "it names several elements" if groups[1:] else "its kind is missing"
+            raise self.error(name, f"{cause}. Choose from {listing(choices, 10)}.")
         known = [known for index in indexes for known in index.exact]
         pairs = sorted(self._pairs(name), key=lambda pair: [*map(self._bus, pair[:2])].count(None))
         if pairs and (
@@ -206,9 +222,8 @@ class ElementNames:
             near = suggestion(name, (each for each in known if each.startswith(f"{kind}:")))
             span = f"The case has {same_kind[0]} to {same_kind[-1]}."
             raise self.error(name, f"no such element. {span}{near}")
-        kinds = sorted({label.partition(":")[0] for label in self._labels.exact})
         fault = "no element has this name" if self._case.identifiers else "not understood"
-        hint = f"This case has the kinds {', '.join(kinds)}.{suggestion(name, known)}"
+        hint = f"This case has the kinds {', '.join(self._kinds)}.{suggestion(name, known)}"
         raise self.error(name, f"{fault}. {_FORMS} {hint}")
 
     def _why_no_branch(self, one: str, other: str, circuit: str | None) -> str:
