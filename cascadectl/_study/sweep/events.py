@@ -7,8 +7,6 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from cascadectl._errors import InputError, listing
 from cascadectl._grid.element_names import Element
 from cascadectl._grid.grid import Grid
@@ -16,7 +14,7 @@ from cascadectl._grid.outage import Elements
 from cascadectl._io.formats.table import needing_extra
 from cascadectl._io.outage_list import read_outage_list, split_cells, split_event
 from cascadectl._notes import announce
-from cascadectl._study.sweep.combinations import Combinations
+from cascadectl._study.sweep.combinations import Combinations, drawn_sets
 
 MAX_EVENTS = 1_000_000
 _MAX_ORDER = 1_000
@@ -45,13 +43,8 @@ def choose_events(
             f"--outages {outages} gives more than {MAX_EVENTS:,} outages. Draw some with --sample."
         )
     if sample is None or sample >= total:
-        return singles if order == 1 else Combinations(singles, order)
-    random, drawn = np.random.default_rng(seed), set[tuple[int, ...]]()
-    while len(drawn) < sample:
-        drawn.add(tuple(sorted(random.choice(len(singles), order, replace=False).tolist())))
-    if order == 1:  # as they are, with any labels
-        return [singles[index] for (index,) in sorted(drawn)]
-    return Combinations(singles, order, sorted(drawn))
+        return Combinations(singles, order)
+    return Combinations(singles, order, drawn_sets(len(singles), order, sample, seed))
 
 
 def _singles(grid: Grid, outages: Selection) -> tuple[list[Names], int]:
