@@ -1,0 +1,130 @@
+"""From pypowsybl's tables to a Case."""
+
+import math
+from typing import Any
+
+from cascadectl._errors import InputError
+from cascadectl._grid.case import LARGEST, Case
+from cascadectl._io.formats.builder import Branch, Builder, Generator, Load
+from cascadectl._io.formats.powsybl.branches import BranchReader
+from cascadectl._io.formats.powsybl.buses import Row, Topology, name_of, rows, spellings
+
+_BASE_MVA = 100.0
+
+
+def case_from_network(source: str, network: Any, notes: list[str]) -> Case:
+    if len(network.get_dc_nodes()):
+        raise InputError(
+            f"{source}: it has a DC grid of nodes and converters, which cannot be read. "
+            "HVDC lines between two stations can."
+        )
+    case = Builder(source, _BASE_MVA, notes)
+    topology = Topology(case, network)
+    BranchReader(case, network, topology).add_all()
+    _add_loads(case, network, topology)
+    machines = _add_generators(case, network, topology)
+    _choose_slacks(case, network, topology, machines)
+    _add_hvdc(case, network, topology)
+    return case.case()
+
+
+def _add_loads(case: Builder, network: Any, topology: Topology) -> None:
+    stranded = []
+    for load in rows(network.get_loads(all_attributes=True)):
+        bus, is_on = topology.find(load)
+        if is_on:
+            case.loads.append(Load(f"load {load['id']}", bus, load["p0"]))
+        elif load["connected"] and load["p0"]:
+            stranded.append(name_of(load) or load["id"])
+    case.note(stranded, "load", "at a node that no branch reaches: left out")
+    for view in topology.views:
+        if view["fictitious_p0"]:
+            what = f"the fictitious load of {view['id']}"
+            case.loads.append(Load(what, case.row(view["id"], what), view["fictitious_p0"]))
+    shunts = rows(network.get_shunt_compensators())
+    lossy = [name_of(shunt) or shunt["id"] for shunt in shunts if shunt["bus_id"] and shunt["g"]]
+    case.note(lossy, "shunt", "with a conductance: left out, as in pypowsybl's DC flow")
+
+
+def _add_generators(case: Builder, network: Any, topology: Topology) -> dict[str, Generator]:
+    machines = {}
+    for table in (network.get_generators, network.get_batteries):
+        for element in rows(table(all_attributes=True)):
+            bus, is_on = topology.find(element)
+            limits = [
+                math.copysign(math.inf, limit) if abs(limit) > LARGEST else limit
+                for limit in (element["min_p"], element["max_p"])
+            ]
+            machine = Generator(
+                element["id"], bus, element["target_p"], limits[0], limits[1], is_on
+            )
+            machine.name, machines[element["id"]] = name_of(element), machine
+            case.identify(spellings(element["id"]), case.add_generator(machine))
+            case.buses[bus].holds_voltage |= is_on and element.get("voltage_regulator_on", False)
+    return machines
+
+
+def _choose_slacks(
+    case: Builder, network: Any, topology: Topology, machines: dict[str, Generator]
+) -> None:
+    """The file's, one to an island: its slack terminal, or its first reference priority."""
+    named = [
+        (machines.get(each["element_id"]), case.row(each["bus_id"], "the slack"))
+        for each in rows(network.get_extensions("slackTerminal"))
+        if each["bus_id"]
+    ]
+    for each in rows(
+        network.get_extensions("referencePriorities").sort_values("priority", kind="stable")
+    ):
+        if each["priority"] > 0 and (machine := machines.get(each["id"])) and machine.in_service:
+            named.append((machine, machine.bus))
+    generating = {machine.bus for machine in case.generators if machine.in_service}
+    served, added = set(), []
+    for machine, bus in named:
+        if (island := topology.views[bus]["synchronous_component"]) in served:
+            continue
+        served.add(island)
+        case.buses[bus].is_reference = True
+        if machine:
+            machine.is_slack = True
+        elif bus not in generating:
+            case.add_generator(Generator("the slack", bus, 0.0, -math.inf, math.inf, name="slack"))
+            added.append(case.buses[bus].label)
+    case.note(added, "slack bus", "with no generator: one was added to take the mismatch")
+
+
+def _add_hvdc(case: Builder, network: Any, topology: Topology) -> None:
+    tables = network.get_lcc_converter_stations, network.get_vsc_converter_stations
+    stations = {row["id"]: row for table in tables for row in rows(table(all_attributes=True))}
+    droops = {
+        row["id"]: row for row in rows(network.get_extensions("hvdcAngleDroopActivePowerControl"))
+    }
+    fixed, emulated = [], []
+    for line in rows(network.get_hvdc_lines()):
+        ends = [stations[line[f"converter_station{side}_id"]] for side in "12"]
+        (start, is_on), (end, is_also_on) = map(topology.find, ends)
+        if not (is_on and is_also_on):
+            continue
+        name, droop = name_of(line) or line["id"], droops.get(line["id"], {})
+        islands = {topology.views[bus]["synchronous_component"] for bus in (start, end)}
+        if droop.get("enabled") and droop["droop"] and len(islands) == 1:
+            reactance = case.base_mva / math.degrees(droop["droop"])  # droop is in MW a degree
+            branch = Branch(line["id"], start, end, reactance, name=name)
+            branch.shift_deg = -droop["p0"] / droop["droop"]
+            case.identify(spellings(line["id"]), case.add_branch(branch))
+            emulated.append(name)
+        else:
+            if not line["converters_mode"].startswith("SIDE_1_RECTIFIER"):
+                start, end, ends = end, start, ends[::-1]
+            what = f"HVDC line {line['id']}"
+            sent, received = line["target_p"], _received(line, *ends)
+            case.links.append((Load(what, start, sent), Load(what, end, -received)))
+            fixed.append(name)
+    case.note(fixed, "HVDC line", "taken as fixed injections that cannot trip, less their losses")
+    case.note(emulated, "HVDC line", "emulating AC: taken as a branch with no limit and no losses")
+
+
+def _received(line: Row, rectifier: Row, inverter: Row) -> float:
+    power = line["target_p"] * (1 - rectifier["loss_factor"] / 100)
+    power -= line["r"] * (power / line["nominal_v"]) ** 2
+    return power * (1 - inverter["loss_factor"] / 100)
