@@ -40,6 +40,11 @@ FORMATS = (
     Format("MATPOWER", "matpower", (".m", ".mat"), (), "builtins.dict"),
     PANDAPOWER,
     Format("PSS/E", "psse", (".raw", ".rawx")),
+    Format("PyPSA", "pypsa", (".nc",), ("buses.csv",), "pypsa.Network", ("snapshot",)),
+    Format("CGMES", "powsybl", (".zip", ".xml"), ("*.xml", "*.zip", "*/*_EQ*.xml")),
+    Format("UCTE", "powsybl", (".uct",)),
+    Format("XIIDM", "powsybl", (".xiidm", ".iidm", ".xiidm.gz", ".xiidm.bz2")),
+    Format("pypowsybl", "powsybl", class_name="pypowsybl.Network"),
 )
 # fmt: on
 

@@ -1,0 +1,259 @@
+"""CGMES, UCTE and XIIDM against pypowsybl's own DC flow."""
+
+import gzip
+import io
+import math
+import re
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pypowsybl
+import pytest
+from helpers import run
+from peers import powsybl_flows
+from pytest import approx
+
+from cascadectl._grid.grid import GridOptions, build_grid
+from cascadectl._grid.outage import Elements
+from cascadectl._io.formats import archives
+from cascadectl._io.sources import loaded
+
+KV = {"A": 400.0, "B": 380.0, "C": 220.0, "D": 20.0}
+
+
+def at(bus, side=""):
+    return {f"voltage_level{side}_id": f"V{bus}", f"bus{side}_id": bus}
+
+
+def made():
+    """A mesh with three windings, a shifter, an HVDC line and a boundary."""
+    n = pypowsybl.network.create_empty("made")
+    n.create_substations(id=["S1", "S2"], name=["Hill", "Town"])
+    for bus, kv in KV.items():
+        station = "S1" if bus == "A" else "S2"
+        n.create_voltage_levels(
+            id=f"V{bus}", substation_id=station, topology_kind="BUS_BREAKER", nominal_v=kv
+        )
+        n.create_buses(id=bus, name=f"Bus {bus}", voltage_level_id=f"V{bus}")
+    for name, x in (("L1", 30.0), ("L2", 50.0), ("L3", 10.0)):
+        n.create_lines(
+            id=name, name=f"Hill - Town {name[1]}", r=1.0, x=x, **at("A", 1), **at("B", 2)
+        )
+    n.update_lines(id="L3", connected2=False)
+    n.create_2_windings_transformers(
+        id="T",
+        r=0.1,
+        x=20.0,
+        g=0.0,
+        b=0.0,
+        rated_u1=400.0,
+        rated_u2=225.0,
+        **at("B", 1),
+        **at("C", 2),
+    )
+    legs = {
+        "rated_u1": 390.0,
+        "rated_u2": 220.0,
+        "rated_u3": 21.0,
+        "x1": 40.0,
+        "x2": 15.0,
+        "x3": 70.0,
+    }
+    legs |= {f"{name}{side}": 0.0 for name in "rgb" for side in "123"}
+    n.create_3_windings_transformers(
+        id="T3", rated_u0=390.0, **legs, **at("B", 1), **at("C", 2), **at("D", 3)
+    )
+
+    n.create_phase_tap_changers(
+        pd.DataFrame(
+            {"regulation_mode": "CURRENT_LIMITER", "low_tap": 0, "tap": 0, "target_deadband": 0.0},
+            ["T"],
+        ).rename_axis("id"),
+        pd.DataFrame(
+            {"r": 0.0, "x": 10.0, "g": 0.0, "b": 0.0, "rho": 1.02, "alpha": 3.0}, ["T"]
+        ).rename_axis("id"),
+    )
+    for name, bus, power in (("G1", "D", 50.0), ("G2", "A", 200.0)):
+        n.create_generators(
+            id=name,
+            min_p=0.0,
+            max_p=900.0,
+            target_p=power,
+            target_q=0.0,
+            voltage_regulator_on=False,
+            **at(bus),
+        )
+    n.create_extensions("referencePriorities", id="G2", priority=1)
+    n.create_loads(
+        id=["Homes", "Roofs"],
+        p0=[300.0, -20.0],
+        q0=[0.0, 0.0],
+        voltage_level_id=["VC"] * 2,
+        bus_id=["C"] * 2,
+    )
+    n.create_boundary_lines(id="X", p0=40.0, q0=0.0, r=0.0, x=5.0, g=0.0, b=0.0, **at("B"))
+    for name, bus in (("CA", "A"), ("CC", "C")):
+        n.create_vsc_converter_stations(
+            id=name, loss_factor=1.0, target_q=0.0, voltage_regulator_on=False, **at(bus)
+        )
+    n.create_hvdc_lines(
+        id="DC", converter_station1_id="CC", converter_station2_id="CA", r=8.0, nominal_v=200.0,
+        max_p=500.0, target_p=60.0, converters_mode="SIDE_1_INVERTER_SIDE_2_RECTIFIER",
+    )  # fmt: skip
+    n.create_operational_limits(
+        pd.DataFrame(
+            [
+                ("ONE", "permanent", 500.0, -1),
+                ("ONE", "long", 600.0, 1200),
+                ("ONE", "short", 700.0, 60),
+                ("TWO", "permanent", 720.0, -1),
+            ],
+            ["L1"] * 4,
+            ["side", "name", "value", "acceptable_duration"],
+        )
+        .assign(type="CURRENT")
+        .rename_axis("element_id")
+    )
+    return n
+
+
+def grid_of(case):
+    return build_grid(loaded(case).held[1], GridOptions())
+
+
+def assert_same_flows(grid, network):
+    assert grid.flow_mw == approx(np.nan_to_num(powsybl_flows(network, grid)), abs=1e-6)
+
+
+def zipped(files):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return packed.getvalue()
+
+
+def cgmes_files(version="16"):
+    packed = made().save_to_binary_buffer("CGMES", {"iidm.export.cgmes.cim-version": version})
+    with zipfile.ZipFile(packed) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+@pytest.mark.parametrize("name", ["made.xiidm", "made.xml", "made.xiidm.gz", None])
+def test_xiidm(name, tmp_path):
+    network = made()
+    if name:
+        data = network.save_to_string("XIIDM").encode()
+        (tmp_path / name).write_bytes(gzip.compress(data) if name.endswith("gz") else data)
+    network.per_unit = True
+    grid = grid_of(tmp_path / name if name else network)
+    assert network.per_unit
+    assert_same_flows(grid, made())
+    assert grid.case.branches.ratings_mw[0] == approx(
+        math.sqrt(3) * np.array([200, 240, 0.38 * 720])
+    )
+    assert grid.case.loads.power_mw[:3].tolist() == [40, 300, -20]
+    assert grid.dispatch.output_mw[grid.case.generators.names.index("G1")] == 50
+
+
+def test_an_hvdc_line_that_emulates_ac_and_a_slack_without_a_generator():
+    network = made()
+    network.create_extensions(
+        "hvdcAngleDroopActivePowerControl", id="DC", droop=20.0, p0=-10.0, enabled=True
+    )
+    network.create_extensions("slackTerminal", voltage_level_id="VC", element_id="Homes")
+    network.update_buses(id="VB_0", fictitious_p0=7.0)
+    grid = grid_of(network)
+    assert grid.flow_mw[:-1] == approx(np.nan_to_num(powsybl_flows(network, grid))[:-1], abs=1e-6)
+    assert grid.dispatch.output_mw == approx([50, 200, 77])
+
+
+@pytest.mark.parametrize(("version", "form"), [("16", "folder"), ("100", "zip"), ("16", "zips")])
+def test_cgmes(version, form, tmp_path):
+    files, path = cgmes_files(version), tmp_path / "model.zip"
+    path.write_bytes(zipped(files))
+    network = pypowsybl.network.load(path)
+    if form == "zips":
+        path.write_bytes(zipped({f"in/{name}.zip": zipped({name: files[name]}) for name in files}))
+    elif form == "folder":
+        (path := tmp_path / "model").mkdir()
+        for name, data in files.items():
+            (path / name).write_bytes(data)
+    grid = grid_of(path)
+    assert_same_flows(grid, network)
+    lines, elements = network.get_lines(), Elements(grid)
+    (identifier,) = lines.index[lines["name"] == "Hill - Town 2"]
+    assert elements.event([identifier]) == elements.event(["hill-town 2"])
+    assert len(elements.event(["T3"]).branches) == 3 and not any(
+        "left out" in x for x in grid.notes
+    )
+
+
+def test_cgmes_equipment_that_pypowsybl_drops_is_named(tmp_path):
+    solar = b'<cim:PowerElectronicsConnection rdf:ID="_solar"/></rdf:RDF>'
+    files = {
+        k: v.replace(b"</rdf:RDF>", solar) if "_EQ" in k else v for k, v in cgmes_files().items()
+    }
+    (tmp_path / "a.zip").write_bytes(zipped(files))
+    assert "left out 1 element: PowerElectronicsConnection solar" in " ".join(
+        grid_of(tmp_path / "a.zip").notes
+    )
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "cause"),
+    [
+        (rb"(?s)<cim:BaseVoltage .*?</cim:BaseVoltage>", b"", "boundary set (EQ_BD and TP_BD)"),
+        (rb"SteadyStateHypothesis", b"Other", "(SSH) profile is missing"),
+        (rb"<rdf:RDF", b'<!DOCTYPE a [<!ENTITY b "c">]><rdf:RDF', "DOCTYPE is refused"),
+        (rb"</rdf:RDF>", b"", "not valid XML"),
+    ],
+)
+def test_faulty_cgmes(pattern, replacement, cause, tmp_path):
+    files = {name: re.sub(pattern, replacement, data) for name, data in cgmes_files().items()}
+    (tmp_path / "a.zip").write_bytes(zipped(files))
+    assert cause in run("flow", tmp_path / "a.zip", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (zipped({"in.zip": zipped({"a.xml": bytes(2**21)})}), "more than the limit of 1 MiB"),
+        (zipped({"a.txt": b""}), "holds no case"),
+        (b"rubbish", "not a readable archive"),
+    ],
+    ids=range(3),
+)
+def test_faulty_zips(content, cause, tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 2**20)
+    (tmp_path / "a.zip").write_bytes(content)
+    assert cause in run("flow", tmp_path / "a.zip", code=2).stderr
+
+
+UCTE = """##C 2007.05.01
+##N
+##ZFR
+FHILL_11 Hill         0 3 400.00 0.00000 0.00000 -90.000 0.00000 0.00000 -900.00 900.000 -900.00
+FMILL_11 Mühle        0 0        60.0000 0.00000 0.00000 0.00000
+FFORD_11 Ford         0 0        0.00000 0.00000 0.00000 0.00000
+FFORD_12 Ford         0 0        10.0000 0.00000 0.00000 0.00000
+##ZXX
+XSEA__11              0 0        20.0000 0.00000 0.00000 0.00000
+##L
+FHILL_11 FMILL_11 1 0 1.0000 10.000 0.000000   1000
+FHILL_11 FFORD_11 1 0 1.0000 10.000 0.000000   1000
+FFORD_12 FMILL_11 1 0 1.0000 10.000 0.000000   1000
+FFORD_11 FFORD_12 1 2 0.0000 0.0000 0.000000   1000
+FFORD_11 XSEA__11 1 0 1.0000 0.0100 0.000000   1000
+"""
+
+
+def test_ucte(tmp_path):
+    (tmp_path / "a.uct").write_bytes(UCTE.replace("\n", "\r\n").encode("cp1252"))
+    grid = grid_of(tmp_path / "a.uct")
+    assert grid.flow_mw == approx([50, 40, 10, 20])
+    assert grid.limit_mw == approx(math.sqrt(3) * 380)
+    assert "Mühle" in grid.case.buses.names and "reactance" in " ".join(grid.notes)
+    event = Elements(grid).event(["FHILL_11 FFORD_11 1+bus:FFORD_12"])
+    assert (event.branches, grid.case.buses.labels[event.buses[0]]) == ((1,), "FFORD_11")
