@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 BENCHMARKS = startup reading kernel updates ladder growth sweeps centring relay plans
 
-.PHONY: run test lint paper corpus bench
+.PHONY: run test lint paper corpus formats bench
 
 run: $(VENV)/.installed
 	@$(BIN)/cascadectl solve case118 --T 5 --N 120
@@ -21,6 +21,9 @@ paper: $(VENV)/.installed
 
 corpus: $(VENV)/.installed-corpus
 	$(BIN)/python benchmarks/corpus.py
+
+formats: $(VENV)/.installed-test
+	$(BIN)/python benchmarks/formats.py "$(FILES)"
 
 bench: $(VENV)/.installed-bench
 	@status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
