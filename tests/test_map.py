@@ -154,3 +154,11 @@ def test_the_smallest_grid_is_drawn_after_any_outage(outage, tmp_path):
     assert len(build_scene(grid, event, panels).crosses) == (outage != "none")
     served = "100.00% served" if outage == "none" else "0.00% served"
     assert served in texts(map_figure(grid, event, panels))
+
+
+def test_buses_without_any_branch_in_service_are_drawn(tmp_path):
+    buses = [bus(k, 3, 10) for k in (1, 2, 3, 4)]
+    case = write_case(tmp_path, buses, [gen(k, 10) for k in (1, 2, 3, 4)], [line(1, 2, status=0)])
+    drawn = unchecked(case, outage="gen:2", headroom=1.3)
+    assert len(np.unique(build_scene(*drawn).xy.round(), axis=0)) == 4
+    assert "75.00% served" in texts(map_figure(*drawn))

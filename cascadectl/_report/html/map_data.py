@@ -26,6 +26,7 @@ def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[st
         "caption": scene.caption,
         "height": round(scene.height, 1),
         "pen": scene.pen,
+        "tripBoost": scene.trip_boost,
         "markScale": scene.mark_scale,
         "keyMw": scene.key_mw,
         "colours": COLOURS,

@@ -1,6 +1,5 @@
 """The map as a picture. Import this module only to draw: matplotlib is slow to load."""
 
-import io
 import warnings
 from collections.abc import Mapping
 
@@ -22,17 +21,15 @@ from cascadectl._report.map.legend import draw_legend
 from cascadectl._report.map.pen import POINTS, Pen
 from cascadectl._report.map.scene import Scene, build_scene
 from cascadectl._report.map.style import COLOURS, ISLAND_COLOURS
+from cascadectl._report.plots import picture_of
 
 _GAP, _MARGIN, _HEAD = 60.0, 28.0, 140.0  # in the scene's units
 
 
 def map_picture(grid: Grid, event: Event, panels: Mapping[str, History]) -> Picture:
-    png = io.BytesIO()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings():  # a letter that the font lacks shows as a box
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = map_figure(grid, event, panels)
-        figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
-    return Picture("map", "Map of the cascade", png.getvalue())
+        return picture_of("map", "Map of the cascade", map_figure(grid, event, panels))
 
 
 def map_figure(grid: Grid, event: Event, panels: Mapping[str, History]) -> Figure:
@@ -79,7 +76,7 @@ def _grid(pen: Pen, scene: Scene, panel: Panel) -> None:
     pen.lines(paths[closed], COLOURS["branch"], widths[closed])
     for first, last, colour in reversed(scene.step_colours):
         tripped = (first <= panel.tripped_at) & (panel.tripped_at <= last)
-        pen.lines(paths[tripped], colour, widths[tripped] + 1.4 * scene.pen)
+        pen.lines(paths[tripped], colour, widths[tripped] + scene.trip_boost)
     pen.lines(paths[scene.branch_is_out], COLOURS["ink"], 5.0 * scene.pen)
     pen.discs(scene.xy, 3.3 * scene.pen, COLOURS["bus"])
 

@@ -45,7 +45,7 @@ def affected_part(grid: Grid, event: Event, histories: Iterable[History], most: 
         while bus >= 0 and bus not in chosen:
             way.append(bus)
             bus = int(towards[bus])
-        if len(chosen) + len(way) > 0.85 * most:
+        if len(chosen) + len(way) > 0.85 * most:  # the rest is for the surroundings
             break
         chosen.update(way)
     away = dijkstra(links, indices=sorted(chosen), unweighted=True, min_only=True)

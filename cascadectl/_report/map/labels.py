@@ -10,7 +10,7 @@ from cascadectl._report.map.pen import text_width
 from cascadectl._report.map.scene import Scene
 
 LETTER_HEIGHT = 19.0
-_MOST_CUTS, _MOST_OPENED, _NUMBERED_BUSES, _LONGEST = 6, 3, 40, 22
+_MOST_CUTS, _MOST_OPENED, _NUMBERED_BUSES, _LONGEST = 5, 3, 40, 22
 _DIRECTIONS, _GAPS = 24, (4.0, 22.0, 45.0, 75.0, 115.0, 165.0)  # tried around each anchor
 
 
@@ -33,18 +33,21 @@ def shortened(text: str, most: int = _LONGEST) -> str:
 
 
 def choose_labels(scene: Scene, panel: Panel, targeted: bool) -> list[Label]:
-    labels = [Label("Outage", "ink", point, 14.0) for point in scene.crosses[:2]]
+    labels = [Label("Outage", "ink", point, 14.0) for point in scene.crosses[:1]]
     cut = panel.frames[-1].cut_mw
-    named = [bus for bus in np.argsort(-cut, kind="stable")[:_MOST_CUTS] if cut[bus] > 1e-3]
-    for bus in named if targeted else []:
+    largest = np.argsort(-cut, kind="stable")[: _MOST_CUTS if targeted else 0]
+    named = largest[cut[largest] > max(1e-3, cut.max() / 20)]
+    for bus in named:
         text = f"Bus {shortened(scene.bus_names[bus])}: −{megawatts(cut[bus])}"
         labels.append(Label(text, "cut", scene.xy[bus], float(scene.radius(cut[bus]))))
     for branch in np.flatnonzero(panel.opened_at)[:_MOST_OPENED]:
         text = f"Open {shortened(scene.branch_names[branch].partition(' (')[0])}"
         labels.append(Label(text, "opened", scene.paths[branch, 1], 8.0))
     if len(scene.xy) <= _NUMBERED_BUSES:
-        for bus in np.setdiff1d(np.arange(len(scene.xy)), named if targeted else []).astype(int):
-            labels.append(Label(shortened(scene.bus_names[bus], 14), "muted", scene.xy[bus], 6.0))
+        radius = scene.radius(cut + panel.frames[-1].lost_mw)
+        for bus in np.setdiff1d(np.arange(len(scene.xy)), named):
+            text = shortened(scene.bus_names[bus], 14)
+            labels.append(Label(text, "muted", scene.xy[bus], radius[bus] + 2))
     return labels
 
 
@@ -82,6 +85,8 @@ def _ink(scene: Scene, panel: Panel, labels: list[Label]) -> tuple[Floats, Float
         scene.pen**2 + 6 * (panel.frames[-1].cut_mw > 1e-3),
         *[0.4 * scene.pen**2 + 2 * event + 12 * scene.branch_is_out] * 3,
     ]
+    points.append(scene.crosses)
+    worth.append(np.full(len(scene.crosses), 60.0))
     for label in labels:
         corners = label.clearance * np.array([[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]]) / 2
         points.append(label.anchor + corners)

@@ -8,8 +8,7 @@ from scipy.sparse.linalg import splu
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._grid.grid import Grid
 
-_MARGIN = 0.045
-_LEAST_HEIGHT, _MOST_HEIGHT = 0.45, 1.0
+_LEAST_HEIGHT = 0.45
 
 
 def adjacency(grid: Grid) -> sparse.csr_array:
@@ -55,8 +54,10 @@ def _filled(links: sparse.csr_array, xy: Floats, known: Bools) -> Floats:
 def on_page(xy: Floats) -> tuple[Floats, float]:
     """Centred and undistorted, with buses at one spot set in a ring. Also the page's height."""
     span = np.ptp(xy, axis=0)
-    scale = (1 - 2 * _MARGIN) / (max(span[0], span[1] / _MOST_HEIGHT) or 1.0)
-    height = max(scale * span[1] + 2 * _MARGIN, _LEAST_HEIGHT)
+    # A handful of buses would look lost on a whole page, and their names need a margin.
+    size, margin = min(0.91, 0.3 + 0.1 * np.sqrt(len(xy))), 0.045 + 0.15 / len(xy)
+    scale = size / (span.max() or 1.0)
+    height = max(scale * span[1] + 2 * margin, _LEAST_HEIGHT)
     xy = (xy - xy.min(axis=0) - span / 2) * scale + [0.5, height / 2]
     rank, size = _among_equals(np.round(xy * 1e4))
     radius = np.where(size > 1, np.sqrt(size) * min(0.012, 0.07 / np.sqrt(len(xy))), 0.0)
@@ -71,7 +72,7 @@ def branch_paths(xy: Floats, ends: Ints) -> Floats:
     rank, size = _among_equals(pairs)
     along = xy[pairs[:, 1]] - xy[pairs[:, 0]]
     length = np.hypot(*along.T).clip(1e-9)
-    aside = (rank - (size - 1) / 2) * np.minimum(0.012 / length, 0.5 / size)
+    aside = (rank - (size - 1) / 2) * np.minimum(0.008 / length + 0.08, 0.5 / size)
     middle = xy[pairs].mean(axis=1) + aside[:, None] * along[:, ::-1] * [1, -1]
     return np.stack([xy[ends[:, 0]], middle, xy[ends[:, 1]]], axis=1)
 

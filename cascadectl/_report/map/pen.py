@@ -12,7 +12,7 @@ from matplotlib.textpath import text_to_path
 from cascadectl._arrays import Floats
 from cascadectl._report.map.style import COLOURS
 
-POINTS = 0.44  # a unit
+POINTS = 0.5  # a unit
 
 
 def text_width(text: str, size: float) -> float:

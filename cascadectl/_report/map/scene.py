@@ -41,6 +41,7 @@ class Scene:
     targeted: list[bool]  # by panel: whether its cuts are few enough to name
     step_colours: list[style.StepColour]
     pen: float  # 1 on a small grid, less on a crowded one
+    trip_boost: float  # added to the width of a trip; more where there are few to find
     mark_scale: float  # the radius for 1 MW
     key_mw: list[float]  # the marks in the legend
 
@@ -68,7 +69,9 @@ def build_scene(grid: Grid, event: Event, histories: Mapping[str, History]) -> S
         for title, history in histories.items()
     ]
     unserved = [panel.frames[-1].cut_mw + panel.frames[-1].lost_mw for panel in panels]
-    scale, flow = style.mark_scale(unserved), np.abs(grid.flow_mw[branches])
+    lengths = 1000 * np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
+    scale = style.mark_scale(unserved, float(np.median(lengths)) if len(ends) else 1000.0)
+    flow, trips = np.abs(grid.flow_mw[branches]), max((p.tripped_at > 0).sum() for p in panels)
     steps = np.unique([panel.tripped_at for panel in panels])
     pen = float(np.clip((120 / len(buses)) ** 0.3, 0.42, 1.4))
     return Scene(
@@ -89,6 +92,7 @@ def build_scene(grid: Grid, event: Event, histories: Mapping[str, History]) -> S
         targeted=[is_targeted(grid, history) for history in histories.values()],
         step_colours=style.step_colours(steps[steps > 0].tolist()),
         pen=pen,
+        trip_boost=1.4 * pen if trips > 120 else max(1.4 * pen, 2.6 - float(trips) / 100),
         mark_scale=scale,
         key_mw=style.key_sizes(float(np.max(unserved))) if scale else [],
     )
@@ -97,4 +101,5 @@ def build_scene(grid: Grid, event: Event, histories: Mapping[str, History]) -> S
 def _caption(shown: int, count: int, placed: bool) -> str:
     part = f"The {shown:,} of {count:,} buses nearest to what happens. " * (shown < count)
     where = "Positions are the case's own." if placed else "The layout is schematic."
-    return f"One scenario. {part}{where} Thicker branches carried more before the outage."
+    widths = "Thicker branches carried more before the outage."
+    return f"One scenario, not the mean. {part}{where} {widths}"

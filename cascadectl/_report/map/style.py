@@ -50,11 +50,12 @@ def step_colours(steps: list[int]) -> list[StepColour]:
     ]
 
 
-def mark_scale(loads_mw: list[Floats]) -> float:
+def mark_scale(loads_mw: list[Floats], spacing: float) -> float:
     """The radius of the mark for 1 MW: the largest mark, and all together, must leave room."""
     largest = max(float(each.max(initial=0.0)) for each in loads_mw)
     total = max(float(each.sum()) for each in loads_mw)
-    return min(25.0 / math.sqrt(largest), 120.0 / math.sqrt(total)) if largest > 1e-3 else 0.0
+    widest = min(max(spacing, 10.0), 25.0)
+    return min(widest / math.sqrt(largest), 120.0 / math.sqrt(total)) if largest > 1e-3 else 0.0
 
 
 def key_sizes(largest_mw: float) -> list[float]:
