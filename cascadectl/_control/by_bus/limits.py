@@ -1,6 +1,7 @@
 """The flows at which a branch surely holds and surely trips, with room for rounding."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,3 +29,8 @@ class Limits:
         margin = _OF_LIMIT * final + np.minimum(_OF_DEMAND * model.demand_mw, 1e-3 * final)
         trip = rating / (1.0 + noise.low) if noise.low > -1.0 else np.full(len(rating), np.inf)
         return cls(rating / (1.0 + noise.high), np.where(limited, final, np.inf), trip, margin)
+
+    @cached_property
+    def surely_over(self) -> Floats:
+        """A branch that is to trip is sent a little further past its limit than the margin."""
+        return (1.0 + 1e-6) * self.trip + self.margin

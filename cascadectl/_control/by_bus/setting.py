@@ -1,0 +1,110 @@
+"""The problem that one search works on."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints
+from cascadectl._cascade.grid_state import GridState
+from cascadectl._cascade.model import Model
+from cascadectl._control.by_bus.levers import Levers
+from cascadectl._control.by_bus.limits import Limits
+from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.sensitivity import Sensitivities
+
+
+class Setting:
+    """A state, the steps left and the rules, with the sensitivities worked out so far."""
+
+    def __init__(
+        self,
+        model: Model,
+        state: GridState,
+        first_step: int,
+        rules: PlanRules,
+        factors: Sensitivities,
+    ) -> None:
+        self.model, self.state, self.first_step, self.rules = model, state, first_step, rules
+        self.network, self.steps = model.grid.network, model.steps - first_step
+        self.factors, self.live = factors, factors.closed
+        self.levers, self.limits = Levers.of(state, rules), Limits.of(model)
+        buses = len(state.demand_mw)
+        self.weight = np.ones(buses) if rules.weight is None else rules.weight
+        self.floor_mw = np.zeros(buses) if rules.floor_mw is None else rules.floor_mw
+        self.worth = float(self.weight @ state.demand_mw)  # with nothing cut
+        self._effects: dict[int, Floats] = {}
+        self._loops: dict[int, Floats] = {}
+        self._neighbours: dict[int, list[int]] = {}
+
+    @cached_property
+    def shifter_mw(self) -> Floats:
+        return self.factors.flows(np.zeros(0), self.state.shift)
+
+    @cached_property
+    def reactance_unit(self) -> float:
+        return float(np.median(np.abs(self.network.reactance[self.live])))
+
+    @cached_property
+    def gap_unit(self) -> Floats:
+        """By branch: radians across it, of the order that moves 1 MW."""
+        return np.maximum(np.abs(self.network.reactance), 1e-3 * self.reactance_unit)
+
+    @cached_property
+    def start_mw(self) -> Floats:
+        return self.flows(np.zeros(len(self.levers)))
+
+    def flows(self, pulled: Floats, gaps: Floats | float = 0.0) -> Floats:
+        """A branch that is gone is as one with the angle `gaps` across it that stops its flow."""
+        state, levers = self.state, self.levers
+        injection = state.supply_mw - state.demand_mw
+        injection += levers.injection_mw(pulled, len(injection))
+        shift = state.shift * levers.shift_left(pulled) + gaps * self.gap_unit
+        return self.factors.flows(injection, shift)
+
+    def effects(self, rows: list[int]) -> Floats:
+        """By these branches and by lever: the MW that a unit pulled adds."""
+        if new := sorted(set(rows) - self._effects.keys()):
+            factors = self.factors.distribution_factors(np.array(new))
+            effects = self.levers.effects(factors, self.shifter_mw[new])
+            self._effects.update(zip(new, effects, strict=True))
+        return np.array([self._effects[row] for row in rows]).reshape(len(rows), len(self.levers))
+
+    def loops(self, rows: list[int], at: Ints | slice) -> Floats:
+        """The MW on the branches `at` for a unit of gap across each of these."""
+        if new := sorted(set(rows) - self._loops.keys()):
+            loops = self.factors.shift_factors(np.array(new)) * self.gap_unit[new, None]
+            self._loops.update(zip(new, loops, strict=True))
+        return (
+            np.array([self._loops[row][at] for row in rows])
+            .reshape(len(rows), len(self.live[at]))
+            .T
+        )
+
+    @cached_property
+    def least_gain(self) -> float:
+        """Less loss than this is not worth an action."""
+        loss = self.levers.loss
+        return 1e-7 * self.state.served_mw * float(loss[loss > 0].min(initial=1.0))
+
+    def neighbours(self, row: int) -> list[int]:
+        """The other branches at either end of one."""
+        if row not in self._neighbours:
+            network, touches = self.network, np.zeros(self.network.bus_count, dtype=bool)
+            touches[[network.from_bus[row], network.to_bus[row]]] = True
+            near = self.live & (touches[network.from_bus] | touches[network.to_bus])
+            self._neighbours[row] = [j for j in np.flatnonzero(near).tolist() if j != row]
+        return self._neighbours[row]
+
+    @property
+    def has_noisy_end(self) -> bool:
+        return self.model.measured and self.model.noise.low < self.model.noise.high
+
+    def short_mw(self, demand_mw: Floats) -> float:
+        """How far a plan goes below the floors that the state still meets."""
+        short = np.minimum(self.floor_mw, self.state.demand_mw) - demand_mw
+        return float(short[short > 1e-9 * self.floor_mw].sum())
+
+    def loss(self, worth: float, demand_mw: Floats) -> float:
+        """As the programmes count it."""
+        levers = self.levers
+        return (self.worth - worth) / levers.worth_unit + levers.penalty * self.short_mw(demand_mw)
