@@ -1,0 +1,112 @@
+"""From an LP's optimum to a plan with few actions that a replay confirms."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints
+from cascadectl._cascade.grid_state import Action
+from cascadectl._cascade.stepwise import ceilings
+from cascadectl._control.by_bus.levers import SHIFT, Levers
+from cascadectl._control.by_bus.limits import Limits
+from cascadectl._control.by_bus.rehearsal import rehearse
+from cascadectl._control.by_bus.setting import Setting
+from cascadectl._control.by_bus.solver import Stop
+from cascadectl._control.by_bus.staged import Staged, StagedProgram, Terms
+
+# An action of fewer MW is done away with where that costs next to nothing.
+_PETTY_MW = 0.05
+# Added to the cost of a MW for each step that it waits, so that a bus is named once if it can be.
+_WAITING = 3e-7
+
+
+class Confirmed(NamedTuple):
+    actions: tuple[Action, ...]
+    trips: list[tuple[int, int]]
+    demand_mw: Floats  # by bus at the end, in the worst scenario
+    worth: float  # the mean
+    certain: bool
+    price: Floats  # by branch: the loss saved by each MW more of its rating
+
+
+def pruned(program: StagedProgram, plan: Staged, stop: Stop) -> Staged:
+    """Without the trips and openings that buy nothing."""
+    cutoff, size = plan.loss + program.setting.least_gain / 2, -1
+    while size != len(plan.switching):
+        size = len(plan.switching)
+        for row in list(plan.switching):
+            others = {each: switch for each, switch in plan.switching.items() if each != row}
+            plan = program.solve(others, stop, plan, cutoff) or plan
+    return plan
+
+
+def petty(levers: Levers, pulled: Floats) -> Ints:
+    small = (pulled > 0) & (pulled < np.minimum(_PETTY_MW, levers.most))
+    return np.flatnonzero(small & (levers.kind != SHIFT))
+
+
+def tidied(
+    program: StagedProgram, plan: Staged, stop: Stop, limits: Limits | None = None
+) -> Staged:
+    """Among the optima for its trips and openings, one that changes few buses."""
+    setting, levers = program.setting, program.setting.levers
+    cost = levers.cost + _WAITING * np.arange(len(plan.pulled))[:, None]
+    most, worst = np.tile(levers.most, (len(cost), 1)), plan.loss + setting.least_gain
+
+    def solve(most: Floats) -> Staged | None:
+        found = program.solve(plan.switching, stop, plan, worst + 1.0, Terms(limits, most, cost))
+        return found if found and found.loss <= worst else None
+
+    # Prices are kept from before any lever is barred.
+    plan = priced = solve(most) or plan
+    for place in petty(levers, plan.pulled):
+        fewer = most.copy()
+        fewer.flat[place] = 0.0
+        found = solve(fewer) if plan.pulled.flat[place] else None
+        if found and len(petty(levers, found.pulled)) < len(petty(levers, plan.pulled)):
+            plan, most = found, fewer
+    return replace(plan, dual=priced.dual)
+
+
+def actions_of(setting: Setting, plan: Staged) -> tuple[Action, ...]:
+    totals = np.cumsum([np.zeros(len(setting.levers)), *plan.pulled], axis=0)
+    actions = []
+    for stage in range(len(plan.pulled)):
+        action = setting.levers.action(setting.state, totals[stage], totals[stage + 1])
+        opened = tuple(row for row, switch in plan.switching.items() if switch == (stage, 0))
+        actions.append(replace(action, opened=opened))
+    return (*actions, *[Action()] * (setting.steps - len(actions)))
+
+
+def confirmed(
+    program: StagedProgram, plan: Staged, scenarios: Ints, stop: Stop
+) -> Confirmed | None:
+    """Where rounding has eaten the margins, they are widened."""
+    setting, limits = program.setting, program.setting.limits
+    for wider in (30.0, 1e3, None):
+        if found := _played(setting, plan, scenarios):
+            return found
+        if wider is None:
+            break
+        margin = np.minimum(wider * limits.margin, limits.final / 2)
+        terms = Terms(replace(limits, margin=margin))
+        plan = program.solve(plan.switching, stop, plan, terms=terms) or plan
+    return None
+
+
+def _played(setting: Setting, plan: Staged, scenarios: Ints) -> Confirmed | None:
+    actions, model = actions_of(setting, plan), setting.model
+    if (played := rehearse(setting, actions)) is None:
+        return None
+    wanted = [(setting.first_step + s.stage, row) for row, s in plan.switching.items() if s.sign]
+    if played.trips != sorted(wanted):
+        return None
+    flow, demand = played.flow_mw[-1], played.state.demand_mw
+    certain = not setting.has_noisy_end or bool((np.abs(flow) <= setting.limits.final).all())
+    left = ceilings(model, flow, scenarios[:1] if certain else scenarios)
+    worth = float(left.mean() * (setting.weight @ demand))
+    # A higher rating moves the flow at which a branch holds, and the one at which it trips.
+    ratio = np.abs(plan.flow_mw) / model.grid.limit_mw
+    price = (plan.price * ratio).sum(axis=0)
+    return Confirmed(actions, played.trips, left.min() * demand, worth, certain, price)
