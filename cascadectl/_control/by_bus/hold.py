@@ -38,7 +38,7 @@ class HoldProgram:
         self.factors, self.levers, self.limits = factors, levers, limits
         self.rows: Ints = np.zeros(0, dtype=np.int64)  # the branches that have a row
         self.pulled = np.zeros(len(levers))
-        self.flows_solved = 2
+        self.rounds = 0  # LPs solved
         self._shifter_mw = factors.flows(np.zeros(0), state.shift)
         self._start_mw = factors.flows(state.supply_mw - state.demand_mw) + self._shifter_mw
         self.flow_mw = self._start_mw
@@ -65,7 +65,7 @@ class HoldProgram:
             change = self.factors.flows(levers.injection_mw(self.pulled, len(self.factors.island)))
             taken_off = (1.0 - levers.shift_left(self.pulled)) * self._shifter_mw
             self.flow_mw = self._start_mw + change - taken_off
-            self.flows_solved += 1
+            self.rounds += 1
 
     def watch(self, rows: Ints) -> None:
         """Give these branches rows."""
@@ -74,7 +74,6 @@ class HoldProgram:
         effects = self.levers.effects(factors, self._shifter_mw[rows])
         add_rows(self._solver, effects, -room - start, room - start)
         self.rows = np.concatenate([self.rows, rows])
-        self.flows_solved += len(rows)
 
     def prices(self) -> Floats:
         """By branch: the loss saved by each MW more that it may carry."""

@@ -1,20 +1,34 @@
-"""The search for a plan, from hold to a bound."""
+"""The search for a plan: hold, then trips and openings, with a bound on what any plan serves."""
 
 import numpy as np
 
-from cascadectl._arrays import Ints
+from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.grid_state import Action, GridState
 from cascadectl._cascade.model import Model
-from cascadectl._cascade.stepwise import play
+from cascadectl._cascade.stepwise import ceilings
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus.hold import Held, hold
-from cascadectl._control.by_bus.levers import Levers
-from cascadectl._control.by_bus.limits import Limits
+from cascadectl._control.by_bus import finish, measured, transport
+from cascadectl._control.by_bus.explore import explore
+from cascadectl._control.by_bus.finish import Confirmed
+from cascadectl._control.by_bus.hold import (
+    Held,
+    HoldProgram,
+    binding_limits,
+    held,
+    hold,
+    live_factors,
+)
+from cascadectl._control.by_bus.progress import Progress
 from cascadectl._control.by_bus.rules import FoundPlan, PlanRules
-from cascadectl._control.by_bus.solver import Status
-from cascadectl._control.by_bus.transport import least_loss
+from cascadectl._control.by_bus.sensitivity import Sensitivities
+from cascadectl._control.by_bus.setting import Setting
+from cascadectl._control.by_bus.solver import Solver, Status, Stop
+from cascadectl._control.by_bus.staged import Staged, StagedProgram, Terms
 
 __all__ = ["FoundPlan", "Held", "PlanRules", "Status", "find_plan", "hold"]
+
+# Seconds past the time limit or Ctrl-C for hold with its bound, and for finishing a plan.
+_OVERTIME = 0.7
 
 
 def find_plan(
@@ -24,30 +38,113 @@ def find_plan(
     count: int | Ints,
     rules: PlanRules,
     budget: Budget,
+    factors: Sensitivities | None = None,
 ) -> FoundPlan:
-    """`count` is the number of scenarios, or those that have reached `state`."""
+    """`count` is the number of scenarios, or those that have reached `state`.
+
+    Hold and the maximum flow are found whatever the budget's count of flows. `factors` are those
+    of the state's live branches, if they are at hand.
+    """
     budget.start()
-    weight = np.ones(len(state.demand_mw)) if rules.weight is None else rules.weight
-    floor = np.zeros(len(weight)) if rules.floor_mw is None else rules.floor_mw
-    demand = state.demand_mw.copy()
-    if first_step >= model.steps:
-        scenarios = np.arange(count) if isinstance(count, int) else count
-        ends = play(model, lambda _, found: found, state, scenarios, first_step, weight=weight)
-        worth = float(ends.worth.mean())
-        return FoundPlan((), worth, True, certain=ends.certain, worth=worth)
-    held = hold(model, state, max(1.0, budget.seconds - budget.elapsed), budget.interrupt, rules)
-    demand *= held.action.factor
-    demand[list(held.action.demand_mw)] = list(held.action.demand_mw.values())
-    worth = bound = float(weight @ demand)
-    if held.status != Status.OPTIMAL or not rules.no_trips or rules.open or model.measured:
-        capacity = model.grid.limit_mw if model.measured else Limits.of(model).final
-        short = float(np.maximum(np.minimum(floor, state.demand_mw) - demand, 0.0).sum())
-        network, levers = model.grid.network, Levers.of(state, rules)
-        loss = least_loss(network, state.closed, state, levers, capacity, short, budget.exhausted)
-        bound = max(worth, float(weight @ state.demand_mw) - loss)
-    short_mw = {
-        int(row): float((floor - demand)[row]) for row in np.flatnonzero(floor - demand > 1e-6)
-    }
-    actions = (held.action, *[Action()] * (model.steps - 1 - first_step))
-    proved = bound - worth <= 2e-7 * bound
-    return FoundPlan(actions, bound, proved, [], held.binding, short_mw, True, worth)
+    scenarios = count if isinstance(count, np.ndarray) else np.arange(count)
+    setting = Setting(model, state, first_step, rules, factors or live_factors(model, state))
+    progress = Progress(setting, budget)
+    stop = progress.overtime(_OVERTIME)
+    if setting.steps < 1:
+        best, loss = _too_late(setting, scenarios)
+        progress.note(loss, loss)
+        return _found(setting, best, progress, stop)
+
+    best, is_tidy = _hold(setting, scenarios, progress, stop)
+    may_switch = not rules.no_trips or rules.open > 0
+    if not progress.is_proved:
+        capacity = measured.mean_mw(setting, scenarios)
+        progress.note(least_loss=transport.least_loss(setting, capacity, stop))
+    if is_tidy and (progress.is_proved or budget.exhausted()):
+        return _found(setting, best, progress, stop)
+
+    program = StagedProgram(setting, Solver(progress.work))
+    if plan := program.solve({}, stop):
+        if may_switch:
+            plan = explore(program, plan, scenarios, progress)
+        for other in _finished(program, plan, scenarios, stop):
+            slack = setting.least_gain * (-0.5 if is_tidy else 1.5)
+            if _loss(setting, other) < _loss(setting, best) + slack:
+                best, is_tidy = other, True
+    progress.loss = _loss(setting, best)
+    progress.note()
+    return _found(setting, best, progress, stop)
+
+
+def _loss(setting: Setting, plan: Confirmed) -> float:
+    return setting.loss(plan.worth, plan.demand_mw)
+
+
+def _too_late(setting: Setting, scenarios: Ints) -> tuple[Confirmed, float]:
+    """With no step left, the only plan is the empty one."""
+    flow, demand = setting.start_mw, setting.state.demand_mw
+    left = ceilings(setting.model, flow, scenarios)
+    certain = not setting.has_noisy_end or bool((np.abs(flow) <= setting.limits.final).all())
+    worth = float(left.mean()) * setting.worth
+    plan = Confirmed((), [], left.min() * demand, worth, certain, np.zeros(len(flow)))
+    return plan, _loss(setting, plan)
+
+
+def _hold(
+    setting: Setting, scenarios: Ints, progress: Progress, stop: Stop
+) -> tuple[Confirmed, bool]:
+    """The plan that holds, and whether it is free of petty actions."""
+    model, state, levers, rules = setting.model, setting.state, setting.levers, setting.rules
+    program = HoldProgram(setting.factors, state, levers, setting.limits)
+    result = held(program, model, state, program.solve(stop))
+    progress.work.power_flows += program.rounds
+    action, demand = result.action, result.action.factor * state.demand_mw
+    demand[list(action.demand_mw)] = list(action.demand_mw.values())
+    is_optimal, worth = result.status == Status.OPTIMAL, float(setting.weight @ demand)
+    prices: Floats = program.prices() * is_optimal
+    actions = (action, *[Action()] * (setting.steps - 1))
+    plan = Confirmed(actions, [], demand, worth, True, prices * model.rules.hot_loading)
+    least = loss = _loss(setting, plan)
+    if not is_optimal or not rules.no_trips or rules.open:
+        least = 0.0
+    elif setting.has_noisy_end:
+        # What is said of the worth holds for the loss only while no floor is missed.
+        worth_prices = levers.worth_unit * prices
+        most = measured.most_without_trips(setting, worth, worth_prices, scenarios, stop)
+        least = 0.0 if setting.short_mw(demand) else (setting.worth - most) / levers.worth_unit
+    progress.note(loss, least)
+    return plan, not is_optimal or not len(finish.petty(levers, program.pulled))
+
+
+def _finished(program: StagedProgram, plan: Staged, scenarios: Ints, stop: Stop) -> list[Confirmed]:
+    setting = program.setting
+    plan = finish.pruned(program, plan, stop)
+    plans: list[Staged | None] = [finish.tidied(program, plan, stop)]
+    if setting.has_noisy_end:
+        for limits in measured.bolder_limits(setting):
+            bolder = program.solve(plan.switching, stop, plan, terms=Terms(limits))
+            plans.append(bolder and finish.tidied(program, bolder, stop, limits))
+    found = (each and finish.confirmed(program, each, scenarios, stop) for each in plans)
+    return [each for each in found if each]
+
+
+def _found(setting: Setting, plan: Confirmed, progress: Progress, stop: Stop) -> FoundPlan:
+    unit, least = setting.levers.worth_unit, progress.least_loss
+    if short := setting.short_mw(plan.demand_mw):
+        least -= setting.levers.penalty * short
+        if not progress.is_proved:
+            capacity = measured.luckiest_mw(setting)
+            least = max(least, transport.least_loss(setting, capacity, stop, short))
+    bound = plan.worth if short and progress.is_proved else setting.worth - unit * least
+    missing = setting.floor_mw - plan.demand_mw
+    rows = np.flatnonzero(missing > 1e-7 * setting.floor_mw + 1e-9)
+    return FoundPlan(
+        plan.actions,
+        max(bound, plan.worth),
+        progress.is_proved,
+        plan.trips,
+        binding_limits(plan.price, unit),
+        dict(zip(rows.tolist(), missing[rows].tolist(), strict=True)),
+        plan.certain,
+        plan.worth,
+    )

@@ -3,34 +3,34 @@
 import numpy as np
 from scipy import sparse
 
-from cascadectl._arrays import Bools, Floats
-from cascadectl._cascade.grid_state import GridState
-from cascadectl._control.by_bus.levers import BELOW_FLOOR, Levers
+from cascadectl._arrays import Floats
+from cascadectl._control.by_bus.levers import BELOW_FLOOR
+from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Status, Stop, add_columns, add_rows, new_solver, run
-from cascadectl._grid.network import Network
 
 
 def least_loss(
-    network: Network,
-    closed: Bools,
-    state: GridState,
-    levers: Levers,
-    capacity_mw: Floats,
-    short_mw: float,
-    stop: Stop,
+    setting: Setting, capacity_mw: Floats, stop: Stop, short_mw: float | None = None
 ) -> float:
-    """In units of worth, over all flows that go at most `short_mw` below floors; 0 if stopped."""
-    solver, count, room = new_solver(), len(levers), capacity_mw[closed]
+    """0 if stopped. With `short_mw`, floors may be missed by that much, at no penalty."""
+    network, state, levers = setting.network, setting.state, setting.levers
+    solver, count, room = new_solver(), len(levers), capacity_mw[setting.live]
     below = levers.kind == BELOW_FLOOR
-    loss = np.r_[levers.loss - levers.penalty * below, np.zeros(len(room))]
-    add_columns(solver, loss, np.r_[np.zeros(count), -room], np.r_[levers.most, room])
+    loss = levers.loss - levers.penalty * below * (short_mw is not None)
+    bounds = np.r_[np.zeros(count), -room], np.r_[levers.most, room]
+    add_columns(solver, np.r_[loss, np.zeros(len(room))], *bounds)
     placed = (levers.sign, (levers.bus, np.arange(count)))
-    placed = sparse.csr_array(placed, shape=(network.bus_count, count))
-    balance = sparse.hstack([placed, -network.incidence(closed)], format="csr")
+    balance = sparse.hstack(
+        [
+            sparse.csr_array(placed, shape=(network.bus_count, count)),
+            -network.incidence(setting.live),
+        ],
+        format="csr",
+    )
     net = state.demand_mw - state.supply_mw
     add_rows(solver, balance, net, net)
-    if below.any():
+    if short_mw is not None:
         add_rows(solver, 1.0 * below[None], np.zeros(1), np.array([short_mw]))
     if run(solver, stop) != Status.OPTIMAL:
         return 0.0
-    return max(0.0, solver.getObjectiveValue()) * levers.worth_unit
+    return max(0.0, float(solver.getObjectiveValue()))
