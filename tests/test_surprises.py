@@ -48,6 +48,15 @@ def test_a_result_as_the_case_gives_only_its_settings(solved, tmp_path):
     assert replayed["yield"] == approx(row["yield"]) and replayed["notes"] == []
 
 
+def test_one_plan_is_picked_from_a_sweeps_table(tmp_path):
+    rows = run_json("sweep", "tiny", "--control", "bus", "--jobs", 1, "--out", tmp_path)["rows"]
+    for file in ("plans.csv", "result.json"):
+        command = ("evaluate", "tiny", "--schedule", tmp_path / file)
+        assert "Choose one with --outage" in run(*command, code=2).stderr
+        played = run_json(*command, "--outage", rows[0]["outage"])
+        assert played["yield"] == approx(rows[0]["yield"])
+
+
 def test_lost_generation_is_not_called_islanding(tmp_path):
     path = write_case(
         tmp_path, [bus(1, 3), bus(2, load=90)], [gen(1, 60), gen(2, 30)], [line(1, 2)]

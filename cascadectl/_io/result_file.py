@@ -11,9 +11,13 @@ _ROWS = b',\n  "rows": ['
 
 def stored_result(path: Path) -> dict[str, Any] | None:
     """The result, without its `rows`, if cascadectl wrote the file."""
+    if not path.is_file():  # a pipe can be read only once
+        return None
     try:
         with path.open("rb") as file:
             head, found, _ = file.read(_HEAD_BYTES).partition(_ROWS)
+            if not head.lstrip().startswith(b"{") or b'"command"' not in head:
+                return None
             result = json.loads(head + (b"}" if found else file.read()))
     except (OSError, ValueError, RecursionError):
         return None

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cascadectl._errors import InputError, listing
+from cascadectl._errors import InputError
 from cascadectl._io.csv_table import Row, Table, find_table, number, whole
+from cascadectl._io.result_file import stored_result
 from cascadectl._io.study_file import check_schema, is_result
+from cascadectl._io.sweep_rows import part_of_table, row_of_result
 from cascadectl._io.text import SMALL_FILE_BYTES, parse_json, read_text
 from cascadectl._notes import announce, note
 from cascadectl._version import SCHEMA
@@ -39,7 +41,7 @@ class Given:
 
 
 def read_given(given: Any, options: Mapping[str, Any]) -> Given:
-    """Of a sweep's result, the `options` choose the row."""
+    """In a file of many outages, the `options` choose one."""
     if isinstance(given, Given):
         return given
     if isinstance(given, str) and _LIST.fullmatch(given) and not os.path.isfile(given):
@@ -47,19 +49,15 @@ def read_given(given: Any, options: Mapping[str, Any]) -> Given:
     if not isinstance(given, str | os.PathLike):
         return _from_items("schedule", given.tolist() if hasattr(given, "tolist") else given)
     path, notes = Path(given), list[str]()
+    if (head := stored_result(path)) and is_result(head) and head["command"] == "sweep":
+        check_schema(path, head["schema"])
+        return _from_json(path, row_of_result(path, head, options))
     text = read_text(path, notes, SMALL_FILE_BYTES)
     announce(notes)
     if not text.strip():
         raise InputError(f"{path}: the file is empty.")
     if text.lstrip().startswith(("{", "[")):
-        document = parse_json(path, text)
-        if not isinstance(document, dict):
-            return _from_items(str(path), document)
-        check_schema(path, document.get("schema", SCHEMA))
-        if is_result(document) and document.get("command") == "sweep":
-            document = _sweep_row(path, document, options)
-        items = _from_items(str(path), document.get("schedule")).items
-        return Given(str(path), items, result=document if is_result(document) else {})
+        return _from_json(path, parse_json(path, text))
     if _LIST.fullmatch(text):
         return _from_list(str(path), text)
     if (table := find_table(path, text, _KEYS)) is None:
@@ -67,7 +65,7 @@ def read_given(given: Any, options: Mapping[str, Any]) -> Given:
             f"{path}: no column is headed 'lambda' or 'action'. Give the schedule.csv or "
             "result.json that solve wrote, or a list such as 0.95,0.96,1,1."
         )
-    return Given(str(path), table=table)
+    return Given(str(path), table=part_of_table(table, options))
 
 
 def factor(where: str, value: Any) -> float:
@@ -104,20 +102,12 @@ def note_rounding(table: Table, factors: Sequence[float]) -> None:
         note(f"{table.path}: λ seems rounded, as spreadsheets do. Rounding up can trip a line.")
 
 
-def _sweep_row(path: Path, sweep: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """One outage's row, as if it were the result of a solve."""
-    outage = "+".join(options.get("outage", ()))
-    rows = [row for row in sweep.get("rows", ()) if isinstance(row, dict)]
-    found = [row for row in rows if row.get("outage") == outage]
-    found = [row for row in found if row.get("T") == options.get("T", row.get("T"))]
-    if len(found) > 1:
-        raise InputError(f"{path}: it has {outage} for several T. Choose one with --T.")
-    if not found:
-        raise InputError(
-            f"{path}: it holds a sweep. Choose a row with --outage, spelled as there: "
-            f"{listing([row.get('outage') for row in rows], 3)}."
-        )
-    return found[0] | {"settings": sweep["settings"] | {"outage": [outage]}}
+def _from_json(path: Path, document: Any) -> Given:
+    if not isinstance(document, dict):
+        return _from_items(str(path), document)
+    check_schema(path, document.get("schema", SCHEMA))
+    items = _from_items(str(path), document.get("schedule")).items
+    return Given(str(path), items, result=document if is_result(document) else {})
 
 
 def _from_list(where: str, text: str) -> Given:
