@@ -15,7 +15,7 @@ from matpowercaseframes import CaseFrames
 from pypower.api import ppoption, rundcpf
 
 import cascadectl
-from cascadectl._study.monitor import log
+from cascadectl._notes import log
 
 TOLERANCE = 1e-6  # of the largest flow
 

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from cascadectl._io.named_cases import LIBRARIES, bundled, pandapower_names
-from cascadectl._report.document import Document, markdown_table, paragraph, sheet_of
+from cascadectl._markdown import markdown_table, paragraph
+from cascadectl._report.document import Document, sheet_of
 from cascadectl._version import SCHEMA, __version__
 
 

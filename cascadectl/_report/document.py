@@ -4,11 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cascadectl._markdown import bullets as bullets
-from cascadectl._markdown import literal as literal
-from cascadectl._markdown import markdown_table as markdown_table
-from cascadectl._markdown import paragraph as paragraph
-from cascadectl._markdown import printable as printable
+from cascadectl._markdown import printable
 from cascadectl._report.streaming import csv_chunks, json_chunks
 
 

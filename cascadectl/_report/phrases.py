@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from cascadectl._errors import counted, listing
-from cascadectl._markdown import bullets, literal, paragraph
-from cascadectl._markdown import percent as percent
+from cascadectl._markdown import bullets, literal, paragraph, percent
 from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.problem import Problem

@@ -15,16 +15,14 @@ from cascadectl._report.document import Picture
 from cascadectl._report.phrases import policy_name
 from cascadectl._study.curve import Curve
 from cascadectl._study.solve import Solution
-from cascadectl._study.sweep.run import Sweep
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DPI = 130
 _STYLES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)))
-_NAMED_OUTAGES = 20
 
 
-def _axes(height: float = 4.0, **labels: str) -> Any:
+def new_axes(height: float = 4.0, **labels: str) -> Any:
     axes = Figure((7.2, height), layout="constrained").subplots()
     axes.set(**labels)
     axes.spines[["top", "right"]].set_visible(False)
@@ -33,7 +31,7 @@ def _axes(height: float = 4.0, **labels: str) -> Any:
     return axes
 
 
-def _picture(name: str, caption: str, axes: Any) -> Picture:
+def titled(name: str, caption: str, axes: Any) -> Picture:
     axes.set_title(caption, loc="left", fontsize=11)
     axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return picture_of(name, caption, axes.figure)
@@ -62,70 +60,43 @@ def _png(figure: Figure) -> bytes:
 
 
 def curve(result: Curve) -> Picture:
-    axes = _axes(xlabel=f"λ at step {result.step}", ylabel="Best mean yield, %")
+    axes = new_axes(xlabel=f"λ at step {result.step}", ylabel="Best mean yield, %")
     factors = np.array([point.factor for point in result.points])
     yields, bounds = (
         100 * np.array([(point.yield_, point.upper_bound) for point in result.points]).T
     )
     stopped = np.array([point.status == "stopped" for point in result.points])
-    axes.plot(factors, yields, color=_COLOURS[0], linewidth=1.2)
-    axes.plot(factors[~stopped], yields[~stopped], ".", color=_COLOURS[0], ms=4, label="Exact")
+    axes.plot(factors, yields, color=COLOURS[0], linewidth=1.2)
+    axes.plot(factors[~stopped], yields[~stopped], ".", color=COLOURS[0], ms=4, label="Exact")
     if stopped.any():
         ranges = factors[stopped], yields[stopped], bounds[stopped]
         axes.vlines(*ranges, color="0.7", linewidth=1, label="Not proved: up to its bound")
     best = result.optimum
     label = f"Best: {best.yield_:.2%} near λ = {best.factor:.3f}"
-    axes.plot(best.factor, 100 * best.yield_, "*", color=_COLOURS[1], ms=14, label=label)
+    axes.plot(best.factor, 100 * best.yield_, "*", color=COLOURS[1], ms=14, label=label)
     axes.set(xlim=(0, 1.02), ylim=(0, 102))
-    return _picture("curve", f"Yield against λ at step {result.step}, later steps optimal", axes)
+    return titled("curve", f"Yield against λ at step {result.step}, later steps optimal", axes)
 
 
 def distribution(solution: Solution) -> Picture:
-    axes = _axes(xlabel="Yield, %", ylabel="Scenarios at or below that yield, %")
+    axes = new_axes(xlabel="Yield, %", ylabel="Scenarios at or below that yield, %")
     shares = np.linspace(0, 1, 1001)
     drawn = [p for p in solution.comparison if p.validation or not solution.validation]
-    for policy, colour, style in zip(drawn, _COLOURS, _STYLES, strict=False):
+    for policy, colour, style in zip(drawn, COLOURS, _STYLES, strict=False):
         yields = np.r_[0, np.quantile(policy._yields, shares, method="inverted_cdf"), 1]
         label = policy_name(solution._problem, policy.name)
         look = {"color": colour, "linestyle": style, "label": label}
         axes.step(100 * yields, 100 * np.r_[0, shares, 1], where="post", **look)
     count = len(drawn[0]._yields)
     sample = f"{count:,} fresh scenarios" if solution.validation else f"the sample of {count:,}"
-    return _picture("distribution", f"Yields under each policy, over {sample}", axes)
+    return titled("distribution", f"Yields under each policy, over {sample}", axes)
 
 
 def served(shares: Mapping[str, Floats], demand_mw: float) -> Picture:
     """Each series runs from just after the outage to termination."""
-    axes = _axes(xlabel="Step (0 is the outage, the last is termination)", ylabel="Served, MW")
-    for (name, share), colour, style in zip(shares.items(), _COLOURS, _STYLES, strict=False):
+    axes = new_axes(xlabel="Step (0 is the outage, the last is termination)", ylabel="Served, MW")
+    for (name, share), colour, style in zip(shares.items(), COLOURS, _STYLES, strict=False):
         axes.plot(demand_mw * share, color=colour, linestyle=style, marker="o", ms=4, label=name)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_ylim(0, 1.04 * demand_mw)
-    return _picture("served", "Load served after each step" + ", mean" * (len(shares) > 1), axes)
-
-
-def ranking(sweep: Sweep) -> Picture:
-    solved = [row for row in sweep.rows if row.yield_ is not None]
-    horizons = sorted({row.T for row in solved})
-    ranked = [row for row in solved if horizons[-1] == row.T]
-    worst = ranked[:_NAMED_OUTAGES]
-    axes = _axes(1.8 + 0.22 * len(worst), xlabel="Yield, %")
-    places = {row.outage: place for place, row in enumerate(worst)}
-    unchecked, best = 100 * np.array([(row.no_control, row.yield_) for row in worst]).T
-    axes.hlines(range(len(worst)), unchecked, best, color="0.75")
-    label = f"No control, T = {horizons[-1]}"
-    axes.plot(unchecked, range(len(worst)), "x", color="0.25", label=label)
-    for order, steps in enumerate(horizons[::-1]):
-        rows = [row for row in solved if steps == row.T and row.outage in places]
-        axes.plot(
-            [100 * (row.yield_ or 0.0) for row in rows],
-            [places[row.outage] for row in rows],
-            "osD^v"[order % 5],
-            color=_COLOURS[order % 5],
-            ms=4 if order else 7,
-            label=f"Best schedule, T = {steps}",
-        )
-    names = [row.elements[:40].replace("$", r"\$") for row in worst]
-    axes.set_yticks(range(len(worst)), names, fontsize=8)
-    axes.set(xlim=(-1, 101), ylim=(len(worst) - 0.5, -0.5))
-    return _picture("ranking", f"The worst {len(worst)} of {len(ranked):,} outages", axes)
+    return titled("served", "Load served after each step" + ", mean" * (len(shares) > 1), axes)

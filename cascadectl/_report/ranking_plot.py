@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cascadectl._report.document import Picture
-from cascadectl._report.plots import _COLOURS, _axes, _picture
+from cascadectl._report.plots import COLOURS, new_axes, titled
 from cascadectl._study.sweep.rows import SweepRow
 
 _MARKERS = "osD^v"
@@ -16,7 +16,7 @@ def ranking(
     worst: Sequence[SweepRow], others: Sequence[SweepRow], count: int, noun: str
 ) -> Picture:
     """The `worst` of `count` outages at the last T; `others` are their rows at earlier T."""
-    axes = _axes(2.0 + 0.22 * len(worst), xlabel="Yield, %")
+    axes = new_axes(2.0 + 0.22 * len(worst), xlabel="Yield, %")
     places = {row.outage: place for place, row in enumerate(worst)}
     unchecked, best = 100 * np.array([(row.no_control, row.yield_) for row in worst]).T
     axes.hlines(range(len(worst)), unchecked, best, color="0.75")
@@ -27,7 +27,7 @@ def ranking(
     for order, steps in enumerate(sorted({row.T for row in shown}, reverse=True)):
         look = {
             "marker": _MARKERS[order % 5],
-            "color": _COLOURS[order % 5],
+            "color": COLOURS[order % 5],
             "ms": 4 if order else 7,
         }
         axes.plot([], [], linestyle="", label=f"Best {noun}, T = {steps}", **look)
@@ -40,7 +40,7 @@ def ranking(
     names = [_name(row) for row in worst]
     axes.set_yticks(range(len(worst)), names, fontsize=8)
     axes.set(xlim=(-1, 101), ylim=(len(worst) - 0.5, -0.5))
-    return _picture("ranking", f"The worst {len(worst)} of {count:,} outages", axes)
+    return titled("ranking", f"The worst {len(worst)} of {count:,} outages", axes)
 
 
 def _mark(axes: Any, row: SweepRow, place: int, look: dict[str, Any]) -> None:

@@ -17,8 +17,7 @@ from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
 from cascadectl._study.provenance import note_other_problem
 from cascadectl._study.result import Result
-from cascadectl._study.validation import estimate_of
-from cascadectl._study.validation import validated as validated
+from cascadectl._study.validation import estimate_of, validated
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,9 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from cascadectl._notes import announce as announce
-from cascadectl._notes import log as log
-
 
 class Monitor:
     """Shows nothing. The command line puts a live display in its place."""

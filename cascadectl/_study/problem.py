@@ -45,7 +45,6 @@ class Problem:
     settings: Settings
     event: Event
     sample: Model  # with the N scenarios that the robust search sees
-    notes: tuple[str, ...]
     elements: Elements
     priorities: Priorities | None
     given: Mapping[str, Any]  # the options that the user set, beside the study's
@@ -192,7 +191,6 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         settings,
         event,
         sample,
-        tuple(notes),
         elements,
         priorities,
         given,
