@@ -34,7 +34,7 @@ def render(format: str) -> str:
         blocks += [usage, paragraph(", ".join(names))] if names else [library.remedy]
     data = {"schema": SCHEMA, "version": __version__, "command": "cases", "cases": ours + theirs}
     sheets = {"cases": sheet_of(ours + theirs, "name kind about")}
-    return Document(blocks, sheets, data, ()).render(format)
+    return Document(lambda: blocks, sheets, data, ()).render(format)
 
 
 def _about(path: Path) -> str:

@@ -25,22 +25,19 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Document:
-    blocks: Callable[[], list[str]] | list[str]  # markdown, made only when it is wanted
+    blocks: Callable[[], list[str]]  # markdown, made only when it is wanted
     sheets: dict[str, Sheet]  # by file name; the first goes to stdout
     data: dict[str, Any]  # JSON
     notes: Sequence[str]
     pictures: Callable[[], list[Picture]] = list
     page: Callable[[list[str], list[Picture]], str] | None = None  # HTML of these blocks and plots
 
-    def markdown(self) -> list[str]:
-        return self.blocks() if callable(self.blocks) else list(self.blocks)
-
     def chunks(self, format: str) -> Iterator[str]:
         if format == "json":
             return json_chunks(self.data)
         if format == "csv":
             return next(iter(self.sheets.values())).chunks()
-        return iter(["\n\n".join(self.markdown()) + "\n"])
+        return iter(["\n\n".join(self.blocks()) + "\n"])
 
     def render(self, format: str) -> str:
         return "".join(self.chunks(format))

@@ -24,10 +24,18 @@ _ROW_NAMES = {
 
 
 def table_document(table: Table) -> Document:
-    problem = table._problem
-    found = {(row.name, row.N, row.T): row for row in table.rows}
     horizons = sorted({row.T for row in table.rows})
     counts = sorted({row.N for row in table.rows if row.name == "robust"})
+    records = [_row_json(row) for row in table.rows]
+    sheets = {"table": sheet_of(records, _TABLE_COLUMNS)}
+    data = phrases.json_heading("table", table._problem, table.notes)
+    data |= {"T": horizons, "N": counts, "rows": records}
+    return Document(lambda: _table_blocks(table, horizons, counts), sheets, data, table.notes)
+
+
+def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[str]:
+    problem = table._problem
+    found = {(row.name, row.N, row.T): row for row in table.rows}
     header = [f"T = {steps}" for steps in horizons]
 
     def cells(name: str, count: int, as_interval: bool = False) -> list[str]:
@@ -80,11 +88,7 @@ def table_document(table: Table) -> Document:
         for row in table.rows
         if row.status == "stopped" and row.upper_bound is not None
     ]
-    records = [_row_json(row) for row in table.rows]
-    sheet = sheet_of(records, _TABLE_COLUMNS)
-    data = phrases.json_heading("table", problem, table.notes) | {"T": horizons, "N": counts}
-    blocks += phrases.stopped_footnote(stopped)
-    return Document(blocks, {"table": sheet}, data | {"rows": records}, table.notes)
+    return blocks + phrases.stopped_footnote(stopped)
 
 
 def _cell(row: TableRow, as_interval: bool) -> str:
@@ -102,25 +106,6 @@ def _row_json(row: TableRow) -> dict[str, Any]:
 
 def curve_document(curve: Curve) -> Document:
     problem = curve._problem
-    rows = [
-        [
-            _typable(curve, point),
-            percent(point.yield_),
-            "exact" if point.status == "optimal" else f"† at most {percent(point.upper_bound)}",
-        ]
-        for point in curve.points
-    ]
-    stopped = sum(point.status == "stopped" for point in curve.points)
-    blocks = [
-        *phrases.opening(f"Yield against λ at step {curve.step}", problem),
-        paragraph(
-            f"The highest point is **{percent(curve.optimum.yield_)}**, at λ = "
-            f"{_typable(curve, curve.optimum)}. Earlier steps follow the best schedule, and "
-            "later ones are chosen anew for each λ."
-        ),
-        markdown_table([f"λ at step {curve.step}", "Yield", "Status"], rows),
-        *phrases.stopped_footnote([f"{stopped} of {len(rows)} points"] * bool(stopped)),
-    ]
     records = [_point_json(curve.step, point) for point in curve.points]
     data = phrases.json_heading("curve", problem, curve.notes) | phrases.json_size(problem)
     data |= {
@@ -135,7 +120,29 @@ def curve_document(curve: Curve) -> Document:
         return [plots.curve(curve)]
 
     sheet = sheet_of(records, "step lambda yield upper_bound status schedule")
-    return Document(blocks, {"curve": sheet}, data, curve.notes, pictures)
+    return Document(lambda: _curve_blocks(curve), {"curve": sheet}, data, curve.notes, pictures)
+
+
+def _curve_blocks(curve: Curve) -> list[str]:
+    rows = [
+        [
+            _typable(curve, point),
+            percent(point.yield_),
+            "exact" if point.status == "optimal" else f"† at most {percent(point.upper_bound)}",
+        ]
+        for point in curve.points
+    ]
+    stopped = sum(point.status == "stopped" for point in curve.points)
+    return [
+        *phrases.opening(f"Yield against λ at step {curve.step}", curve._problem),
+        paragraph(
+            f"The highest point is **{percent(curve.optimum.yield_)}**, at λ = "
+            f"{_typable(curve, curve.optimum)}. Earlier steps follow the best schedule, and "
+            "later ones are chosen anew for each λ."
+        ),
+        markdown_table([f"λ at step {curve.step}", "Yield", "Status"], rows),
+        *phrases.stopped_footnote([f"{stopped} of {len(rows)} points"] * bool(stopped)),
+    ]
 
 
 def _typable(curve: Curve, point: CurvePoint) -> str:

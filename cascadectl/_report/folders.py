@@ -47,7 +47,7 @@ def claim_folder(folder: Path, command: str, names: Iterable[str]) -> None:
 
 def save(report: Document, folder: Path) -> list[Path]:
     command = report.data["command"]
-    pictures, blocks = report.pictures(), report.markdown()
+    pictures, blocks = report.pictures(), report.blocks()
     if report.notes:
         blocks += ["## Notes", bullets(map(literal, report.notes))]
     page = report.page(blocks, pictures) if report.page else None
