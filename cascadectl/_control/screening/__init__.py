@@ -1,0 +1,1 @@
+"""Many outages of one grid, from a single factorisation of the intact one."""
