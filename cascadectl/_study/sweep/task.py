@@ -10,6 +10,7 @@ from cascadectl._errors import CascadectlError
 from cascadectl._notes import collecting
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.by_bus.screened import Screened
 from cascadectl._study.controls.interface import Control
 from cascadectl._study.monitor import Monitor, monitor, monitored
 from cascadectl._study.optimum import Optimum, optimise
@@ -34,7 +35,7 @@ class Job:
 
     @cached_property
     def control(self) -> Control:
-        return control_of(self.problem).for_outages(self.problem)
+        return Screened(self.problem) if Screened.suits(self.problem) else control_of(self.problem)
 
 
 def run_task(job: Job, task: Task) -> Record:
@@ -68,9 +69,13 @@ def _solve(job: Job, task: Task) -> Record:
     optimum = optimise(problem, tally=True, control=job.control)
     _stop_if_interrupted()
     schedule, played = optimum.schedule, optimum.played
-    alone = play(problem.states(), (1.0,) * (task.T - 1), problem.count, tally=True)
+    plan = _plan(job.control, problem, optimum) if job.control.is_beyond_paper else {}
+    if plan and not plan["actions"] and not problem.delay:
+        alone = played  # a plan that does nothing is no control
+    else:
+        alone = play(problem.states(), (1.0,) * (task.T - 1), problem.count, tally=True)
     validation = validated(problem, schedule, played)
-    record = {
+    return plan | {
         "elements": event.describe(problem.grid),
         "status": optimum.status,
         "stopped_by": optimum.stopped_by,
@@ -83,7 +88,6 @@ def _solve(job: Job, task: Task) -> Record:
         "trips": _trip_shares(problem, alone, played),
         "checks": check_columns(run_checks(problem, schedule, played)),
     }
-    return record | _plan(job.control, problem, optimum) if job.control.is_beyond_paper else record
 
 
 def _trip_shares(problem: Problem, alone: Played, controlled: Played) -> dict[str, list[float]]:

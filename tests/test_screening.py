@@ -1,0 +1,156 @@
+"""Sweeps of plans, and the outage distribution factors that make them quick."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+from helpers import bus, gen, line, random_grid, rows_of, run, run_json, write_case
+from pytest import approx
+
+import cascadectl
+from cascadectl._cascade.grid_state import after_outage
+from cascadectl._control.screening.outage_factors import IntactGrid, OutageFactors
+from cascadectl._grid.outage import Event
+from cascadectl._study.controls.by_bus.screened import Screened
+from cascadectl._study.problem import prepare
+
+HOLD = {"control": "bus", "no_trips": True, "T": 3, "N": 8, "validate": 20, "jobs": 1}
+
+
+def awkward_case(folder):
+    """A tie in a loop, a shifter, parallel lines, a fed spur, a dark spur with a shifter in a loop,
+    a branch from a bus to itself and a second island."""
+    loads = [0, 60, 30, 45, 20, 10, 15, 0, 12]
+    buses = [bus(k + 1, 3 if k in (0, 7) else 1, load) for k, load in enumerate(loads)]
+    lines = [line(1, 2, 0.1, 70), line(1, 2, 0.2, 40), line(2, 3, 0, 45), line(3, 4, 0.1, 40)]
+    lines += [line(4, 1, 0.2, 70, shift=2), line(4, 5, 0.1, 50), line(3, 6, 0.1, 40)]
+    lines += [line(6, 7, 0.1, 30, shift=1), line(6, 7, 0.1, 30), line(2, 2), line(8, 9, 0.1, 20)]
+    return write_case(folder, buses, [gen(1, 130), gen(5, 50, most=90), gen(8, 12)], lines)
+
+
+def test_updated_factors_give_the_flows_of_a_fresh_solve(tmp_path):
+    grid = prepare(awkward_case(tmp_path), {}).grid
+    network, intact, kinds = grid.network, IntactGrid(grid), []
+    rows = np.arange(len(network.in_service))
+    events = [Event(each) for size in (0, 1, 2, 3) for each in itertools.combinations(rows, size)]
+    events += [Event(buses=(k,)) for k in range(9)] + [Event(generators=(k,)) for k in range(3)]
+    for event in events:
+        state = after_outage(grid, event)
+        live, injection = (
+            network.live(state.closed, state.demand_mw),
+            state.supply_mw - state.demand_mw,
+        )
+        factors, expected = intact.after(state), network.flows(live, injection)
+        assert factors.flows(injection, state.shift) == approx(expected, abs=1e-8)
+        summed = factors.distribution_factors(rows) @ injection
+        assert summed + factors.shift_factors(rows) @ state.shift == approx(expected, abs=1e-7)
+        kinds.append(isinstance(factors, OutageFactors))
+    assert 0.7 < np.mean(kinds) < 1  # the tie's own outage is factored afresh
+
+
+def check_against_solve(case, result, **options):
+    for row in result.rows:
+        alone = cascadectl.solve(case, outage=row.outage, **options)
+        assert (row.yield_, row.upper_bound) == approx((alone.yield_, alone.upper_bound), abs=1e-6)
+        assert row.status == alone.status
+        no_control = next(each for each in alone.comparison if each.name == "no_control")
+        assert row.no_control == approx(no_control.yield_)
+        posed = {k: v for k, v in options.items() if k not in ("control", "no_trips", "open")}
+        replayed = cascadectl.evaluate(case, row.schedule, outage=row.outage, **posed)
+        assert replayed.yield_ == approx(row.yield_, abs=1e-12)
+        assert row.validation_mean == approx(replayed.validation.mean)
+
+
+@pytest.mark.parametrize(
+    ("outages", "more"),
+    [
+        ("branches", {}),
+        ("n-2", {"noise": "uniform", "termination": "measured"}),
+        ("buses", {"ramp": 0.2}),
+        ("generators", {"deterministic": True}),
+        ("branches", {"T": 1}),
+        ("branches", {"delay": 1}),
+    ],
+)
+def test_screening_finds_what_solve_finds(outages, more, tmp_path):
+    case = awkward_case(tmp_path)
+    sample = 6 if more else None
+    result = cascadectl.sweep(case, tmp_path / "out", outages=outages, sample=sample, **HOLD | more)
+    assert not result.failed
+    check_against_solve(case, result, **HOLD | more)
+
+
+@pytest.mark.parametrize("more", [{}, {"no_trips": False}, {"open": 1}])
+def test_sweeps_of_plans_on_a_random_grid(more, tmp_path):
+    case, options = random_grid(3, tmp_path)[0], HOLD | {"dispatch": "scale"} | more
+    check_against_solve(
+        case, cascadectl.sweep(case, tmp_path / "out", sample=4, **options), **options
+    )
+
+
+def test_a_plan_that_holds_is_neither_factored_nor_replayed(tmp_path, monkeypatch):
+    from cascadectl._cascade import stepwise
+    from cascadectl._control.by_bus import sensitivity
+
+    factored, splu = [], sensitivity.splu
+    monkeypatch.setattr(sensitivity, "splu", lambda *a, **k: factored.append(1) or splu(*a, **k))
+    monkeypatch.setattr(stepwise, "flows", None)
+    outages = ["branch:3", "branch:9", "branch:96", "branch:186"]
+    result = cascadectl.sweep("case118", tmp_path, outages=outages, **HOLD)
+    assert len(factored) == 1 and not result.failed
+    yields = {row.outage: row.yield_ for row in result.rows}
+    assert (yields["branch:3"], yields["branch:96"]) == approx((0.977767, 0.915655), abs=1e-6)
+    backwards = cascadectl.sweep("case118", tmp_path / "other", outages=outages[::-1], **HOLD)
+    assert backwards.rows == result.rows
+
+
+def test_a_plan_that_could_trip_is_replayed_after_all():
+    problem = prepare("case118", HOLD)
+    control, damaged = Screened(problem), problem.after(("branch:3",), Event((2,)))
+    with damaged.budget("") as budget:
+        plan = control.find(damaged, budget).schedule
+    idle = type(plan)([type(plan[0])()] * 2)
+    assert control.play(damaged, plan).certain and control.play(damaged, idle).mean < 0.5
+
+
+def test_plans_are_ranked_tallied_named_and_replayed_from_the_folder(tmp_path):
+    options = ("--control", "bus", "--no-trips", "--T", 2, "--jobs", 1)
+    report = run("sweep", "valley", *options, "--out", tmp_path).stdout
+    table, plans, cuts, limits = (
+        rows_of((tmp_path / f"{name}.csv").read_text())
+        for name in ("sweep", "plans", "cuts", "limits")
+    )
+    lost = [float(row["lost_mw"]) for row in table]
+    assert lost == sorted(lost, reverse=True) and max(map(len, report.splitlines())) <= 80
+    first = [r for r in plans if (r["action"], r["element"]) == ("demand_mw", cuts[0]["bus"])]
+    total = sum(float(row["before_mw"]) - float(row["value"]) for row in first)
+    assert (len(first), total) == approx((int(cuts[0]["outages"]), float(cuts[0]["total_mw"])))
+    assert cuts[0]["name"] and cuts[0]["name"] in report
+    stored = json.loads((tmp_path / "result.json").read_text())["rows"]
+    binding = [each["branch"] for row in stored for each in row.get("limits", ())]
+    assert {row["branch"]: int(row["outages"]) for row in limits} == {
+        branch: binding.count(branch) for branch in binding
+    }
+    row = next(row for row in table if row["outage"] == first[0]["outage"])
+    again = run_json(
+        "evaluate", "valley", "--schedule", tmp_path / "result.json", "--outage", row["outage"]
+    )
+    assert again["yield"] == approx(float(row["yield"]), abs=1e-12)
+
+
+def test_priorities_count_by_content(tmp_path):
+    case, out, file = awkward_case(tmp_path), tmp_path / "out", tmp_path / "a.csv"
+    file.write_text("bus,weight,min_share\n2,5,0\n7,1,0.5\n")
+    first = cascadectl.sweep(case, out, priorities=file, **HOLD)
+    check_against_solve(case, first, priorities=file, **HOLD)
+    short = {
+        row["outage"]: float(row["short_mw"]) for row in rows_of(cascadectl.render(first, "csv"))
+    }
+    assert short["branch:7"] == approx(7.5) and first.rows[0].worth != first.rows[0].yield_
+    moved = file.rename(tmp_path / "b.csv")
+    assert cascadectl.sweep(case, out, priorities=moved, **HOLD).rows == first.rows
+    moved.write_text("bus,weight,min_share\n2,6,0\n7,1,0.5\n")
+    for priorities in (moved, None):
+        with pytest.raises(cascadectl.InputError, match="other priorities data"):
+            cascadectl.sweep(case, out, priorities=priorities, **HOLD)
