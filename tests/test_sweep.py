@@ -15,6 +15,7 @@ from helpers import COMMAND, TRIANGLE, bus, gen, line, rows_of, run, write_case
 from pytest import approx
 
 import cascadectl
+from cascadectl._study.sweep.workers import pool_size
 
 LONG = ["sweep", "case118", "--T", "3", "--N", "10", "--validate", "20", "--format", "csv"]
 
@@ -171,20 +172,63 @@ def test_a_full_disk_destroys_nothing_and_a_damaged_record_is_redone(tmp_path, m
     assert run(*command).stdout == table
 
 
-def test_dask_finishes_when_one_of_two_workers_is_killed(undisturbed, start, tmp_path):
+def test_an_outage_that_kills_its_worker_fails_alone(tmp_path):
+    script = tmp_path / "study.py"
+    script.write_text(
+        "import os, cascadectl\n"
+        "from cascadectl._study.sweep import batches\n"
+        "batches._FEWEST_BATCHES, run_task = 2, batches.run_task\n"
+        "batches.run_task = lambda job, t: os._exit(9) if t.number == 2 else run_task(job, t)\n"
+        "if __name__ == '__main__':\n"
+        "    cascadectl.sweep('tiny', 'out', T=2, jobs=2)\n"
+    )
+    subprocess.run([sys.executable, script], cwd=tmp_path, check=True, timeout=300)
+    failed, *others = rows_of((tmp_path / "out" / "sweep.csv").read_text())
+    assert failed["outage"] == "branch:2" and "process died" in failed["error"]
+    assert [row["status"] for row in others] == ["optimal"] * 3
+
+
+@pytest.mark.parametrize(("platform", "size"), [("win32", 61), ("linux", 64)])
+def test_windows_gets_no_more_workers_than_it_allows(platform, size, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        found = pool_size(64), pool_size(8)
+    assert found == (size, 8)
+
+
+@pytest.fixture
+def cluster(start, tmp_path):
+    """A scheduler's address, and a function that gives it a worker."""
+
     def dask(program, *arguments):
         module = (sys.executable, "-m", f"distributed.cli.dask_{program}")
         local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
         return start(*module, *local, *arguments, stderr=subprocess.DEVNULL)
 
-    card, out = tmp_path / "scheduler.json", tmp_path / "out"
+    card = tmp_path / "scheduler.json"
     dask("scheduler", "--port", 0, "--scheduler-file", card)
     wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
     address = json.loads(card.read_text())["address"]
     options = ("--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
-    workers = [dask("worker", address, *options) for _ in range(2)]
+    return address, lambda *more: dask("worker", address, *options, *more)
+
+
+def test_dask_finishes_when_one_of_two_workers_is_killed(undisturbed, cluster, start, tmp_path):
+    (address, add_worker), out = cluster, tmp_path / "out"
+    workers = [add_worker() for _ in range(2)]
     process = start(*COMMAND, *LONG, "--scheduler", address, "--out", out)
     wait_until(lambda: saved(out) > 20)
     workers[0].kill()
     assert saved(out) < 186
     assert (process.communicate(timeout=180)[0], process.returncode) == (undisturbed, 0)
+
+
+def test_dask_says_when_it_waits_and_refuses_another_version(cluster, start, tmp_path):
+    (address, add_worker), out = cluster, tmp_path / "out"
+    command = ("sweep", "tiny", "--scheduler", address, "--out", out)
+    process = start(*COMMAND, *command)
+    assert "has no workers" in process.stderr.readline()
+    add_worker("--preload", "import cascadectl; cascadectl.__version__ = '0.0.7'")
+    joined_later = process.communicate(timeout=180)[1]
+    assert process.returncode == 2 and "has cascadectl 0.0.7" in joined_later
+    assert "has cascadectl 0.0.7" in run(*command, code=2).stderr and not saved(out)
