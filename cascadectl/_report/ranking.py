@@ -10,6 +10,7 @@ from cascadectl._report.document import Document, Picture, Sheet, sheet_of
 from cascadectl._report.ranking_tallies import shortened, tally_blocks, tally_records
 from cascadectl._report.streaming import Streamed
 from cascadectl._study.controls import control_of
+from cascadectl._study.sweep.refine import Effort
 from cascadectl._study.sweep.result import Sweep
 from cascadectl._study.sweep.rows import SweepRow
 
@@ -99,15 +100,16 @@ def _blocks(sweep: Sweep) -> list[str]:
     size += "deterministic" if problem.settings.deterministic else f"N = {problem.count:,}"
     outages = f"each of {len(sweep.rows) // len(horizons):,} in turn"
     proved, stopped = map(sweep._table.total, ("optimal", "stopped"))
+    hit_a_limit = bool(sweep._table.stopped_by & {*Effort._fields, None})
     advice = (
-        " To refine the stopped ones, run it again in this folder with a higher --time-limit or "
+        " To search further, run it again in this folder with a higher --time-limit or "
         "--max-flows, or a smaller --gap."
     )
     blocks = [
         *phrases.opening("Sweep", problem, outages, size),
         paragraph(
             f"{proved:,} proved optimal, {stopped:,} stopped early, {sweep.failed:,} failed. "
-            f"All are in sweep.csv.{advice * bool(stopped)}"
+            f"All are in sweep.csv.{advice * hit_a_limit}"
         ),
     ]
     if control_of(problem).is_beyond_paper:

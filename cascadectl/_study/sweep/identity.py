@@ -43,7 +43,7 @@ def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid
     """A setting that the folder's release did not have stands at its default."""
     if schema == 1:
         ours = ours | {"grid_sha256": _wired_hash(grid, _netted_powers(grid))}
-    defaults = asdict(DEFAULTS) | {"check": []}
+    defaults: Identity = asdict(DEFAULTS) | {"check": []}
     was = {name: theirs.get(name, defaults.get(name)) for name in ours | theirs}
     differing = [name for name in was if name not in _FREE and was[name] != ours.get(name)]
     if schema == 1 and set(differing) <= {"grid_sha256"} and (netted := _netted_buses(grid)):

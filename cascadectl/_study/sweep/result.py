@@ -25,6 +25,7 @@ class Table(NamedTuple):
     statuses: Counter[tuple[int, str]]  # by T and status
     keys: set[str]  # that any row has
     check_columns: dict[str, None]
+    stopped_by: set[str | None]
 
     @property
     def horizons(self) -> list[int]:
@@ -53,7 +54,7 @@ class Sweep(Result):
 
 
 def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
-    tallies, notes, table = Tallies(), _RowNotes(), Table((), Counter(), set(), {})
+    tallies, notes, table = Tallies(), _RowNotes(), Table((), Counter(), set(), {}, set())
 
     def rows() -> Iterator[Record]:
         for record in records:
@@ -63,6 +64,8 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
             table.statuses[row["T"], row["status"]] += 1
             table.keys.update(row)
             table.check_columns.update(dict.fromkeys(row.get("checks", ())))
+            if row["status"] == "stopped":
+                table.stopped_by.add(row.get("stopped_by"))
             yield row
 
     stored = ranked(rows())
@@ -91,7 +94,7 @@ def sweep_from_json(data: Record) -> Sweep:
         counts(TripCount, "trips"),
         tuple(data["notes"]),
         None,  # type: ignore[arg-type]
-        Table(data["rows"], statuses, set(), {}),
+        Table(data["rows"], statuses, set(), {}, set()),
         counts(CutCount, "cuts"),
         counts(LimitCount, "limits"),
     )

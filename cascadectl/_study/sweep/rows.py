@@ -31,6 +31,7 @@ class SweepRow:
     betting_ci_low: float | None = None
     betting_ci_high: float | None = None
     lost_mw: float | None = None
+    stopped_by: str | None = None
     worth: float | None = None
     contingency: str | None = None  # its name in a contingency list
     limits: tuple[BindingLimit, ...] = ()
@@ -41,12 +42,12 @@ class SweepRow:
 
 _KEYS = {each.name.rstrip("_"): each.name for each in fields(SweepRow)}
 _ALWAYS = dict.fromkeys(list(_KEYS)[: list(_KEYS).index("error") + 1]) | {"elements": ""}
-_COPIED = "worth contingency limits shortfalls plans actions checks notes".split()  # noqa: SIM905
+_COPIED = "stopped_by worth contingency checks notes limits shortfalls actions plans"
 
 
 def row_json(problem: Problem, record: Record) -> Record:
     """From what a worker found. The keys after `error` are there only if they have a value."""
-    row = _ALWAYS | {key: record[key] for key in _ALWAYS if key in record}
+    row: Record = _ALWAYS | {key: record[key] for key in _ALWAYS if key in record}
     if control_of(problem).is_by_island:
         row["schedule"] = None
     if validation := record.get("validation"):
@@ -55,7 +56,8 @@ def row_json(problem: Problem, record: Record) -> Record:
         row |= {end: validation[end] for end in ends if end in validation}
     if row["yield"] is not None:
         row["lost_mw"] = max(0.0, round((1.0 - row["yield"]) * problem.model.demand_mw, 6))
-    return row | {key: record[key] for key in _COPIED if record.get(key) not in (None, "", [], {})}
+    copied = {key: record.get(key) for key in _COPIED.split()}
+    return row | {key: value for key, value in copied.items() if value not in (None, "", [], {})}
 
 
 def row_from_json(settings: Record, row: Record) -> SweepRow:
@@ -65,4 +67,5 @@ def row_from_json(settings: Record, row: Record) -> SweepRow:
         values["schedule"] = CONTROLS[settings["control"]].read(given, {})[0]
     for name, kind in (("limits", BindingLimit), ("shortfalls", Shortfall)):
         values[name] = tuple(kind(**each) for each in row.get(name, ()))
-    return SweepRow(**values | {"notes": tuple(row.get("notes", ()))})
+    values["notes"] = tuple(row.get("notes", ()))
+    return SweepRow(**values)
