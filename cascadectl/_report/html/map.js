@@ -64,7 +64,7 @@
       else if (happened(panel.openedAt[branch])) layers.top.push(openedMark(path, size));
       else if (happened(step)) {
         const { colour } = scene.stepColours.find(({ last }) => step <= last);
-        layers.trips.push(line(path, colour, width + scene.tripBoost * grown, { class: "trip" }));
+        layers.trips.push(line(path, colour, width + panel.tripBoost * grown, { class: "trip" }));
       } else {
         layers.closed.push(line(path, colours.branch, width));
         if (halo) layer.push(line(path, halo, 30 * size));

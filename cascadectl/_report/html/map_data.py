@@ -26,7 +26,6 @@ def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[st
         "caption": scene.caption,
         "height": round(scene.height, 1),
         "pen": scene.pen,
-        "tripBoost": scene.trip_boost,
         "markScale": scene.mark_scale,
         "keyMw": scene.key_mw,
         "colours": COLOURS,
@@ -47,7 +46,9 @@ def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[st
             "width": _short(scene.widths, 1),
             "out": scene.branch_is_out.astype(int).tolist(),
         },
-        "panels": [_panel(panel) for panel in scene.panels],
+        "panels": [
+            _panel(panel) | {"tripBoost": scene.trip_boost(panel)} for panel in scene.panels
+        ],
     }
 
 

@@ -76,7 +76,7 @@ def _grid(pen: Pen, scene: Scene, panel: Panel) -> None:
     pen.lines(paths[closed], COLOURS["branch"], widths[closed])
     for first, last, colour in reversed(scene.step_colours):
         tripped = (first <= panel.tripped_at) & (panel.tripped_at <= last)
-        pen.lines(paths[tripped], colour, widths[tripped] + scene.trip_boost)
+        pen.lines(paths[tripped], colour, widths[tripped] + scene.trip_boost(panel))
     pen.lines(paths[scene.branch_is_out], COLOURS["ink"], 5.0 * scene.pen)
     pen.discs(scene.xy, 3.3 * scene.pen, COLOURS["bus"])
 

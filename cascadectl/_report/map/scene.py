@@ -41,13 +41,16 @@ class Scene:
     targeted: list[bool]  # by panel: whether its cuts are few enough to name
     step_colours: list[style.StepColour]
     pen: float  # 1 on a small grid, less on a crowded one
-    trip_boost: float  # added to the width of a trip; more where there are few to find
     mark_scale: float  # the radius for 1 MW
     key_mw: list[float]  # the marks in the legend
 
     def radius(self, power_mw: Floats) -> Floats:
         """Of a load's mark. Its area tells the MW, but the smallest still covers its bus."""
         return np.maximum(self.mark_scale * np.sqrt(power_mw), 3.8 * self.pen)
+
+    def trip_boost(self, panel: Panel) -> float:
+        """Added to the width of a trip: more where there are few to find."""
+        return max(1.4 * self.pen, 2.6 - int((panel.tripped_at > 0).sum()) / 100)
 
     @property
     def crosses(self) -> Floats:
@@ -71,7 +74,7 @@ def build_scene(grid: Grid, event: Event, histories: Mapping[str, History]) -> S
     unserved = [panel.frames[-1].cut_mw + panel.frames[-1].lost_mw for panel in panels]
     lengths = 1000 * np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
     scale = style.mark_scale(unserved, float(np.median(lengths)) if len(ends) else 1000.0)
-    flow, trips = np.abs(grid.flow_mw[branches]), max((p.tripped_at > 0).sum() for p in panels)
+    flow = np.abs(grid.flow_mw[branches])
     steps = np.unique([panel.tripped_at for panel in panels])
     pen = float(np.clip((120 / len(buses)) ** 0.3, 0.42, 1.4))
     return Scene(
@@ -92,7 +95,6 @@ def build_scene(grid: Grid, event: Event, histories: Mapping[str, History]) -> S
         targeted=[is_targeted(grid, history) for history in histories.values()],
         step_colours=style.step_colours(steps[steps > 0].tolist()),
         pen=pen,
-        trip_boost=1.4 * pen if trips > 120 else max(1.4 * pen, 2.6 - float(trips) / 100),
         mark_scale=scale,
         key_mw=style.key_sizes(float(np.max(unserved))) if scale else [],
     )
