@@ -80,11 +80,11 @@ class _Reader:
 
     def _matrix(self, kind: str) -> Value:
         if kind.startswith("sparse"):
-            count, shape = int(self._key("nnz")), self._sides()
-            check_size(sum(shape))
+            count, sides = int(self._key("nnz")), self._sides()
+            check_size(sum(sides))
             entries = self._numbers().reshape(count, 4 if "complex" in kind else 3)
             places = tuple(entries[:, :2].T.astype(np.int64) - 1)
-            return sparse.csc_array((_entries(entries[:, 2:].ravel(), kind), places), shape)
+            return sparse.csc_array((_entries(entries[:, 2:].ravel(), kind), places), sides)
         by_columns = self._at("ndims")
         shape = self._shape() if kind.endswith("matrix") else (1, 1)
         entries = _entries(self._numbers(), kind)

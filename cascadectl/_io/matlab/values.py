@@ -212,7 +212,7 @@ def _joined(rows: Sequence[tuple[int, list[Records]]]) -> Records:
 
 def _stacked(parts: Sequence[tuple[int, Records]], axis: int) -> Records:
     """[], and an empty row or column that does not fit, add nothing."""
-    kind = np.result_type(*{part.dtype for _, part in parts} or {float})
+    kind = np.result_type(*{part.dtype for _, part in parts} or {np.dtype(float)})
     fault = Unsupported if kind.hasobject else MatlabError
     kept: list[Records] = []
     for line, part in parts:

@@ -62,13 +62,13 @@ class Extensions:
         """Every load, the bus table's first. The others are added to it, for the AC data."""
         bus = self._bus
         own = bus.finite("PD", bus_live) + bus.finite("GS", bus_live)
-        loads = [(np.arange(len(bus)), own)]
+        loads: list[Placed] = [(np.arange(len(bus)), own)]
         if self._shunt is not None:
             loads.append(self._shunt_loads(self._shunt, own))
         if (storage := self._table("storage", _STORAGE)) is not None:
             on = storage.finite("status") > 0
             (rows,) = storage.bus_rows(bus.raw("BUS_I"), on, self._notes, "storage_bus")
-            loads.append((rows, on * storage.finite("ps", on)))
+            loads.append((rows, storage.finite("ps", on) * on))
             self._add(rows, PD=loads[-1][1], QD=on * storage.finite("qs", False))
             self._notes.append(
                 f"The table storage: {counted(len(storage), 'store')} held at the power ps, "
@@ -171,8 +171,8 @@ class Extensions:
         numbers = self._bus.raw("BUS_I")
         start, end = table.bus_rows(numbers, on, self._notes, "f_bus", "t_bus")
         rows = np.zeros((len(table), 13))
-        rest = {"F_BUS": numbers[start], "T_BUS": numbers[end], "BR_STATUS": on}
-        for column, values in {**columns, **rest, "ANGMIN": -360, "ANGMAX": 360}.items():
+        rest: dict[str, Any] = {"F_BUS": numbers[start], "T_BUS": numbers[end], "BR_STATUS": on}
+        for column, values in (columns | rest | {"ANGMIN": -360, "ANGMAX": 360}).items():
             rows[:, BRANCH[column]] = values
         return rows
 

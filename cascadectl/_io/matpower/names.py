@@ -39,7 +39,7 @@ def of_rows(
         return texts(column)
     for field in (f"{kind}_name", f"{kind}_names"):
         value = fields.get(field)
-        found = texts(value[:, :1] if count == 1 and np.ndim(value) == 2 else value)
+        found = texts(value)[:1] if count == 1 else texts(value)  # its one row may have columns
         if len(found) == count and any(found):
             return found
         if any(found) or isinstance(value, Unknown):

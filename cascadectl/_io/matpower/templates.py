@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._grid.case import Case, Cost, PiecewiseCost
+from cascadectl._grid.case import Branches, Buses, Case, Cost, Generators, PiecewiseCost
 from cascadectl._io.matpower.table import BRANCH, BUS, GEN, PQ, PV, REFERENCE
 
 _LARGEST_NUMBER = 10_000_000  # MATPOWER makes an array as long as the largest bus number
@@ -25,7 +25,7 @@ def template(case: Case) -> dict[str, Any]:
     ppc["bus"][:, BUS["VA"]] = np.nan_to_num(ppc["bus"][:, BUS["VA"]], posinf=0.0, neginf=0.0)
     if generators.costs is None:  # also where the table is faulty
         ppc.pop("gencost", None)
-    written = {
+    written: dict[str, tuple[Buses | Branches | Generators, list[str]]] = {
         "bus": (buses, [f"{number:.0f}" for number in numbers.tolist()]),
         "branch": (branches, [f"branch:{row + 1}" for row in range(len(branches.labels))]),
         "gen": (generators, [f"gen:{row + 1}" for row in range(len(generators.labels))]),
