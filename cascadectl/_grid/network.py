@@ -1,6 +1,7 @@
 """The wires of a case, and DC flows on them by SciPy's pivoting solver."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +11,11 @@ from scipy.sparse.linalg import splu
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError
 from cascadectl._grid.case import Case
+from cascadectl._grid.waiting import interruptibly
 
 # Stands in for zero, per unit: too small to move any flow, and it splits a loop of ties evenly.
 TIE_REACTANCE = 1e-12
+_SLOW_UNKNOWNS = 30_000  # from here on, a factorisation could keep Ctrl-C waiting
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,12 @@ class Network:
         system = sparse.block_array([[drop, incidence[free].T], [incidence[free], None]]).tocsc()
         held = (self.shift[closed] - incidence[anchors[0]].T @ anchors[1]) / unit
         wanted = np.concatenate([held, injection[free]])
+        solve = partial(_refined_solution, system, wanted)
         try:
-            factors = splu(system)
+            solution = interruptibly(solve) if len(wanted) > _SLOW_UNKNOWNS else solve()
         except RuntimeError:
             raise self._singular() from None
-        solution = factors.solve(wanted)
-        correction = factors.solve(wanted - system @ solution)
-        flow[closed] = (solution + correction)[: len(held)]
+        flow[closed] = solution[: len(held)]
         # Rounding can hide a singular system behind enormous circulating flows.
         driven = np.abs(injection).sum() + np.abs(held * unit / self.reactance[closed]).sum()
         if not np.abs(flow).max() <= 1e9 * driven:
@@ -108,3 +110,9 @@ class Network:
             f"{self.source}: the DC flow has no unique solution, because positive and negative "
             "reactances cancel around a loop. Check the branches with negative reactance."
         )
+
+
+def _refined_solution(system: sparse.csc_array, wanted: Floats) -> Floats:
+    factors = splu(system)
+    solution = factors.solve(wanted)
+    return solution + factors.solve(wanted - system @ solution)

@@ -1,0 +1,32 @@
+"""Waiting for compiled code, which cannot hear Ctrl-C by itself."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+_LOOK_SECONDS = 0.1  # on Windows, a wait without an end is deaf too
+_WIND_DOWN_SECONDS = 1.0
+
+
+def interruptibly(work: Callable[[], Result], cancel: Callable[[], object] = bool) -> Result:
+    """Run `work`, which must release the GIL, in a thread. On Ctrl-C, call `cancel` and leave."""
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        while not outcome.done():
+            wait([outcome], _LOOK_SECONDS)
+    except KeyboardInterrupt:
+        cancel()
+        wait([outcome], _WIND_DOWN_SECONDS)
+        raise
+    return outcome.result()
