@@ -1,5 +1,6 @@
 """The grid before the event: balanced, with its flows and limits."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +15,10 @@ from cascadectl._grid.network import Network
 
 # A branch exactly at its limit holds; this much slack keeps rounding from tripping it.
 HOLDS = 1.0 + 1e-9
+
+# Without its optimal dispatch there is no result at all, so that gets longer than a search.
+OPF_SECONDS = 300.0
+_LEAST_OPF_SECONDS = 60.0
 
 # Old MATPOWER cases write 9900 for "no rating".
 _PLACEHOLDER_MW = 9900.0
@@ -61,7 +66,8 @@ class Grid:
         return label if name in ("", label) else f"{label} ({name})"
 
 
-def build_grid(case: Case, options: GridOptions) -> Grid:
+def build_grid(case: Case, options: GridOptions, time_limit: float | None = None) -> Grid:
+    seconds = OPF_SECONDS if time_limit is None else max(time_limit, _LEAST_OPF_SECONDS)
     notes = list(case.notes)
     network = Network.of(case, options.taps == "use")
     uses_rating = options.headroom is None or options.dispatch == "opf"
@@ -69,7 +75,7 @@ def build_grid(case: Case, options: GridOptions) -> Grid:
         raise InputError(case.branches.rating_faults[options.rating])
     rating = case.branches.ratings_mw[:, "abc".index(options.rating)]
     limit = np.where(network.in_service & (rating > 0), rating, np.inf)
-    dispatch = _balance(case, network, limit, options, notes)
+    dispatch = _balance(case, network, limit, options, seconds, notes)
     demand = dispatch.demand()
     flow = network.flows(network.live(network.in_service, demand), dispatch.supply() - demand)
     if options.headroom is not None:
@@ -95,17 +101,38 @@ def require_solvable(grid: Grid) -> None:
         )
 
 
+def margin_notes(grid: Grid, largest_noise: float) -> list[str]:
+    """Say so if the optimal dispatch leaves branches where noise alone trips them."""
+    options, loading = grid.options, np.abs(grid.flow_mw) / grid.limit_mw
+    rows = np.flatnonzero(loading * (1.0 + largest_noise) > HOLDS)
+    if options.dispatch != "opf" or options.headroom is not None or not len(rows):
+        return []
+    rows = rows[np.argsort(-loading[rows], kind="stable")]
+    enough = math.ceil(1000 * largest_noise / (1.0 + largest_noise) - 1e-9) / 1000
+    return [
+        f"--dispatch opf leaves {counted(len(rows), 'branch')} "
+        f"({listing([grid.case.branches.labels[row] for row in rows], 3)}) loaded up to "
+        f"{loading.max():.0%}, where noise of {largest_noise:.1%} causes trips with no outage. "
+        f"That lowers the yield of every outage; --opf-margin {enough:g} avoids it."
+    ]
+
+
 def _balance(
-    case: Case, network: Network, rating_mw: Floats, options: GridOptions, notes: list[str]
+    case: Case,
+    network: Network,
+    rating_mw: Floats,
+    options: GridOptions,
+    seconds: float,
+    notes: list[str],
 ) -> Dispatch:
     output = case.generators.output_mw
     if options.dispatch == "scale":
         return scale_dispatch(case, network, Dispatch.of(case, output), notes)
     if options.dispatch == "slack":
         return slack_dispatch(case, network, Dispatch.of(case, output), notes)
-    from cascadectl._grid.opf import optimal_dispatch  # scipy.optimize is slow to import
+    from cascadectl._grid.opf import optimal_dispatch  # HiGHS is slow to import
 
-    return optimal_dispatch(case, network, rating_mw, options.opf_margin, notes)
+    return optimal_dispatch(case, network, rating_mw, options.opf_margin, seconds, notes)
 
 
 def _note_wiring(case: Case, notes: list[str]) -> None:
