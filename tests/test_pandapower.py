@@ -10,6 +10,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from helpers import rows_of, run
+from nets import their_flow, with_extras
 from pytest import approx
 
 import cascadectl
@@ -17,32 +18,10 @@ import cascadectl
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-def with_extras():
-    net = pn.case9()
-    pp.create_dcline(net, 3, 6, 25, 2, 1, 1, 1)
-    pp.create_dcline(net, 4, 8, -10, 1, 0, 1, 1)
-    pp.create_sgen(net, 4, 30, scaling=0.5)
-    pp.create_storage(net, 5, 4, 10)
-    pp.create_motor(net, 7, 3, 0.9, efficiency_percent=80, loading_percent=50)
-    pp.create_ward(net, 8, 2, 0, 1, 0)
-    pp.create_shunt(net, 8, 0, 3)
-    extra = pp.create_bus(net, 345, index=40)
-    pp.create_switch(net, 6, extra, "b", z_ohm=2.0)
-    pp.create_load(net, extra, 7)
-    pp.create_ext_grid(net, 5, va_degree=1.0)
-    return net
-
-
 NETS = {
     name: getattr(pn, name)
     for name in ("case118", "case300", "case1354pegase", "mv_oberrhein", "example_multivoltage")
 } | {"cigre": pn.create_cigre_network_hv, "extras": with_extras}
-
-
-def their_flow(net, label):
-    table, index, *side = label.split(":")
-    column = {"trafo": "p_hv_mw", "trafo3w": f"p_{''.join(side)}_mw"}.get(table, "p_from_mw")
-    return net[f"res_{table}"].at[int(index), column] * (-1 if side in (["mv"], ["lv"]) else 1)
 
 
 @pytest.mark.parametrize("name", NETS)
@@ -142,7 +121,7 @@ def test_a_file_can_neither_import_nor_open_anything(place, saved, tmp_path, mon
         spelling = "_module" if place == "cell" else "\\u005fmodule"
         buses["_object"] = json.dumps(table).replace("_module", spelling)
     (tmp_path / "net.json").write_text(json.dumps(document))
-    message = run("flow", tmp_path / "net.json", code=2).stderr
+    message = run("flow", tmp_path / "net.json", code=0 if place == "top" else 2).stderr
     assert ("never opened" if place == "path" else "planted.Thing") in message
     assert "planted" not in sys.modules
 

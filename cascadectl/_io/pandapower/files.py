@@ -7,110 +7,145 @@ called. Nothing here turns a name from the file into code.
 import json
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
-import pandapower
 import pandas as pd
-from pandapower.convert_format import convert_format
 
-from cascadectl._errors import InputError
-from cascadectl._io.pandapower.internals import Net, guarded
+from cascadectl._errors import InputError, listing
+from cascadectl._io.pandapower.fields import FIELDS
 
 _MAX_NESTING = 40
-_KNOWN_MODULE = re.compile(
-    r"numpy|builtins|pandas(\.core\.(frame|series|index\w*(\.\w+)?))?|pandapower(\.\w+)*"
-    r"|(geopandas|shapely|networkx|geojson)(\.\w+)*"
-)
-_PLAIN_BUILTINS = ("complex", "tuple", "set", "frozenset")
+_KNOWN_MODULE = re.compile(r"(numpy|pandas|pandapower|geopandas|shapely|networkx|geojson)(\.\w+)*")
 _PLAIN_DTYPE = re.compile(r"bool(ean)?|u?int(8|16|32|64)|U?Int(8|16|32|64)|[fF]loat(32|64)")
+# Without these tables, a net would be misread or wrongly accepted.
+_ESSENTIAL = re.compile("|".join([*FIELDS, "tcsc", r"\w*vsc\w*"]))
 
 
-def net_from_json(source: str, document: Any) -> Net:
-    is_net = isinstance(document, dict) and document.get("_class") == "pandapowerNet"
-    if not is_net:
+@dataclass(frozen=True)
+class SavedNet:
+    """A file's tables and values, as the version that saved it meant them."""
+
+    entries: dict[str, Any]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Unread:
+    """Stands for a Python object in the file, which is never built."""
+
+    module: str
+    kind: str
+    content: Any = None
+
+    def __str__(self) -> str:
+        return f"{self.module}.{self.kind}"
+
+
+def net_from_json(source: str, document: Any) -> SavedNet:
+    content = document
+    if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
+        content = _unpacked(document.get("_object"))
+    # Early versions also wrote the tables with nothing around them.
+    if not (isinstance(content, dict) and _is_table(content.get("bus"))):
         raise InputError(
-            f"{source}: not a pandapower network as pandapower.to_json (2.1 or later) writes it."
+            f"{source}: not a pandapower network as pandapower.to_json (2.0 or later) writes it."
         )
-    with guarded(source, "read it as a pandapower network"):
-        _check_modules(source, document, "the network", 0)
-        content = _unpacked(source, "the network", document)
-        net = pandapower.create_empty_network()
-        for name, entry in content.items():
-            if name in ("sn_mva", "f_hz", "name", "version", "format_version"):
-                net[name] = _cell(entry)
-            elif name.startswith(("_", "res_")) or name.endswith("geodata"):
-                continue
-            elif isinstance(entry, dict) and entry.get("_class") in ("DataFrame", "GeoDataFrame"):
-                net[name] = _table(source, name, entry)
-            elif isinstance(net.get(name), pd.DataFrame):
-                raise InputError(f"{source}: '{name}' is not a table.")
-        net.format_version = net.format_version if "format_version" in content else net.version
-        # Converting an old file would look inside the controllers, which are not rebuilt here.
-        controllers, net.controller = net.controller, net.controller.iloc[:0]
-        convert_format(net)
-        net.controller = controllers
-        return net
-
-
-def _check_modules(source: str, value: Any, place: str, depth: int) -> None:
-    """A file that names foreign code was not written as plain data, so do not trust the rest."""
-    if depth > _MAX_NESTING:
-        raise InputError(f"{source}: {place} is nested more than {_MAX_NESTING} deep.")
-    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
-        if "_module" in value or "\\u" in value:
-            with suppress(json.JSONDecodeError):
-                _check_modules(source, json.loads(value), place, depth + 1)
-    elif isinstance(value, list):
-        for item in value:
-            _check_modules(source, item, place, depth + 1)
-    elif isinstance(value, dict):
-        if "_module" in value:
-            module, name = str(value["_module"]), value.get("_class")
-            callable_ = name in ("function", "method") or (
-                module == "builtins" and name not in _PLAIN_BUILTINS
+    entries: dict[str, Any] = {}
+    notes: list[str] = []
+    for name, entry in content.items():
+        if name.startswith(("_", "res_")):
+            continue
+        objects: list[Unread] = []
+        entries[name] = _table(entry, objects) if _is_table(entry) else _plain(entry, objects)
+        if _ESSENTIAL.fullmatch(name) and not isinstance(entries[name], pd.DataFrame):
+            raise InputError(
+                f"{source}: '{name}' does not hold a table's data; other files are never opened."
             )
-            if callable_ or not _KNOWN_MODULE.fullmatch(module):
-                raise InputError(
-                    f"{source}: {place} refers to the Python code {module}.{name}. A case file is "
-                    "data only: remove that object and save the network again."
-                )
-        for key, item in value.items():
-            named = f"'{key}'" if place == "the network" and not key.startswith("_") else place
-            _check_modules(source, item, named, depth + 1)
+        if own := sorted({str(x) for x in objects if not _KNOWN_MODULE.fullmatch(x.module)}):
+            notes.append(f"'{name}' refers to the Python code {listing(own, 3)}: skipped unread.")
+        elif _is_table(entry) and entries[name] is None:
+            notes.append(f"'{name}' is not a plain table: skipped unread.")
+    return SavedNet(entries, tuple(notes))
 
 
-def _unpacked(source: str, place: str, entry: dict[str, Any]) -> dict[str, Any]:
-    content = entry.get("_object")
-    with suppress(json.JSONDecodeError):
-        content = json.loads(content) if isinstance(content, str) else content
-    if not isinstance(content, dict):
-        raise InputError(f"{source}: {place} does not hold its data; other files are never opened.")
-    return content
+def attributes(stored: Unread) -> dict[str, Any]:
+    """An object's attributes, as plain data."""
+    content = _plain(_unpacked(stored.content), [])
+    return content if isinstance(content, dict) else {}
 
 
-def _cell(value: Any) -> Any:
-    is_number = isinstance(value, dict) and value.get("_module") == "numpy"
-    return value["_object"] if is_number else value
+def _is_table(entry: Any) -> bool:
+    return isinstance(entry, dict) and entry.get("_class") in ("DataFrame", "GeoDataFrame")
 
 
-def _table(source: str, name: str, entry: dict[str, Any]) -> pd.DataFrame:
-    content = _unpacked(source, f"table '{name}'", entry)
-    if entry.get("is_multiindex") or entry.get("is_multicolumn"):
-        return pd.DataFrame()  # only tables that no power flow reads have these
-    rows = [[_cell(value) for value in row] for row in content["data"]]
-    table = pd.DataFrame(rows, index=content["index"], columns=content["columns"], dtype=object)
+def _unpacked(content: Any) -> Any:
+    with suppress(ValueError, RecursionError):
+        return json.loads(content) if isinstance(content, str) else content
+    return None
+
+
+def _plain(value: Any, objects: list[Unread], depth: int = 0) -> Any:
+    """Numbers, text, lists and dicts. Other objects become Unread, and are added to `objects`."""
+    if not isinstance(value, list | dict):
+        return value
+    if depth > _MAX_NESTING:
+        return None
+    if isinstance(value, list):
+        return [_plain(item, objects, depth + 1) for item in value]
+    if "_module" not in value:
+        return {key: _plain(item, objects, depth + 1) for key, item in value.items()}
+    stored = Unread(str(value["_module"]), str(value.get("_class")), value.get("_object"))
+    if stored.module == "numpy" and isinstance(stored.content, str):
+        words = {"true": True, "false": False, "nan": float("nan")}
+        return words.get(stored.content.lower(), stored.content)
+    if stored.module == "numpy" or str(stored) in ("builtins.tuple", "builtins.set"):
+        return _plain(stored.content, objects, depth + 1)
+    objects.append(stored)
+    return stored
+
+
+def _table(entry: dict[str, Any], objects: list[Unread]) -> pd.DataFrame | None:
+    """None unless the entry holds one row for each index and one name for each column."""
+    content = _unpacked(entry.get("_object"))
+    try:
+        table = _features(content) if "features" in content else _rows(content)
+    except (TypeError, ValueError, KeyError, AttributeError, AssertionError):
+        return None
     if not len(table):
-        table.index = table.index.astype("int64")
-    for column, dtype in entry.get("dtype", {}).items():
-        if column in table and _PLAIN_DTYPE.fullmatch(str(dtype)):
-            try:
-                converted = table[column].astype(dtype)
-                filled = table[column].notna()
-                if "loat" not in dtype and (converted[filled] != table[column][filled]).any():
-                    raise ValueError("a value would change")
-            except (TypeError, ValueError, OverflowError) as error:
-                raise InputError(f"{source}: {name}.{column} is not {dtype}: {error}.") from None
-            table[column] = converted
-    return table.drop(columns="geo", errors="ignore").assign(
-        **({"geo": None} if name in ("bus", "line") else {})
-    )
+        return table
+    dtypes = entry["dtype"] if isinstance(entry.get("dtype"), dict) else {}
+    columns = {}
+    for name in table:
+        column = table[name]
+        if not {list, dict}.isdisjoint(map(type, column.to_numpy())):
+            column = pd.Series([_plain(x, objects) for x in column], column.index, dtype=object)
+        columns[name] = _typed(column, str(dtypes.get(name)))
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _rows(content: dict[str, Any]) -> pd.DataFrame:
+    names, index, rows = content["columns"], content["index"], content["data"]
+    if len(set(names)) < len(names) or any(len(row) != len(names) for row in rows):
+        raise ValueError("the columns do not fit")
+    index = pd.Index(index, dtype=None if index else "int64", tupleize_cols=False)
+    return pd.DataFrame(rows, index=index, columns=names, dtype=object)
+
+
+def _features(content: dict[str, Any]) -> pd.DataFrame:
+    """A GeoDataFrame is saved as GeoJSON."""
+    features = content["features"]
+    rows = [each["properties"] | {"geo": json.dumps(each["geometry"])} for each in features]
+    return pd.DataFrame(rows, index=[int(each["id"]) for each in features], dtype=object)
+
+
+def _typed(column: pd.Series, dtype: str) -> pd.Series:
+    """With the type that the file states, unless a value would change."""
+    if _PLAIN_DTYPE.fullmatch(dtype):
+        with suppress(TypeError, ValueError, OverflowError):
+            if "loat" in dtype:
+                return column.astype("float64")
+            converted, filled = column.astype(dtype), column.notna()
+            if (converted.notna() == filled).all() and (converted[filled] == column[filled]).all():
+                return converted
+    return column

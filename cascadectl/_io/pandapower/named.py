@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import pandapower.networks
 
-from cascadectl._io.pandapower.internals import Net, guarded
+from cascadectl._io.pandapower.internals import guarded
+from cascadectl._io.pandapower.tables import Net
 
 
 def builders() -> dict[str, Callable[[], Net]]:
