@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.stepwise import draws
 from cascadectl._control.by_bus.relaxation import GOES, SURVIVES, UNDECIDED, Relaxation, Relaxed
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Status, Stop, Work
+from cascadectl._control.by_bus.switching import Switch, Switching
+from cascadectl._control.by_bus.vital import Risks
 from cascadectl._grid.grid import HOLDS
 
 # Nodes between two looks at which risks no good plan can take.
 _REVIEW = 8
+_TRIED_AT_ONCE = 6
 
 
 class Node(NamedTuple):
@@ -33,10 +35,10 @@ class BranchAndBound:
     """`least_loss` is a lower bound on the mean loss of every plan, whenever it is read."""
 
     def __init__(
-        self, setting: Setting, work: Work, final_mw: Floats, scenarios: Ints | None, known: float
+        self, setting: Setting, work: Work, final_mw: Floats, risks: Risks, known: float
     ) -> None:
-        """`known` is a loss that only plans below which matter."""
-        self.setting, self.scenarios, self.known = setting, scenarios, known
+        """Only plans that lose less than `known` matter. It may be lowered at any time."""
+        self.setting, self.risks, self.known = setting, risks, known
         self.relaxation = relaxation = Relaxation(setting, work, final_mw)
         relaxation.first_mw *= HOLDS
         can_go = np.isfinite(relaxation.first_mw) | bool(setting.rules.open)
@@ -45,7 +47,7 @@ class BranchAndBound:
         self._queue: list[Node] | None = None
         self._order = itertools.count(0, -1)
         self._gains, self._tries = np.zeros((2, len(can_go))), np.zeros(len(can_go))
-        self._without: dict[int, tuple[float, Floats]] = {}  # least loss, and draws, falling
+        self._without: dict[int, float] = {}  # the least loss if a branch goes
         self._expanded = 0
 
     @property
@@ -53,11 +55,6 @@ class BranchAndBound:
         if self._queue is None:
             return 0.0
         return min(self._queue[0].loss, self.known) if self._queue else self.known
-
-    @property
-    def first(self) -> Node | None:
-        """The node that sets the bound."""
-        return self._queue[0] if self._queue else None
 
     def step(self, stop: Stop) -> bool:
         """Split the first node. False if the bound can rise no further."""
@@ -116,7 +113,10 @@ class BranchAndBound:
 
     def _split(self, node: Node, choices: Ints, stop: Stop) -> list[Node]:
         """On the branch that has raised both children most so far. Each is tried once to see."""
-        tried = {j: self._children(node, j, stop) for j in choices[self._tries[choices] == 0]}
+        new = choices[self._tries[choices] == 0]
+        new = new[np.argsort(-np.abs(node.relaxed.final_mw[new]), kind="stable")[:_TRIED_AT_ONCE]]
+        tried = {j: self._children(node, j, stop) for j in new}
+        choices = choices[self._tries[choices] > 0]
         floor = 0.005 * (self.known - node.loss)
         gains = self._gains[:, choices] / self._tries[choices] + floor
         best = choices[np.argmax(gains[0] * gains[1])]
@@ -136,21 +136,27 @@ class BranchAndBound:
 
     def _rule_out_risks(self, node: Node, stop: Stop) -> None:
         """Lower the first flow of each branch whose loss in some draws no good plan can afford."""
-        setting, relaxation, noise = self.setting, self.relaxation, self.setting.model.noise
-        if self.scenarios is None or not relaxation.has_first or noise.low == noise.high:
-            return
-        rows, relaxed = relaxation.rows, node.relaxed
-        at_risk = np.abs(relaxed.first_mw) > setting.limits.hold[rows] + 1e-6
+        relaxation, relaxed, rows = self.relaxation, node.relaxed, self.relaxation.rows
+        at_risk = np.abs(relaxed.first_mw) > self.setting.limits.hold[rows] + 1e-6
         for branch in np.flatnonzero(at_risk & (np.abs(relaxed.final_mw) > 1e-7)).tolist():
             if branch not in self._without:
                 fates = self._start.copy()
                 fates[branch] = GOES
                 without = self._solve(fates, self._root, math.inf, stop)
-                seen = draws(noise, self.scenarios, setting.first_step, rows[[branch]])[:, 0]
-                self._without[branch] = without.loss if without else 0.0, np.sort(seen)[::-1]
-        least, rating = self.least_loss, setting.model.grid.limit_mw[rows]
-        for branch, (loss, seen) in self._without.items():
-            if loss > self.known:
-                too_many = math.ceil(len(seen) * (self.known - least) / (loss - least))
-                most = HOLDS * rating[branch] / (1.0 + seen[max(too_many, 1) - 1])
-                relaxation.first_mw[branch] = min(relaxation.first_mw[branch], most)
+                self._without[branch] = without.loss if without else 0.0
+        for branch, loss in self._without.items():
+            most = self.risks.most_mw(int(rows[branch]), loss, self.least_loss, self.known)
+            relaxation.first_mw[branch] = min(relaxation.first_mw[branch], most)
+
+    def hint(self) -> Switching:
+        """How the node that sets the bound would begin: a good start for a local search."""
+        if not self._queue:
+            return {}
+        node, rows = self._queue[0], self.relaxation.rows
+        flow, is_gone = node.relaxed.first_mw, np.abs(node.relaxed.final_mw) <= 1e-7
+        if not self.relaxation.has_first:
+            gone = rows[node.fates == GOES][: self.setting.rules.open]
+            return {row: Switch(0, 0) for row in gone.tolist()}
+        is_over = np.abs(flow) > self.setting.limits.hold[rows] + 1e-6
+        trips = np.flatnonzero(is_over & (is_gone | node.relaxed.is_free))
+        return {int(rows[j]): Switch(0, 1 if flow[j] > 0 else -1) for j in trips}

@@ -102,7 +102,7 @@ def _played(setting: Setting, plan: Staged, scenarios: Ints) -> Confirmed | None
     wanted = [(setting.first_step + s.stage, row) for row, s in plan.switching.items() if s.sign]
     if played.trips != sorted(wanted):
         return None
-    flow, demand = played.flow_mw[-1], played.state.demand_mw
+    flow, demand = played.moments[-1].flow_mw, played.moments[-1].found.demand_mw
     certain = not setting.has_noisy_end or bool((np.abs(flow) <= setting.limits.final).all())
     left = ceilings(model, flow, scenarios[:1] if certain else scenarios)
     worth = float(left.mean() * (setting.weight @ demand))

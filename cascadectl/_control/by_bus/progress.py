@@ -18,10 +18,6 @@ class Progress:
         self.setting, self.budget, self.work = setting, budget, Work()
         budget.watch(cast(Any, self.work))  # it only reads `power_flows`
         self.loss, self.least_loss = float("inf"), 0.0
-        grid, weight = setting.model.grid, setting.rules.weight
-        self._whole = (
-            setting.model.demand_mw if weight is None else float(weight @ grid.dispatch.demand())
-        )
 
     @property
     def tolerance(self) -> float:
@@ -34,13 +30,11 @@ class Progress:
 
     def note(self, loss: float = float("inf"), least_loss: float = 0.0) -> None:
         self.loss, self.least_loss = min(self.loss, loss), max(self.least_loss, least_loss)
-        if self._whole > 0:
+        if (whole := self.setting.whole_worth) > 0:
             unit, worth = self.setting.levers.worth_unit, self.setting.worth
             best, bound = (max(0.0, worth - unit * each) for each in (self.loss, self.least_loss))
             # While floors are missed the penalty hides both, and no gap is known.
-            self.budget.show(
-                best / self._whole, (max(best, bound) if best else worth) / self._whole
-            )
+            self.budget.show(best / whole, (max(best, bound) if best else worth) / whole)
 
     def spending(self, cost: float) -> Stop:
         """Stops at a proof, at the user's limits, or after this much more work."""

@@ -12,18 +12,25 @@ from cascadectl._control.by_bus.setting import Setting
 from cascadectl._errors import InputError
 
 
+class Moment(NamedTuple):
+    """One step, between the action and the trips."""
+
+    found: GridState  # before the action
+    factors: Sensitivities
+    flow_mw: Floats
+
+
 class Rehearsed(NamedTuple):
     trips: list[tuple[int, int]]  # step and branch row
-    state: GridState  # before termination
-    flow_mw: Floats  # by step, and last before termination
+    moments: list[Moment]  # the last is the one before termination
 
 
 def rehearse(setting: Setting, actions: Sequence[Action]) -> Rehearsed | None:
     """None if some flow is not clear of the range in which noise decides whether it trips."""
-    grid, limits, state = setting.model.grid, setting.limits, setting.state
-    factors, solved, trips, flows = setting.factors, None, [], list[Floats]()
+    grid, limits, found = setting.model.grid, setting.limits, setting.state
+    factors, solved, played = setting.factors, None, Rehearsed([], [])
     for step, action in enumerate([*actions, Action()], setting.first_step):
-        state = acted(grid, state, action)
+        state = acted(grid, found, action)
         if state is not solved:
             live = grid.network.live(state.closed, state.demand_mw)
             if not np.array_equal(live, factors.closed):
@@ -32,11 +39,11 @@ def rehearse(setting: Setting, actions: Sequence[Action]) -> Rehearsed | None:
                 except InputError:  # what is left has no unique flow
                     return None
             solved, flow = state, factors.flows(state.supply_mw - state.demand_mw, state.shift)
-        flows.append(flow)
+        played.moments.append(Moment(found, factors, flow))
         if step < setting.model.steps:
             tripped = np.abs(flow) > limits.hold - limits.margin / 2
             if (np.abs(flow) < limits.trip + limits.margin / 2)[tripped].any():
                 return None
-            trips += [(step, row) for row in np.flatnonzero(tripped).tolist()]
-            state = without(grid, state, tripped)
-    return Rehearsed(trips, state, np.array(flows))
+            played.trips.extend((step, row) for row in np.flatnonzero(tripped).tolist())
+            found = without(grid, state, tripped)
+    return played

@@ -13,7 +13,15 @@ from scipy import sparse
 from cascadectl._arrays import Floats, Ints
 from cascadectl._control.by_bus.levers import LOWER, RAISE, SHIFT
 from cascadectl._control.by_bus.setting import Setting
-from cascadectl._control.by_bus.solver import Solver, Status, Stop, Work, row_entries
+from cascadectl._control.by_bus.solver import (
+    AT_LOWER,
+    BASIC,
+    Solver,
+    Status,
+    Stop,
+    Work,
+    row_entries,
+)
 
 UNDECIDED, SURVIVES, GOES = range(3)
 
@@ -85,6 +93,14 @@ class Relaxation:
         self.solver = Solver(work, is_sparse=True)
         bounds = np.tile(low, len(states)), np.tile(high, len(states)), row_low, row_high
         self.solver.load(cost.ravel(), *bounds, row_entries(matrix))
+        # With nothing pulled this basis is a power flow, in which no column has a negative price.
+        columns, is_ground = np.full((len(states), width), AT_LOWER), angle == 0
+        columns[:, :count] = columns[:, 3 * count + np.flatnonzero(~is_ground)] = BASIC
+        is_slack = np.ones(len(row_low), dtype=bool)
+        is_slack[: len(states) * (count + buses)] = np.tile(
+            np.r_[np.zeros(count, dtype=bool), is_ground], len(states)
+        )
+        self.solver.start_from(columns.ravel(), np.where(is_slack, BASIC, AT_LOWER))
         self._places = (width * np.arange(len(states))[:, None] + np.arange(3 * count)).ravel()
 
     def solve(

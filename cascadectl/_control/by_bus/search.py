@@ -7,8 +7,8 @@ from cascadectl._cascade.grid_state import Action, GridState
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.stepwise import ceilings
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus import finish, measured, transport
-from cascadectl._control.by_bus.explore import explore
+from cascadectl._control.by_bus import finish, measured
+from cascadectl._control.by_bus.explore import Exploration
 from cascadectl._control.by_bus.finish import Confirmed
 from cascadectl._control.by_bus.hold import (
     Held,
@@ -24,6 +24,7 @@ from cascadectl._control.by_bus.sensitivity import Sensitivities
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Solver, Status, Stop
 from cascadectl._control.by_bus.staged import Staged, StagedProgram, Terms
+from cascadectl._control.by_bus.transport import Transport
 
 __all__ = ["FoundPlan", "Held", "PlanRules", "Status", "find_plan", "hold"]
 
@@ -57,16 +58,20 @@ def find_plan(
 
     best, is_tidy = _hold(setting, scenarios, progress, stop)
     may_switch = not rules.no_trips or rules.open > 0
+    if is_tidy and progress.is_proved:
+        return _found(setting, best, progress, stop)
+    transport = Transport(setting, progress.work, measured.mean_mw(setting, scenarios))
     if not progress.is_proved:
-        capacity = measured.mean_mw(setting, scenarios)
-        progress.note(least_loss=transport.least_loss(setting, capacity, stop))
+        progress.note(least_loss=transport.least_loss(stop))
     if is_tidy and (progress.is_proved or budget.exhausted()):
         return _found(setting, best, progress, stop)
 
     program = StagedProgram(setting, Solver(progress.work))
     if plan := program.solve({}, stop):
-        if may_switch:
-            plan = explore(program, plan, scenarios, progress)
+        if may_switch and not progress.is_proved:
+            if setting.has_noisy_end:
+                transport = Transport(setting, progress.work, measured.luckiest_mw(setting))
+            plan = Exploration(program, plan, scenarios, progress).run(transport)
         for other in _finished(program, plan, scenarios, stop):
             slack = setting.least_gain * (-0.5 if is_tidy else 1.5)
             if _loss(setting, other) < _loss(setting, best) + slack:
@@ -134,7 +139,7 @@ def _found(setting: Setting, plan: Confirmed, progress: Progress, stop: Stop) ->
         least -= setting.levers.penalty * short
         if not progress.is_proved:
             capacity = measured.luckiest_mw(setting)
-            least = max(least, transport.least_loss(setting, capacity, stop, short))
+            least = max(least, Transport(setting, progress.work, capacity, short).least_loss(stop))
     bound = plan.worth if short and progress.is_proved else setting.worth - unit * least
     missing = setting.floor_mw - plan.demand_mw
     rows = np.flatnonzero(missing > 1e-7 * setting.floor_mw + 1e-9)

@@ -1,5 +1,7 @@
 """The problem that one search works on."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +37,19 @@ class Setting:
         self._effects: dict[int, Floats] = {}
         self._loops: dict[int, Floats] = {}
         self._neighbours: dict[int, list[int]] = {}
+
+    def under(self, no_trips: bool, opened: int) -> "Setting":
+        """With other rules for branches. What has been worked out is shared."""
+        other = copy(self)
+        other.rules = replace(self.rules, no_trips=no_trips, open=opened)
+        return other
+
+    @cached_property
+    def whole_worth(self) -> float:
+        """Before the outage."""
+        if self.rules.weight is None:
+            return self.model.demand_mw
+        return float(self.weight @ self.model.grid.dispatch.demand())
 
     @cached_property
     def shifter_mw(self) -> Floats:

@@ -93,7 +93,7 @@ class StagedProgram:
         low, high, gone = _flow_bounds(switching, stages, terms.limits or setting.limits)
         basis = self._basis(near, stages, shape[0])
         watched = (basis.flows != BASIC) | (low >= 0) | (high <= 0)
-        usable = most.any(axis=0)
+        usable = most.max(axis=0) > 0
         used = usable.copy()
         if near is not None:
             before = near.flow_mw[np.minimum(np.arange(stages), len(near.flow_mw) - 1)]
