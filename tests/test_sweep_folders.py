@@ -179,3 +179,11 @@ def test_the_report_fits_a_terminal_and_the_plot_marks_unproved_rows(tmp_path, m
     assert max(map(len, cascadectl.render(result).splitlines())) <= 80
     marked = [label.get_text().endswith("†") for label in drawn[0].get_yticklabels()]
     assert marked == [row.status == "stopped" for row in result.rows] and len(set(marked)) == 2
+
+
+def test_an_old_folder_tallies_the_trips_that_a_new_one_does(tmp_path):
+    old = shutil.copytree(STORED / "sweep", tmp_path / "old")
+    resumed, fresh = (
+        cascadectl.sweep(STORED / "study.toml", out, jobs=1) for out in (old, tmp_path / "new")
+    )
+    assert resumed.trips == fresh.trips != ()

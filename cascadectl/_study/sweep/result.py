@@ -54,7 +54,8 @@ class Sweep(Result):
 
 
 def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
-    tallies, notes, table = Tallies(), _RowNotes(), Table((), Counter(), set(), {}, set())
+    tallies = Tallies(problem.grid.case.branches.labels, problem.count)
+    notes, table = _RowNotes(), Table((), Counter(), set(), {}, set())
 
     def rows() -> Iterator[Record]:
         for record in records:

@@ -1,10 +1,13 @@
 """What recurs over a sweep's outages."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
+from cascadectl._arrays import Floats
 from cascadectl._study.sweep.refine import Record
 
 Count = TypeVar("Count")
@@ -44,17 +47,17 @@ class LimitCount:
 
 
 class Tallies:
-    def __init__(self) -> None:
-        self._trips: Sums = defaultdict(lambda: [0.0, 0.0])
+    def __init__(self, branches: Sequence[str], scenarios: int) -> None:
+        self._branches, self._scenarios = branches, scenarios
+        self._row_of = {label: row for row, label in enumerate(branches)}
+        self._trips = defaultdict[int, Floats](lambda: np.zeros((2, len(branches))))
         self._cuts: Sums = defaultdict(lambda: [0, 0.0, 0.0])
         self._limits: Sums = defaultdict(lambda: [0, 0.0, 0.0])
 
     def add(self, record: Record) -> None:
         steps, cut_mw = record["T"], defaultdict[str, float](float)
-        for branch, (unchecked, controlled) in record.get("trips", {}).items():
-            sums = self._trips[branch, steps]
-            sums[0] += unchecked
-            sums[1] += controlled
+        if trips := record.get("trips"):
+            self._add_trips(self._trips[steps], trips)
         for action in record.get("actions", ()):
             if action["action"] == "demand_mw" and action["value"] < action["before_mw"]:
                 cut_mw[action["element"]] += action["before_mw"] - action["value"]
@@ -64,13 +67,26 @@ class Tallies:
             _count(self._limits[limit["branch"], steps], limit["served_per_mw"])
 
     def trips(self) -> tuple[TripCount, ...]:
-        return _most_first(TripCount, self._trips)
+        sums = {
+            (self._branches[row], steps): (counts[:, row] / self._scenarios).tolist()
+            for steps, counts in self._trips.items()
+            for row in np.flatnonzero(counts.any(axis=0))
+        }
+        return _most_first(TripCount, sums)
 
     def cuts(self) -> tuple[CutCount, ...]:
         return _most_first(CutCount, self._cuts)
 
     def limits(self) -> tuple[LimitCount, ...]:
         return _most_first(LimitCount, self._limits)
+
+    def _add_trips(self, counts: Floats, trips: Record) -> None:
+        if "rows" in trips:
+            counts[:, trips["rows"]] += trips["no_control"], trips["schedule"]
+            return
+        for branch, shares in trips.items():  # schema 1
+            if branch in self._row_of:
+                counts[:, self._row_of[branch]] += np.round(np.multiply(shares, self._scenarios))
 
 
 def _count(sums: list[float], amount: float) -> None:

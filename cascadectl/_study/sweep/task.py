@@ -85,17 +85,17 @@ def _solve(job: Job, task: Task) -> Record:
         "no_control": alone.mean,
         "schedule": job.control.to_json(schedule),
         "validation": vars(validation) if validation else None,
-        "trips": _trip_shares(problem, alone, played),
+        "trips": _trip_counts(alone, played),
         "checks": check_columns(run_checks(problem, schedule, played)),
     }
 
 
-def _trip_shares(problem: Problem, alone: Played, controlled: Played) -> dict[str, list[float]]:
-    """By branch, the share of scenarios in which it trips: without control, and with."""
+def _trip_counts(alone: Played, controlled: Played) -> dict[str, list[int]]:
+    """The rows of the branches that trip, and in how many scenarios each does."""
     assert alone.trips is not None and controlled.trips is not None
-    labels, rows = problem.grid.case.branches.labels, np.flatnonzero(alone.trips + controlled.trips)
-    shares = np.column_stack([alone.trips[rows], controlled.trips[rows]]) / problem.count
-    return {labels[row]: both for row, both in zip(rows.tolist(), shares.tolist(), strict=True)}
+    rows = np.flatnonzero(alone.trips + controlled.trips)
+    counts = {"rows": rows, "no_control": alone.trips[rows], "schedule": controlled.trips[rows]}
+    return {key: values.tolist() for key, values in counts.items()}
 
 
 def _plan(control: Control, problem: Problem, optimum: Optimum) -> Record:
