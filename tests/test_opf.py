@@ -95,6 +95,22 @@ def test_parallel_ties_share_as_in_the_flow(one, other, flows, optimal):
     assert np.all(np.abs(grid.flow_mw) <= grid.limit_mw)
 
 
+@pytest.mark.parametrize(
+    ("limits", "rating", "flow"),
+    [
+        ("Inf 0; 0 -300", 500, 360),  # a load that may rise
+        ("300 0; Inf -Inf", 500, 300),  # an outside grid that takes the rest
+        ("Inf -Inf; Inf -Inf", 500, 500),
+        ("Inf -Inf; Inf -Inf", 0, None),
+    ],
+)
+def test_units_without_limits(limits, rating, flow, optimal):
+    text = case_text(BUSES[:2], GENS, [line(1, 2, rating=rating)], gencost=COSTS)
+    grid = optimal(text + f"mpc.gen(:, 9:10) = [{limits}];")
+    assert any("Nothing in the case limits" in note for note in grid.notes) == (flow is None)
+    assert flow is None or grid.flow_mw == approx([flow], rel=1e-5)
+
+
 def test_infeasible_out_of_time_and_failed_are_told_apart(optimal, monkeypatch):
     with pytest.raises(InputError, match=r"is infeasible.* the case's constraints A, l, u"):
         optimal(CHEAP_AT_1 + "mpc.A = [0 0 0 1 1]; mpc.u = 0.5;")

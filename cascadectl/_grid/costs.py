@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from cascadectl._arrays import Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._grid.case import LARGEST, Case, Cost, PiecewiseCost, PolynomialCost
 from cascadectl._grid.dispatch import Dispatch
+
+
+_OPEN_ENDED_MW = 1e7  # a limit beyond this stands for none
 
 
 class Curve(NamedTuple):
@@ -17,7 +20,9 @@ class Curve(NamedTuple):
     error: float  # the most by which the pieces overstate the cost
 
 
-def cost_curves(case: Case, rows: Ints, idle: Dispatch, notes: list[str]) -> list[Curve]:
+def cost_curves(
+    case: Case, rows: Ints, idle: Dispatch, rating_mw: Floats, notes: list[str]
+) -> list[Curve]:
     generators = case.generators
     if generators.costs is None:
         raise InputError(
@@ -28,10 +33,7 @@ def cost_curves(case: Case, rows: Ints, idle: Dispatch, notes: list[str]) -> lis
     if (faulty := ~(low <= high)).any():
         names = listing([generators.labels[row] for row in rows[faulty]])
         raise InputError(f"{case.source}: {names}: the least output is NaN or above the most.")
-    # An open-ended unit can at most serve all the demand, or absorb all the supply.
-    forced = np.maximum(low, 0.0).sum() + np.maximum(-high, 0.0).sum()
-    reach = float(idle.demand().sum() + idle.supply().sum() + forced)
-    low, high = np.where(low < -1e7, -reach, low), np.where(high > 1e7, reach, high)
+    low, high = _finite_limits(case, rows, idle, rating_mw)
     pieces = int(np.clip(20_000 // len(rows), 10, 200))
     curves = []
     for row, least, most in zip(rows, low, np.maximum(low, high), strict=True):
@@ -47,6 +49,53 @@ def cost_curves(case: Case, rows: Ints, idle: Dispatch, notes: list[str]) -> lis
             f"straight pieces each, so it is within {sum(errors):.3g} an hour of the least cost."
         )
     return curves
+
+
+def note_unbounded(
+    case: Case, rows: Ints, curves: list[Curve], output: Floats, notes: list[str]
+) -> None:
+    """Units that trade without limit stop at a bound which the case does not give."""
+    no_least, no_most = _open_ends(case, rows)
+    if not _can_trade(no_least, no_most):
+        return
+    least, most = (np.array([curve.output[end] for curve in curves]) for end in (0, -1))
+    stopped = no_least & np.isclose(output[rows], least) | no_most & np.isclose(output[rows], most)
+    if stopped.any():
+        names = listing([case.generators.labels[row] for row in rows[stopped]])
+        notes.append(
+            f"Nothing in the case limits the output of {names}, and the cost could fall further; "
+            f"it was stopped at {np.abs(output[rows[stopped]]).max():,.6g} MW. Give it limits."
+        )
+
+
+def _open_ends(case: Case, rows: Ints) -> tuple[Bools, Bools]:
+    generators = case.generators
+    return generators.min_mw[rows] < -_OPEN_ENDED_MW, generators.max_mw[rows] > _OPEN_ENDED_MW
+
+
+def _can_trade(no_least: Bools, no_most: Bools) -> bool:
+    return bool(no_least.any() and no_most.any() and (no_least | no_most).sum() > 1)
+
+
+def _finite_limits(
+    case: Case, rows: Ints, idle: Dispatch, rating_mw: Floats
+) -> tuple[Floats, Floats]:
+    """An open-ended unit can at most serve all that may be drawn, or absorb all that is given."""
+    generators, branches = case.generators, case.branches
+    no_least, no_most = _open_ends(case, rows)
+    low = np.where(no_least, 0.0, generators.min_mw[rows])
+    high = np.where(no_most, 0.0, generators.max_mw[rows])
+    forced = low.clip(0.0).sum() + (-high).clip(0.0).sum()
+    reach = np.full(len(rows), idle.demand().sum() + idle.supply().sum() + forced)
+    if _can_trade(no_least, no_most):  # until the branches at their buses are full
+        rated = np.where(np.isfinite(rating_mw), rating_mw, 0.0)
+        ends = np.r_[branches.from_bus, branches.to_bus]
+        reach += 1.0 + np.bincount(ends, np.tile(rated, 2), idle.bus_count)[generators.bus[rows]]
+    may_draw, may_give = (-low).clip(0.0), high.clip(0.0)
+    return (
+        np.where(no_least, -reach - (may_give.sum() - may_give), low),
+        np.where(no_most, reach + (may_draw.sum() - may_draw), high),
+    )
 
 
 def _curve(cost: Cost | None, least: float, most: float, pieces: int) -> Curve:

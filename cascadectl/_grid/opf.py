@@ -10,7 +10,7 @@ from cascadectl._arrays import Floats, Ints
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._grid.balance import balanced_without_plants, scale_dispatch
 from cascadectl._grid.case import Case, Constraints
-from cascadectl._grid.costs import cost_curves
+from cascadectl._grid.costs import cost_curves, note_unbounded
 from cascadectl._grid.dispatch import Dispatch
 from cascadectl._grid.network import Network
 from cascadectl._grid.program import Offers, Program, Status
@@ -32,7 +32,7 @@ def optimal_dispatch(
     if not len(rows):
         return idle
     _note_assumptions(case, island, notes)
-    curves = cost_curves(case, rows, idle, notes)
+    curves = cost_curves(case, rows, idle, rating_mw, notes)
     least, most = (np.array([curve.output[end] for curve in curves]) for end in (0, -1))
     _check_capacity(case, island, rows, least, most, idle)
     owner = np.repeat(rows, [len(curve.price) for curve in curves])
@@ -55,6 +55,7 @@ def optimal_dispatch(
         output = base.output_mw + np.bincount(owner, taken, len(movable))
         broken = [at for at, each in enumerate(waiting) if _is_broken(each, np.r_[angles, output])]
         if not broken:
+            note_unbounded(case, rows, curves, output, notes)
             # Scaling removes the solver's rounding.
             return scale_dispatch(case, network, replace(idle, output_mw=output), notes)
         constraints = waiting.pop(broken[0])
