@@ -94,3 +94,7 @@ def test_a_list_holds_own_names_and_what_sweep_writes_can_be_given_back(grid, tm
     written = ["+".join(names) for names in events]
     assert [Elements(grid).event([name]).branches for name in written] == list(lines.values())
     assert list(choose_events(grid, written, None, 0)) == list(events)
+
+
+def test_an_outage_is_described_with_its_names(grid):
+    assert Event((), (2,), (0,)).describe(grid) == "bus:3 (Mill), gen:1 (Mill)"

@@ -190,6 +190,28 @@ def test_cgmes(version, form, tmp_path):
     )
 
 
+LOCATION = """<md:FullModel rdf:about="urn:uuid:gl">
+<md:Model.profile>http://entsoe.eu/CIM/GeographicalLocation/2/1</md:Model.profile></md:FullModel>
+<cim:CoordinateSystem rdf:ID="_c"><cim:IdentifiedObject.name>WGS84</cim:IdentifiedObject.name>
+<cim:CoordinateSystem.crsUrn>urn:ogc:def:crs:EPSG::4326</cim:CoordinateSystem.crsUrn>
+</cim:CoordinateSystem>
+<cim:Location rdf:ID="_l"><cim:Location.CoordinateSystem rdf:resource="#_c"/>
+<cim:Location.PowerSystemResources rdf:resource="#{}"/></cim:Location>
+<cim:PositionPoint rdf:ID="_p"><cim:PositionPoint.Location rdf:resource="#_l"/>
+<cim:PositionPoint.xPosition>4.5</cim:PositionPoint.xPosition>
+<cim:PositionPoint.yPosition>52</cim:PositionPoint.yPosition></cim:PositionPoint></rdf:RDF>"""
+
+
+def test_cgmes_coordinates(tmp_path):
+    files = cgmes_files()
+    equipment = next(data for name, data in files.items() if "_EQ" in name).decode()
+    station = re.search(r'<cim:Substation rdf:ID="([^"]+)', equipment)[1]
+    opening = re.search(r"<rdf:RDF.*?>", equipment, re.DOTALL)[0]
+    files["made_GL.xml"] = opening + LOCATION.format(station)
+    (tmp_path / "a.zip").write_bytes(zipped(files))
+    assert grid_of(tmp_path / "a.zip").case.buses.coordinates[0].tolist() == [4.5, 52]
+
+
 def test_cgmes_equipment_that_pypowsybl_drops_is_named(tmp_path):
     solar = b'<cim:PowerElectronicsConnection rdf:ID="_solar"/></rdf:RDF>'
     files = {

@@ -31,8 +31,11 @@ class Event:
 
     def describe(self, grid: Grid) -> str:
         names = [grid.branch_name(row) for row in self.branches]
-        names += [f"bus:{grid.case.buses.labels[row]}" for row in self.buses]
-        names += [grid.case.generators.labels[row] for row in self.generators]
+        names += [f"bus:{grid.bus_name(row)}" for row in self.buses]
+        generators = grid.case.generators
+        for row in self.generators:
+            label, name = generators.labels[row], generators.names[row] if generators.names else ""
+            names.append(label if name in ("", label) else f"{label} ({name})")
         return ", ".join(names) or "none"
 
 

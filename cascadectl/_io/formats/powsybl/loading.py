@@ -63,7 +63,8 @@ def _root(path: Path, name: str, data: bytes) -> str:
     try:
         parser.Parse(data, True)
     except (expat.ExpatError, ValueError, LookupError) as error:
-        raise InputError(f"{where}: not valid XML: {error}.") from None
+        if not tags or tags[0] in ("RDF", "network"):  # any other file is not used
+            raise InputError(f"{where}: not valid XML: {error}.") from None
     return tags[0]
 
 

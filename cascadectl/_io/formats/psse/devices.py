@@ -73,7 +73,7 @@ def _add_vsc_lines(case: Builder, records: list[Record]) -> None:
         one, other = (_at(case, record, f"ibus{k}", what, ends[k]) for k in "12")
         case.links.append((one, other))
     names = [record.text("name") for record in live]
-    case.note(names, "VSC DC line", f"{_AS_FIXED}: DCSET, and the losses at the scheduled voltage")
+    case.note(names, "VSC DC line", f"{_AS_FIXED}: a positive DCSET feeds its AC bus; losses count")
 
 
 def _add_multi_terminal_lines(case: Builder, tables: Tables) -> None:

@@ -19,7 +19,7 @@ _WITH_EXTRAS = ("loads", "branches", "transformers_3w", "switches", "hvdc")
 def parse(path: Path, text: str, format: str, notes: list[str]) -> dict[str, Any]:
     """powerio's tables in its JSON form, which alone has the circuit ids and the names."""
     try:
-        module = powerio.parse(text.encode(), format=format, name=f"case.{format}")
+        module = powerio.parse(text.replace("\xa0", " ").encode(), format=format, name=f"case.{format}")
         tables = json.loads(str(powerio.serialize(module).text))["value"]["data"]
     except powerio.PowerIOError as error:
         raise InputError(_message(path, text, str(error))) from None
