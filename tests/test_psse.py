@@ -76,6 +76,12 @@ def test_old_revisions_keep_their_shunts_in_the_bus_table(header, read):
     assert read(text.replace("0, 100, 30", header)).flow_mw == ring(0.1)
 
 
+def test_apostrophes_in_names_and_comments(read):
+    buses = ["1,'O'HARE',230,3", "2,'6'' MAIN',230,1 / the town's", '3,"ST JOHN\'S",115,1']
+    case = read(raw(bus=buses)).case
+    assert case.buses.is_reference[0] and case.original["bus"][:, 9].tolist() == [230, 230, 115]
+
+
 def test_spellings(read):
     short = ["1,-2,'1',0,0.1,0,'TIE',70", "1 3 '1' 0 0.1 / a remark, with commas", "3,2,,,0.1"]
     text = raw(35, line=short, system=["GENERAL, THRSHZ=0.0001"], area=["rubbish"], swshunt=["x"])
@@ -106,7 +112,7 @@ def test_winding_and_impedance_codes(codes, impedance, first, second, x, read):
 
 @pytest.mark.parametrize(
     ("winding", "table", "x", "shift"),
-    [("1.05,0,0", "0.9,1,1.1,3", 0.1 * 2.5 * 1.05, 0), ("1,0,3", "-6,1,6,3", 0.25, 3)],
+    [("1.05,0,0", "0.9,1,1.1,3", 0.1 * 2.5 * 1.05, 0), ("1,0,3", "-6,1,6,3,,,,", 0.25, 3)],
 )
 def test_impedance_correction(winding, table, x, shift, read):
     transformer = ["3,2,0,'1'", "0,0.1", f"{winding},0,0,0,0,0,1.1,0.9,1.1,0.9,33,7", "1"]
@@ -144,6 +150,7 @@ POLE = "{},4,10,8,0,19,500,1,1,1.1,0.9,0.01,{},1,0,1"
     [
         ("dc", ["'D',1,10,20,100", CONVERTER.format(1), CONVERTER.format(3)], [20, -19.6]),
         ("dc", ["'D',0,10,20,100", CONVERTER.format(1), CONVERTER.format(3)], []),
+        ("dc", ["'D',,10,20,100", CONVERTER.format(1), CONVERTER.format(3)], []),
         ("vsc", VSC, [20 + 0.7 + 0.3 + 0.4, -20]),
         ("mtdc", ["'M',3,0,0,1,1", *map(POLE.format, (1, 2, 3), (500, -5, -7))], [-5, -7, 12]),
         ("facts", ["'F',1,3,1,25", "'STATCOM',2,0,1,99"], [25, -25]),
@@ -159,11 +166,29 @@ def test_devices_that_move_fixed_power(section, rows, drawn, read):
 @pytest.mark.parametrize(("coupler", "flows"), [(1, [50, 40, 10]), (0, [60, 30, 0])])
 def test_an_open_coupler_splits_a_bus(coupler, flows, read):
     nodes = ["1,'A',2,1", "2,'B',2,1", "0", f"1,2,'1','COUPLER',2,{coupler}", "0"]
-    terminals = ["2,1,'L','1'", "2,1,'B',1,'1'", "2,2,'B',3,'1'", "0"]
+    terminals = ["2,1,'L','1'", "2,1,'B',1,'1'", "2,2,'B',3,'1'", "2,0,'F','1'", "0"]
     grid = read(raw(35, substation=["1,'MILL',51.5,-0.1,0", *nodes, *terminals]))
     assert grid.flow_mw == approx(flows)
     assert grid.case.buses.coordinates[1].tolist() == [-0.1, 51.5]
     assert ("11 from 2" in "".join(grid.notes)) == (not coupler)
+
+
+def test_transformers_and_dc_lines_move_with_their_section(read):
+    nodes = ["1,'A',2,1", "2,'B',2,1", "0", "1,2,'1','COUPLER',2,0", "0"]
+    kept = ["2,1,'L','1'", "2,1,'B',1,'1'", "2,1,'F','1'", "2,1,'S','1'", "2,1,'I','1'"]
+    moved = ["2,2,'2',3,'T'", "2,2,'3',1,3,'W'", "2,2,'D','D'", "2,2,'V','V'", "0"]
+    windings = ["1,2,3,'W'", "0,0.2,100,0,0.2,100,0,0.2,100", "1", "1", "1"]
+    text = raw(
+        35,
+        line=[line(1, 2, revision=35)],
+        transformer=["3,2,0,'T'", "0,0.1", "1", "1", *windings],
+        dc=["'D',1,0,20,100", CONVERTER.format(1), CONVERTER.format(2)],
+        substation=["1,'MILL',0,0,0", *nodes, *kept, *moved],
+    )
+    grid = read(text)
+    assert grid.flow_mw[0] == approx(60)
+    assert [grid.case.branch_ends(row) for row in (1, 3)] == [("3", "12"), ("12", "11")]
+    assert "1 device (V) on a part that is split off" in " ".join(grid.notes)
 
 
 def test_a_switching_device_is_a_branch(read):
@@ -181,7 +206,7 @@ def test_rawx_with_the_tables_that_powerio_skips(read):
         "bus": table("ibus baskv ide", [1, 230, 3], [2, 230, 1], [3, 115, 1]),
         "load": table("ibus loadid pl", [2, "1", 60], [3, "1", 50]),
         "generator": table("ibus machid pg", [1, "1", 110]),
-        "acline": table("ibus jbus ckt xpu", [1, 2, "1", 0.1], [1, 3, "1", 0.1]),
+        "acline": table("ibus jbus ckt xpu bp", [1, 2, "1", 0.1, 0], [1, 3, "1", 0.1, 1]),
         "transformer": table(
             "ibus jbus kbus ckt cw x1_2 windv1 windv2 tab1", [3, 2, 0, "1", 2, 0.1, 120.75, 207, 7]
         ),
@@ -190,6 +215,7 @@ def test_rawx_with_the_tables_that_powerio_skips(read):
     }
     grid = read(json.dumps({"network": network}), "case.rawx")
     assert grid.flow_mw == ring(0.1 * 2.5 * 1.05 * 0.9)
+    assert "acline row 2: the bypass flag is not applied" in grid.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -201,11 +227,12 @@ def test_rawx_with_the_tables_that_powerio_skips(read):
         (raw().partition("3,2,")[0], "cut short"),
         (raw(line=[line(1, 2, x="O.1")]), "line 14: field 5, 'O.1', is not a usable number"),
         (raw(line=[line(1, 9)]), "a branch is at bus 9, which the case lacks"),
+        (raw(load=["2,'1,1,1,1,60"]), "line 8: a quote is not closed"),
         (raw(vsc=VSC[:2]), "lacks some of its lines"),
         (raw(facts=["'F',1,3,1,much"]), "PDES, 'much', is not a usable number"),
         ('{"network": 3}', "has no 'network'"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_faulty_files(text, cause, read):
     with pytest.raises(InputError, match=cause):

@@ -19,7 +19,9 @@ _WITH_EXTRAS = ("loads", "branches", "transformers_3w", "switches", "hvdc")
 def parse(path: Path, text: str, format: str, notes: list[str]) -> dict[str, Any]:
     """powerio's tables in its JSON form, which alone has the circuit ids and the names."""
     try:
-        module = powerio.parse(text.replace("\xa0", " ").encode(), format=format, name=f"case.{format}")
+        module = powerio.parse(
+            text.replace("\xa0", " ").encode(), format=format, name=f"case.{format}"
+        )
         tables = json.loads(str(powerio.serialize(module).text))["value"]["data"]
     except powerio.PowerIOError as error:
         raise InputError(_message(path, text, str(error))) from None
@@ -36,7 +38,8 @@ def parse(path: Path, text: str, format: str, notes: list[str]) -> dict[str, Any
 def _message(path: Path, text: str, error: str) -> str:
     """powerio gives no line, and counts fields and elements from 0."""
     cause = re.sub(r"^[A-Z_.]+: (.*? read error: )?", "", error)
-    if found := re.fullmatch(r"(.+?) \d+ references unknown bus (\d+)", cause):
+    cause = re.sub(r"\b(RAWX|internal PSS/E|PSS/E) |: found section terminator.*", "", cause)
+    if found := re.fullmatch(r"(.+?)(?: \d+)? references unknown bus (\d+)", cause):
         return f"{path}: a {found[1]} is at bus {found[2]}, which the case lacks."
     if not (found := re.fullmatch(r'field (\d+) "(.*)" is not .*', cause)):
         return f"{path}: {cause}."
@@ -44,6 +47,6 @@ def _message(path: Path, text: str, error: str) -> str:
     lines = (
         f", line {number}"
         for number, line in enumerate(text.split("\n"), 1)
-        if value in line and fields(line)[index : index + 1] == [value]
+        if value and value in line and fields(line)[index : index + 1] == [value]
     )
     return f"{path}{next(lines, '')}: field {index + 1}, '{value}', is not a usable number."

@@ -61,7 +61,9 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
     for name, records in sections.items():
         if _SECTIONS[name][1]:
             for index, line in records:
-                rewritten[index] = _in_powerios_layout(name, line, revision)
+                rewritten[index] = _in_powerios_layout(
+                    name, _quotes_closed(path, index, line), revision
+                )
         for table, record in _skipped(path, name, records, revision):
             tables[table].append(record)
     return "\n".join(rewritten), tables
@@ -114,7 +116,8 @@ def _sections(
                 raise InputError(f"{path}, line {index + 1}: data follows the last section.")
             if name == "system" and not line.lstrip()[0].isalpha():
                 name = "bus"  # the file has no system-wide section
-            sections[name].append((index, line))
+            if parts_left != 1 or fields(line)[1:2] != ["0"]:  # a terminal at no node is on its bus
+                sections[name].append((index, line))
             parts_left = parts_left or 3 * (name == "sub")
         elif parts_left:
             rewritten[index] = f"0 / END OF SUBSTATION {_SUBSTATION_PARTS[-parts_left]} DATA"
@@ -146,10 +149,28 @@ def _next_section(current: str, line: str, order: list[str]) -> str | None:
     return named("(?:BEGIN|START OF)") or next(iter(order[order.index(ended) + 1 :]), None)
 
 
+def _quotes_closed(path: Path, index: int, line: str) -> str:
+    """After 'O'BRIEN', powerio would take the rest of the line for a name."""
+    if line.count("'") % 2 == 0:
+        return line
+    line = re.sub(r"(?<=[^\s,'])'(?=[^\s,'/])", "\N{RIGHT SINGLE QUOTATION MARK}", line)
+    if "'" in re.sub(r"""'[^']*'|"[^"]*"|/.*""", "", line):
+        raise InputError(f"{path}, line {index + 1}: a quote is not closed.")
+    return line
+
+
 def _in_powerios_layout(section: str, line: str, revision: int) -> str:
     if section == "bus" and revision <= 30:
         values = _padded(line, 10)
         return _joined(values[:4] + values[6:8] + [""] + values[8:10])
+    if section == "impcor":  # powerio takes no empty field here
+        return ",".join(value or "0" for value in fields(line))
+    if (
+        section == "twotermdc"
+        and (values := _padded(line, 2))[1] == ""
+        and line.lstrip()[0] in "'\""
+    ):
+        return _joined([values[0], "0", *values[2:]])  # without MDC a line is blocked
     if line.lstrip().startswith(","):  # powerio would move each field one to the left
         return "''" + line.lstrip()
     if section in ("acline", "sysswd"):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from cascadectl._errors import InputError
+from cascadectl._errors import InputError, listing
 from cascadectl._io.formats.psse.records import Record, Tables
 from cascadectl._io.text import parse_json
 
@@ -13,6 +13,12 @@ _SKIPPED = "vscdc impcor ntermdc ntermdcconv msline facts swshunt gne indmach"
 _FOR_POWERIO = (
     "caseid bus load fixshunt generator acline sysswd transformer twotermdc "
     "sub subnode subswd subterm"
+)
+
+
+_UNUSED_FIELDS = (
+    ("acline", "bp", "the bypass flag is not applied"),
+    ("sysswd", "rsetnam", "a named rating set is not read, so the device has no limit"),
 )
 
 
@@ -30,6 +36,10 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
         kept["transformer"] = _with_defaults(transformers, _records(path, "bus", network))
     if tables["impcor"]:  # powerio keeps only the ratio of a transformer's two ratios
         tables["transformer"] = transformers
+    for table, field, cause in _UNUSED_FIELDS:
+        records = _records(path, table, network) if f'"{field}"' in text.lower() else []
+        if places := [record.place for record in records if record.text(field)]:
+            notes.append(f"{listing(places, 3)}: {cause}.")
     return json.dumps({"network": kept}), tables
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from cascadectl._errors import InputError
 
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
+_FIELD = re.compile(r"""\s*(?:'((?:[^']|'')*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
 
 
 def fields(line: str) -> list[str]:

@@ -88,7 +88,7 @@ class Sections:
             return self._is_live(section), is_slack, kinds[section].total()
 
         self._rows: dict[Any, int] = {}
-        taken, added = set(), []
+        taken, added, unmoved = set(), [], []
         for section in sorted(kinds, key=claim, reverse=True):
             row = case.row(self._bus[section], "a node")
             if row in taken or not self._is_live(section):
@@ -103,8 +103,13 @@ class Sections:
         for terminal in attached:
             node = _key(terminal["node"])
             row = self._rows[self._joined[node]]
-            self._moved[*_key(terminal["equipment"]), self._bus[node]] = row
+            kind, name = equipment = _key(terminal["equipment"])
+            self._moved[kind, name, self._bus[node]] = row
+            is_shunt = self._properties[equipment].get("psse_type") == "S"
+            if kind == "equipment" and not is_shunt and row != case.row(self._bus[node], name):
+                unmoved.append(self._properties[equipment].get("psse_eqid", name))
         case.note(added, "bus", "split off by open switches in substations")
+        case.note(unmoved, "device", "on a part that is split off: kept at the bus of the file")
 
 
 def _key(component: dict[str, str]) -> tuple[str, str]:
