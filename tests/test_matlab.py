@@ -78,6 +78,7 @@ REFUSED = {
     "mpc(2).bus = 1;": "not supported",
     "my_script": "'my_script' is not a variable",
     "mpc.log = upper(evalc('mpc.bus(2, 3) = 0'));": "'evalc' is not a variable",
+    "mpc.bus(2, 3) = sum([], 1);": "along a dimension",
     "x = ~NaN;": "neither true nor false",
     "x(end + 1) = 1;": "'x' does not exist yet",
     "s = 'ab'; for k = 1:99, s = [s s]; end": "more than 50,000,000 elements",

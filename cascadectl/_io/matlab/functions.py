@@ -53,6 +53,8 @@ def _axis(dimension: Value) -> int:
 
 def _reduced(function: Callable[..., Records], value: Value, dimension: Value = None) -> Records:
     matrix = numbers(value)
+    if dimension is not None and matrix.shape == (0, 0):  # MATLAB and Octave disagree
+        raise Unsupported("[] along a dimension is not supported")
     if dimension is not None:
         return function(matrix, axis=_axis(dimension), keepdims=True)
     whole = len(matrix) == 1 or matrix.shape == (0, 0)
