@@ -10,7 +10,6 @@ from cascadectl._errors import InputError, counted, listing
 from cascadectl._grid.case import LARGEST, Case, Cost, PiecewiseCost, PolynomialCost
 from cascadectl._grid.dispatch import Dispatch
 
-
 _OPEN_ENDED_MW = 1e7  # a limit beyond this stands for none
 
 

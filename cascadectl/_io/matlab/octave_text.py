@@ -111,7 +111,7 @@ class _Reader:
         for _ in range(int(self._key("elements"))):
             length = int(self._key("length"))
             end = self._position + max(length, 0)
-            rows.append(self._data[self._position : end].decode(errors="replace"))
+            rows.append(_decoded(self._data[self._position : end]))
             self._position = end + 1
         return tuple(rows) if len(rows) > 1 else "".join(rows)
 
@@ -152,6 +152,13 @@ class _Reader:
     def _numbers(self) -> Floats:
         text = self._numbers_text().translate(bytes.maketrans(b"(,)", b"   "))
         return np.array(text.replace(b"NA", b"NaN").split(), dtype=float)
+
+
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:  # older versions on Windows keep its code page
+        return text.decode("cp1252", errors="replace")
 
 
 def _entries(numbers: Floats, kind: str) -> Value:
