@@ -2,6 +2,7 @@
 
 from cascadectl._errors import counted
 from cascadectl._markdown import markdown_table, paragraph, percent
+from cascadectl._report.ac import ac_blocks
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.controls import control_of
 from cascadectl._study.problem import Problem
@@ -11,7 +12,8 @@ _SAME = 5e-5
 
 
 def check_blocks(problem: Problem, checks: Checks) -> list[str]:
-    return _relay_blocks(problem, checks.relay) if checks.relay else []
+    relay = _relay_blocks(problem, checks.relay) if checks.relay else []
+    return relay + (ac_blocks(checks.ac) if checks.ac else [])
 
 
 def _relay_blocks(problem: Problem, check: RelayCheck) -> list[str]:

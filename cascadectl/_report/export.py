@@ -7,8 +7,10 @@ from typing import Any
 
 from cascadectl._cascade.grid_state import GridState
 from cascadectl._errors import InputError
+from cascadectl._grid.grid import Grid
 from cascadectl._io.ownership import refuse_foreign, write_owned
 from cascadectl._io.writing import make_folder
+from cascadectl._study.problem import Problem
 from cascadectl._study.simulate import Simulation
 
 
@@ -33,22 +35,26 @@ def export(simulation: Simulation, path: Path, step: int | None) -> Path:
         name = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", path.stem, flags=re.ASCII))
         text = text_of_state(problem.grid, state, problem.event, name, about)
     else:
-        import pandapower
+        from cascadectl._io.pandapower.state import json_of_state
 
-        text = pandapower.to_json(net_at(simulation, step))
+        text = json_of_state(_of_pandapower(problem), state, problem.event)
     write_owned(path.parent, {path.name: text.encode()})
     return path
 
 
 def net_at(simulation: Simulation, step: int | None) -> Any:
+    from cascadectl._io.pandapower.state import net_of_state
+
     state, problem = _state(simulation, step), simulation._problem
+    return net_of_state(_of_pandapower(problem), state, problem.event)
+
+
+def _of_pandapower(problem: Problem) -> Grid:
     if type(problem.grid.case.original).__name__ != "pandapowerNet":
         raise InputError(
             f"{problem.title}: only a pandapower case can be given back as a net. Write a .m file."
         )
-    from cascadectl._io.pandapower.state import net_of_state
-
-    return net_of_state(problem.grid, state, problem.event)
+    return problem.grid
 
 
 def _state(simulation: Simulation, step: int | None) -> GridState:

@@ -18,6 +18,7 @@ from cascadectl._notes import collecting
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._report.document import Document, Picture, Sheet
 from cascadectl._report.folders import report_files
+from cascadectl._study.ac import ac_from_json
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.comparison import Policy
 from cascadectl._study.controls import control_for
@@ -79,7 +80,10 @@ def _common(data: Record) -> Record:
     return {
         "schedule": control_for(given).read(given, {})[0],
         "validation": _maybe(Estimate, data.get("validation")),
-        "checks": Checks(_maybe(RelayCheck, checks.get("relay"))),
+        "checks": Checks(
+            _maybe(RelayCheck, checks.get("relay")),
+            ac_from_json(checks["ac"]) if "ac" in checks else None,
+        ),
         **{f"{cause}_mw": lost.get(cause) for cause in ("shed", "islanded", "final")},
     }
 

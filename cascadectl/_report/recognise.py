@@ -11,7 +11,7 @@ _TITLE = re.compile(
 )
 _SECTIONS = re.compile(
     r"## (Schedule|Yield|Comparison|Notes|Plots|The |Step \d|Table I|[\d,]+ failure|What to do"
-    r"|Setting|Limits|Check)"
+    r"|Setting|Limits|Check|AC check)"
 )
 # How each table's header begins.
 _HEADERS = {

@@ -3,8 +3,13 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
+from cascadectl._notes import announce
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
+from cascadectl._study.ac import AcCheck, ac_columns, ac_json, check_ac
+from cascadectl._study.monitor import monitor
 from cascadectl._study.playing import Played, play
 from cascadectl._study.problem import Problem
 
@@ -28,12 +33,29 @@ class Checks:
     """Each is None unless it was asked for."""
 
     relay: RelayCheck | None = None
+    ac: AcCheck | None = None
 
 
 def run_checks(problem: Problem, schedule: Schedule, played: Played) -> Checks:
     """`played` is the schedule on the problem's own scenarios."""
     wanted = problem.settings.check
-    return Checks(_under_relays(problem, schedule, played) if "relay" in wanted else None)
+    return Checks(
+        _under_relays(problem, schedule, played) if "relay" in wanted else None,
+        _in_ac(problem, schedule, played) if "ac" in wanted else None,
+    )
+
+
+def _in_ac(problem: Problem, schedule: Schedule, played: Played) -> AcCheck:
+    """Outcomes are told apart by their yields. Of equally likely ones, the middle one is taken."""
+    monitor().counting("AC check", 0, 1)
+    _, first, counts = np.unique(played.yields.round(9), return_index=True, return_counts=True)
+    likeliest = first[counts == counts.max()]
+    scenarios = {"likeliest": int(likeliest[len(likeliest) // 2]), "worst": int(first[0])}
+    ends = {each: trip_rule.follow(problem, schedule, each).end for each in set(scenarios.values())}
+    outcomes = {name: ends[each] for name, each in scenarios.items()}
+    check = check_ac(problem.grid, outcomes, problem.event)
+    announce(check.notes)
+    return check
 
 
 def _under_relays(problem: Problem, schedule: Schedule, played: Played) -> RelayCheck:
@@ -59,6 +81,8 @@ def checks_json(checks: Checks) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if checks.relay:
         found["relay"] = {key.rstrip("_"): value for key, value in asdict(checks.relay).items()}
+    if checks.ac:
+        found["ac"] = ac_json(checks.ac)
     return found
 
 
@@ -67,4 +91,4 @@ def check_columns(checks: Checks) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     if relay := checks.relay:
         columns |= {"relay_yield": relay.yield_, "relay_no_control": relay.no_control}
-    return columns
+    return columns | (ac_columns(checks.ac) if checks.ac else {})

@@ -17,7 +17,7 @@ from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, catching_interrupt
 from cascadectl._errors import InputError
-from cascadectl._grid.grid import Grid, GridOptions, build_grid, require_solvable
+from cascadectl._grid.grid import Grid, GridOptions, build_grid, margin_notes, require_solvable
 from cascadectl._grid.outage import Elements, Event
 from cascadectl._io.priorities_file import Priorities, read_priorities
 from cascadectl._io.scenario_file import read_scenarios
@@ -155,14 +155,15 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
     check_together(settings)
     notes = [*source.notes, *idle_options(settings)]
     grid_options = GridOptions(**{f.name: getattr(settings, f.name) for f in fields(GridOptions)})
-    grid = build_grid(read_case(source, settings), grid_options)
+    grid = build_grid(read_case(source, settings), grid_options, settings.time_limit)
     notes += grid.notes
     announce(notes)
     elements = Elements(grid)
     event = elements.event(settings.outage)
+    noise = _noise(settings, draws.SEARCH)
     if needs_limits:
         require_solvable(grid)
-    noise = _noise(settings, draws.SEARCH)
+        announce(margin_notes(grid, 0.0 if settings.deterministic else noise.high))
     if settings.scenarios:
         draws_given = options["scenarios"] if settings.scenarios == ARRAY else settings.scenarios
         values = read_scenarios(draws_given, len(grid.flow_mw), noise.low, noise.high)

@@ -45,10 +45,6 @@ class Kind(ABC, Generic[Held]):
     tolerance = 1e-8  # by which replay may fall short of a bound that is proved
     unproved = "rounding"  # `stopped_by` of a search that ends by itself without a proof
 
-    def for_outages(self, problem: Problem) -> "Control":
-        """The same control, ready to solve many outages of this problem's grid."""
-        return self
-
     # Finding
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """Bus control behind the common interface."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cascadectl._cascade.grid_state import Act, GridState, no_control
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
+from cascadectl._control.by_bus.rounding import rounded_actions
 from cascadectl._control.by_bus.rules import FoundPlan
 from cascadectl._control.by_bus.search import find_plan
 from cascadectl._io.schedule_file import Given
@@ -23,7 +25,7 @@ from cascadectl._study.controls.by_bus.playing import (
     plan_for,
     play_by_state,
 )
-from cascadectl._study.controls.by_bus.rows import fixed_act, to_steps
+from cascadectl._study.controls.by_bus.rows import fixed_act, to_actions, to_steps
 from cascadectl._study.controls.by_bus.states import (
     plan_each,
     reached_states,
@@ -70,7 +72,14 @@ class ByBus(Kind[Plan]):
         return find_plan(problem.model, problem.start, 1, problem.count, rules_of(problem), budget)
 
     def rounded(self, problem: Problem, schedule: Plan) -> Plan:
-        return schedule
+        """Under a delay, only the steps for scenario 0, which are those that a report shows."""
+        delay = problem.delay
+        state = self.follow(problem, schedule).states[delay] if delay else problem.start
+        actions = to_actions(problem, schedule)[delay:]
+        short = rounded_actions(problem.model, state, delay + 1, actions, rules_of(problem))
+        steps = [*schedule[:delay], *to_steps(problem.grid, short)]
+        first = [replace(each, schedule=Plan(steps)) for each in schedule.plans[:1]]
+        return Plan(steps, [*first, *schedule.plans[1:]], schedule._settings)
 
     def act(self, problem: Problem, schedule: Plan) -> Act:
         if not is_by_state(problem, schedule):
