@@ -45,7 +45,7 @@ class Elements(ElementNames):
     def event(self, names: Iterable[str]) -> Event:
         """Each name may be several joined by +, as `sweep` writes them."""
         names = [name for text in names for name in self.split(text)]
-        nothing = [name.strip().lower() == "none" for name in names]
+        nothing = ["".join(name.split()).lower() == "none" for name in names]
         if any(nothing):
             if not all(nothing):
                 raise self.error("none", "it cannot be combined with other outages.")
