@@ -1,14 +1,18 @@
 """Sweeps against their peers, and their memory.
 
-With case names as arguments, it screens every branch of those instead of a sample of two cases.
+With case names as arguments it only screens every branch of those: here, then through Dask.
 """
 
 import csv
 import io
+import json
 import resource
+import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 from instances import LIMITS, MATPOWER_DATA
@@ -65,11 +69,15 @@ def whole_lp(problem):
     return -found.fun / problem.grid.demand_mw if found.success else np.nan
 
 
+def hold_arguments(name, limits):
+    given = (f"{flag(key)}={value}" for key, value in limits.items())
+    return MATPOWER_DATA / f"{name}.m", *given, "--control=bus", "--no-trips"
+
+
 def screening(name, limits, *options):
-    path = MATPOWER_DATA / f"{name}.m"
-    given = [f"{flag(key)}={value}" for key, value in limits.items()]
-    rows, seconds, megabytes = sweep(path, *given, "--control=bus", "--no-trips", *options)
-    intact = prepare(path, limits)
+    """A line of the benchmark's table, and the sweep's rows."""
+    rows, seconds, megabytes = sweep(*hold_arguments(name, limits), *options)
+    intact = prepare(MATPOWER_DATA / f"{name}.m", limits)
     checked = rows[:: max(1, len(rows) // PEER_OUTAGES)]
     start, errors = time.process_time(), []
     for row in checked:
@@ -89,10 +97,48 @@ def screening(name, limits, *options):
         f"{peer / each:.0f}",
         f"{np.nanmax(np.abs(errors)):.0e}",
         f"{megabytes:.0f}",
-    ]
+    ], rows
 
 
-def show_screening(rows):
+def through_dask(name, expected):
+    """Two workers on this machine, one of which is killed half way."""
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+
+        def start(*command, **pipes):
+            process = stack.enter_context(subprocess.Popen(list(map(str, command)), **pipes))
+            stack.callback(process.kill)
+            return process
+
+        def dask(program, *arguments):
+            module = sys.executable, "-m", f"distributed.cli.dask_{program}"
+            local = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+            return start(*module, *local, *arguments, stderr=subprocess.DEVNULL)
+
+        def saved():
+            return sum(path.read_bytes().count(b"\n") for path in out.glob("outages/[0-9]*"))
+
+        card, out = Path(folder, "scheduler.json"), Path(folder, "out")
+        dask("scheduler", "--port=0", "--scheduler-file", card)
+        while not (card.exists() and card.read_text().rstrip().endswith("}")):
+            time.sleep(0.1)
+        address = json.loads(card.read_text())["address"]
+        options = address, "--no-nanny", "--nthreads=1", "--local-directory", folder
+        workers = [dask("worker", *options) for _ in range(2)]
+        command = *CASCADECTL, "sweep", *hold_arguments(name, LIMITS), "--scheduler", address
+        process = start(*command, "--out", out, stdout=subprocess.DEVNULL)
+        while (done := saved()) < len(expected) / 2 and process.poll() is None:
+            time.sleep(1)
+        workers[0].kill()
+        if process.wait():
+            sys.exit("the sweep through Dask failed")
+        with (out / "sweep.csv").open(encoding="utf-8", newline="") as file:
+            is_same = list(csv.DictReader(file)) == expected
+    line = [name, f"{done:,} of {len(expected):,}", "yes" if is_same else "NO"]
+    show("Through Dask", ["Case", "Worker killed after", "Same table"], [line])
+
+
+def show_screening(results):
+    rows = [line for line, _ in results]
     header = ["Case", "Limits", "Proved", "Mean yield", "CPU s", "ms each", "SciPy, ms", "Ratio"]
     show("Every outage with a plan", [*header, "Yields differ by", "MB"], rows)
 
@@ -107,7 +153,9 @@ if __name__ == "__main__":
     solve("tiny")  # compiles
     sweep("tiny", "--control=bus", "--no-trips")
     if names := sys.argv[1:]:
-        show_screening([screening(name, LIMITS) for name in names])
+        for name in names:
+            show_screening([result := screening(name, LIMITS)])
+            through_dask(name, result[1])
         sys.exit()
     peer = float(run(sys.executable, "-c", RUNDCPP).stdout)
     rows = [
