@@ -2,10 +2,11 @@
 
 import itertools
 import json
+import pickle
 
 import numpy as np
 import pytest
-from helpers import bus, gen, line, random_grid, rows_of, run, run_json, write_case
+from helpers import ROOT, TRIANGLE, bus, gen, line, random_grid, rows_of, run, run_json, write_case
 from pytest import approx
 
 import cascadectl
@@ -14,6 +15,7 @@ from cascadectl._control.screening.outage_factors import IntactGrid, OutageFacto
 from cascadectl._grid.outage import Event
 from cascadectl._study.controls.by_bus.screened import Screened
 from cascadectl._study.problem import prepare
+from cascadectl._study.sweep.task import Job
 
 HOLD = {"control": "bus", "no_trips": True, "T": 3, "N": 8, "validate": 20, "jobs": 1}
 
@@ -154,3 +156,33 @@ def test_priorities_count_by_content(tmp_path):
     for priorities in (moved, None):
         with pytest.raises(cascadectl.InputError, match="other priorities data"):
             cascadectl.sweep(case, out, priorities=priorities, **HOLD)
+
+
+def test_checks_add_the_columns_of_solve_after_the_old_ones(tmp_path):
+    case, out = tmp_path / "valley.raw", tmp_path / "out"
+    case.write_text((ROOT / "cases" / "valley.raw").read_text())
+    options = ("--control=bus", "--no-trips", "--T=2", "--N=4", "--outage=branch:16", "--jobs=1")
+    plain = run("sweep", case, *options, "--out", tmp_path / "plain", "--format=csv").stdout
+    options += ("--check=relay", "--check=ac")
+    assert "AC check: 1 " in run("sweep", case, *options, "--out", out).stdout
+    (old,), (new,) = rows_of(plain), rows_of((out / "sweep.csv").read_text())
+    assert list(new.items())[: len(old)] == list(old.items())
+    alone = rows_of(run("solve", case, *options, "--format=csv").stdout)[0]
+    assert new["ac_status"] == alone["ac_status"]
+    for column in ("relay_yield", "relay_no_control", "ac_losses_mw"):
+        assert float(new[column]) == approx(float(alone[column]))
+
+
+def test_ac_data_count_only_for_the_ac_check(tmp_path):
+    buses, gens, lines = TRIANGLE
+    case = write_case(tmp_path, *TRIANGLE)
+    options = {"outage": "branch:3", "T": 2, "N": 2, "jobs": 1}
+    for name, check in (("dc", ()), ("ac", "ac")):
+        problem = prepare(case, {"check": check})
+        unpacked = pickle.loads(Job(problem).packed()).problem.grid.case
+        assert (unpacked.original is not None) == bool(check)
+        cascadectl.sweep(case, tmp_path / name, check=check, **options)
+    write_case(tmp_path, buses, gens, [[*each[:2], 0.01, *each[3:]] for each in lines])
+    assert not cascadectl.sweep(case, tmp_path / "dc", **options).failed
+    with pytest.raises(cascadectl.InputError, match="other AC data"):
+        cascadectl.sweep(case, tmp_path / "ac", check="ac", **options)

@@ -114,6 +114,9 @@ def _blocks(sweep: Sweep) -> list[str]:
     ]
     if control_of(problem).is_beyond_paper:
         blocks.append(paragraph(_PLANS))
+    if in_ac := sweep._table.ac_statuses:
+        found = ", ".join(f"{in_ac[each]:,} {each.replace('_', ' ')}" for each in sorted(in_ac))
+        blocks.append(paragraph(f"AC check: {found}. Filter sweep.csv by ac_status."))
     if failed := [row for steps in horizons for row in _first_rows(sweep, steps)[0]]:
         lines = (f"{row.outage}, T = {row.T}: {row.error}" for row in failed[:_OUTAGES_SHOWN])
         blocks += [f"## {counted(sweep.failed, 'failure')}", bullets(map(literal, lines))]
@@ -136,6 +139,7 @@ def _worst(sweep: Sweep, steps: int) -> list[str]:
             percent(row.upper_bound) if row.status == "stopped" else "proved" for row in rows
         ],
         "Relays": [percent(row.checks.get("relay_yield")) for row in rows],
+        "AC": [row.checks.get("ac_status", "").replace("_", " ") for row in rows],
     }
     if columns["Fresh"] == columns["Yield"]:
         del columns["Fresh"]

@@ -61,7 +61,7 @@ def _run(client: Any, job: Job, backlog: Backlog, address: str) -> Results:
         if answer:
             raise refuse(*answer)
     # As a task and not scattered data, so that the scheduler can make it again if it is lost.
-    parcel = pickle.dumps(job)
+    parcel = job.packed()
     shared, executor = client.submit(lambda: parcel, pure=False), client.get_executor(pure=False)
 
     def submit(batch: Batch) -> Future[Any]:

@@ -31,6 +31,7 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
         "T": list(horizons),
         **Effort.of(problem)._asdict(),
         "outages": len(events),
+        "AC_sha256": _ac_hash(problem.grid.case.original) if "ac" in settings["check"] else None,
         "outages_sha256": _events_hash(events),
         "grid_sha256": _grid_hash(problem),
         "scenarios_sha256": hashlib.sha256(problem.sample.noise.given.tobytes()).hexdigest(),
@@ -46,6 +47,8 @@ def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid
     defaults: Identity = asdict(DEFAULTS) | {"check": []}
     was = {name: theirs.get(name, defaults.get(name)) for name in ours | theirs}
     differing = [name for name in was if name not in _FREE and was[name] != ours.get(name)]
+    if "check" in differing:  # which is why the AC data differ
+        differing = [name for name in differing if name != "AC_sha256"]
     if schema == 1 and set(differing) <= {"grid_sha256"} and (netted := _netted_buses(grid)):
         raise InputError(
             f"{folder}: an earlier release made this sweep, and at bus {listing(netted)} it netted "
@@ -87,6 +90,17 @@ def _grid_hash(problem: Problem) -> str:
     if problem.settings.ramp:
         powers.append(np.nan_to_num(grid.case.generators.max_mw, posinf=-1.0))
     return _wired_hash(grid, powers)
+
+
+def _ac_hash(original: Any) -> str:
+    """Of every number in MATPOWER's tables or a pandapower net's, but for stored results."""
+    tables = [np.zeros(0)]
+    for name, table in sorted((original or {}).items()):
+        if hasattr(table, "select_dtypes") and not name.startswith(("res_", "_")):
+            table = table.select_dtypes(["number", "bool"]).to_numpy(float, na_value=np.nan)
+        if isinstance(table, np.ndarray) and table.dtype.kind in "biuf":
+            tables.append(np.nan_to_num(table.ravel().astype(float)).clip(-1e30, 1e30))
+    return _hash(tables)
 
 
 def _wired_hash(grid: Grid, powers: Sequence[Floats | Ints]) -> str:

@@ -26,6 +26,7 @@ class Table(NamedTuple):
     keys: set[str]  # that any row has
     check_columns: dict[str, None]
     stopped_by: set[str | None]
+    ac_statuses: Counter[str]
 
     @property
     def horizons(self) -> list[int]:
@@ -55,7 +56,7 @@ class Sweep(Result):
 
 def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
     tallies = Tallies(problem.grid.case.branches.labels, problem.count)
-    notes, table = _RowNotes(), Table((), Counter(), set(), {}, set())
+    notes, table = _RowNotes(), Table((), Counter(), set(), {}, set(), Counter())
 
     def rows() -> Iterator[Record]:
         for record in records:
@@ -67,6 +68,8 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
             table.check_columns.update(dict.fromkeys(row.get("checks", ())))
             if row["status"] == "stopped":
                 table.stopped_by.add(row.get("stopped_by"))
+            if in_ac := row.get("checks", {}).get("ac_status"):
+                table.ac_statuses[in_ac] += 1
             yield row
 
     stored = ranked(rows())
@@ -95,7 +98,7 @@ def sweep_from_json(data: Record) -> Sweep:
         counts(TripCount, "trips"),
         tuple(data["notes"]),
         None,  # type: ignore[arg-type]
-        Table(data["rows"], statuses, set(), {}, set()),
+        Table(data["rows"], statuses, set(), {}, set(), Counter()),
         counts(CutCount, "cuts"),
         counts(LimitCount, "limits"),
     )

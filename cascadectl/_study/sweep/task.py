@@ -1,12 +1,15 @@
 """What a worker does with one outage."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+import io
+import pickle
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cascadectl._errors import CascadectlError
+from cascadectl._grid.case import Case
 from cascadectl._notes import collecting
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
@@ -36,6 +39,20 @@ class Job:
     @cached_property
     def control(self) -> Control:
         return Screened(self.problem) if Screened.suits(self.problem) else control_of(self.problem)
+
+    def packed(self) -> bytes:
+        """For a worker. Only the AC check needs the case as its own tool had it."""
+        needs_original = "ac" in self.problem.settings.check
+
+        class Packer(pickle.Pickler):
+            def reducer_override(self, value: Any) -> Any:
+                if needs_original or not isinstance(value, Case):
+                    return NotImplemented
+                kept = {each.name: getattr(value, each.name) for each in fields(Case)}
+                return partial(Case, **kept | {"original": None}), ()
+
+        Packer(parcel := io.BytesIO()).dump(self)
+        return parcel.getvalue()
 
 
 def run_task(job: Job, task: Task) -> Record:

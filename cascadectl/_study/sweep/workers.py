@@ -56,7 +56,7 @@ def run_in_processes(job: Job, backlog: Backlog, count: int) -> Results:
         # Through a pipe, each worker would hold up the next until it had loaded its libraries.
         parcel = Path(folder, "job")
         with writing(parcel):
-            parcel.write_bytes(pickle.dumps(job))
+            parcel.write_bytes(job.packed())
         while suspects := (yield from _until_a_worker_dies(parcel, backlog, count)):
             while suspects:
                 yield from _one_by_one(parcel, suspects)
