@@ -67,6 +67,7 @@ def assert_round_trip(grid, state, event, folder):
         (with_extras, ["bus:3"], {}),
         (three_slacks, ["line:1"], {}),
         (with_windings, ["trafo3w:1:mv"], {}),
+        (with_windings, ["bus:2"], {}),  # two windings go on without the third
         (with_windings, ["trafo3w:0:hv", "trafo3w:1"], {}),  # an sgen alone feeds the island
         (pn.example_multivoltage, ["line:1", "gen:0"], {}),
         (triangle, ["ext_grid:0"], {}),  # nothing is left

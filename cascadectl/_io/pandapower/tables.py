@@ -49,12 +49,13 @@ def says(table: Table, column: str, *words: str) -> Bools:
 
 
 def in_use(net: Net, name: str) -> Bools:
-    """The elements in service whose buses are too."""
-    table = net[name]
-    used = numbers(table, "in_service", 1.0) != 0
-    for column in FIELDS[name].buses.split() if name in FIELDS else ():
-        used &= table[column].isin(net.bus.index[net.bus.in_service]).to_numpy()
-    return used
+    """The elements in service, with enough buses in service to carry power."""
+    table, columns = net[name], FIELDS[name].buses.split() if name in FIELDS else []
+    live = net.bus.index[net.bus.in_service]
+    ends = sum(np.isin(table[column], live).astype(int) for column in columns)
+    # Two windings work without the third, and pandapower keeps each end of a DC link by itself.
+    needed = len(columns) - (name in ("trafo3w", "dcline"))
+    return (numbers(table, "in_service", 1.0) != 0) & (ends >= needed)
 
 
 def named(name: str, table: Table, chosen: Bools) -> str:
