@@ -159,3 +159,15 @@ def test_the_optimal_dispatch_has_rundcopps_defaults(table, changes, price, outp
     assert not cascadectl.flow(net).notes
     pp.rundcopp(net)
     assert_same_flows(result, net, 1e-3)
+
+
+def test_units_without_limits_trade_until_a_line_is_full():
+    net = triangle()
+    net.line["max_loading_percent"] = 100.0
+    pp.create_gen(net, 1, 20)
+    pp.create_poly_cost(net, 0, "ext_grid", 5)
+    pp.create_poly_cost(net, 0, "gen", 9)
+    result = cascadectl.flow(net, dispatch="opf")
+    assert result.branches[0].flow_mw == approx(MVA_PER_KA, rel=1e-5)
+    pp.rundcopp(net)
+    assert_same_flows(result, net, 1e-2)

@@ -51,7 +51,8 @@ def coordinates(table: Table) -> Floats:
 def _point(geo: Any) -> Any:
     with suppress(TypeError, ValueError, KeyError, IndexError, OverflowError, RecursionError):
         shape = json.loads(geo) if isinstance(geo, str) else geo
-        points = np.atleast_2d(np.array(shape["coordinates"], dtype=float))
-        x, y = points[:, :2].mean(axis=0).tolist()  # a busbar is drawn as a line
-        return float(x), float(y)
+        point = shape["coordinates"]
+        if np.iterable(point[0]):  # a busbar is drawn as a line
+            point = np.mean(point, axis=0)
+        return float(point[0]), float(point[1])
     return np.nan, np.nan

@@ -66,6 +66,8 @@ def rename_columns(net: Net, version: Version) -> None:
             share = net.load.pop(old)
             for column in (f"const_{kind}_{power}_percent" for power in "pq"):
                 net.load[column] = net.load.get(column, share)
+    if version < (2, 14):  # there was no second tap changer yet
+        net.trafo = net.trafo.drop(columns="tap2_pos", errors="ignore")
     for table in (net.trafo, net.trafo3w):
         for tap in ("tap", "tap2"):
             is_old = f"{tap}_phase_shifter" in table and f"{tap}_changer_type" not in table
