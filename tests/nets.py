@@ -49,6 +49,13 @@ def _with_extras():
     return net
 
 
+_multivoltage = cache(pn.example_multivoltage)
+
+
+def multivoltage():
+    return copy.deepcopy(_multivoltage())
+
+
 def their_flow(net, label):
     table, index, *side = label.split(":")
     column = {"trafo": "p_hv_mw", "trafo3w": f"p_{''.join(side)}_mw"}.get(table, "p_from_mw")

@@ -12,7 +12,7 @@ import pytest
 from helpers import TRIANGLE, bus, gen, line, write_case
 from instances import MATPOWER_DATA
 from matpowercaseframes import CaseFrames
-from nets import grid_of, state_after, triangle, with_extras
+from nets import grid_of, multivoltage, state_after, triangle, with_extras
 from pypower.api import ppoption, runpf
 from pytest import approx
 
@@ -94,7 +94,7 @@ def losses_of(net):
     return sum(net[f"res_{name}"].pl_mw.sum() for name in tables) + in_switches
 
 
-@pytest.mark.parametrize("build", [with_extras, pn.example_multivoltage])
+@pytest.mark.parametrize("build", [with_extras, multivoltage])
 def test_the_flow_before_the_event_is_runpps(build):
     net = build()
     check = checked(grid_of(net), ["none"])
@@ -172,6 +172,20 @@ def test_a_lost_generator_holds_no_voltage():
     islands = checked(grid, ["line:1", "line:2"])["worst"].islands
     assert [each.status for each in islands] == ["converged", "no_voltage_source"]
     assert checked(grid, ["ext_grid:0", "sgen:0"]).status == "inconclusive"
+
+
+def test_limits_of_generators_are_named_but_decide_nothing():
+    net = triangle()
+    net.ext_grid["max_p_mw"] = 90.5  # enough for the losses only before the outage
+    pp.create_gen(net, 1, 0, min_q_mvar=-50, max_q_mvar=35)
+    net.bus["min_vm_pu"] = [0.9, 0.999, 0.9]
+    check = checked(grid_of(net), ["line:1"])
+    found = check["worst"]
+    assert (check.status, found.beyond_reactive_limits) == ("pass", ("1",))
+    assert found.islands[0].slack_over_max_mw == approx(found.losses_mw - 0.5)
+    assert "Other limits are passed" in " ".join(ac_blocks(check)[1].split())
+    net.user_pf_options = {"enforce_q_lims": True}
+    assert checked(grid_of(net), ["line:1"])["worst"].voltages[0].bus == "1"
 
 
 def test_a_grid_that_never_converged_is_no_pass():

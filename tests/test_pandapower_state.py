@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
-from nets import grid_of, state_after, their_flow, triangle, with_extras
+from nets import grid_of, multivoltage, state_after, their_flow, triangle, with_extras
 from pytest import approx
 
 import cascadectl
@@ -69,7 +68,7 @@ def assert_round_trip(grid, state, event, folder):
         (with_windings, ["trafo3w:1:mv"], {}),
         (with_windings, ["bus:2"], {}),  # two windings go on without the third
         (with_windings, ["trafo3w:0:hv", "trafo3w:1"], {}),  # an sgen alone feeds the island
-        (pn.example_multivoltage, ["line:1", "gen:0"], {}),
+        (multivoltage, ["line:1", "gen:0"], {}),
         (triangle, ["ext_grid:0"], {}),  # nothing is left
     ],
 )

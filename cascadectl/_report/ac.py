@@ -26,13 +26,21 @@ def ac_blocks(check: AcCheck) -> list[str]:
             groups[-1].append(outcome)
         else:
             groups.append([outcome])
-    blocks = ["## AC check", paragraph(_VERDICTS[check.status]), _overview(check.outcomes)]
+    verdict = _VERDICTS[check.status]
+    if check.status == "pass" and any(map(_has_caveat, check.outcomes)):
+        verdict += " Other limits are passed, though: see below."
+    blocks = ["## AC check", paragraph(verdict), _overview(check.outcomes)]
     blocks.append(bullets([_before(check.before), *map(literal, check.notes)]))
     for group in groups:
         if details := _details(group[0]):
             title = " and ".join(outcome.name for outcome in group).capitalize()
             blocks += [f"### {title} outcome", *details]
     return blocks
+
+
+def _has_caveat(outcome: AcOutcome) -> bool:
+    remarks = outcome.worse_voltages, outcome.worse_overloads, outcome.beyond_reactive_limits
+    return any(remarks) or any(island.slack_over_max_mw for island in outcome.islands)
 
 
 def _overview(outcomes: Sequence[AcOutcome]) -> str:

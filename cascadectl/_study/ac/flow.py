@@ -113,7 +113,8 @@ def _converges(model: AcModel, start: dict[str, Any]) -> bool:
             **start,
             **model.options,
         )
-    except (pandapower.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError):
+    except (pandapower.LoadflowNotConverged, ArithmeticError, RuntimeError, ValueError):
+        # The last three are how SciPy meets a singular or overflowing step.
         net.gen = machines
         return False
     return True
