@@ -1,5 +1,6 @@
 """The step rule under any control. One λ for the grid has a faster way, in `replay`."""
 
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,9 @@ from cascadectl._grid.grid import HOLDS
 
 # Scenarios times branches at risk whose draws are held at once.
 _DRAWS_AT_ONCE = 2**22
+
+# Each thread keeps the scratch space of its last grid: making it costs several power flows.
+_solver = threading.local()
 
 
 class Group(NamedTuple):
@@ -48,7 +52,11 @@ def flows(model: Model, state: GridState) -> Floats:
         supply=state.supply_mw[order],
         demand=state.demand_mw[order],
     )
-    return States(replace(model, circuit=circuit)).snapshot(ROOT).flow_mw
+    model, states = replace(model, circuit=circuit), getattr(_solver, "states", None)
+    if states is None or states.model.circuit.pattern is not pattern:
+        states = _solver.states = States(model)
+    states.model = model  # a snapshot solves its state anew, from the model's circuit
+    return states.snapshot(ROOT).flow_mw
 
 
 @compiled
@@ -168,6 +176,7 @@ def play(
     yields, trips = np.empty(count), np.zeros(len(start.closed), dtype=np.int64)
     shed, served = np.zeros(model.steps - 1), np.zeros(model.steps + 1)
     # Depth first, and rebalanced only when reached, so that few states are held at once.
+    waiting: list[tuple[int, GridState, Ints, Ints]]
     waiting = [(first_step, start, np.zeros(0, dtype=np.int64), scenarios)]
     solved, flow, worth, certain = None, np.zeros(0), np.empty(count), True
     while waiting:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import Action, GridState
+from cascadectl._cascade.grid_state import Action, GridState, live_branches
 from cascadectl._cascade.model import Model
 from cascadectl._control.by_bus.levers import Levers
 from cascadectl._control.by_bus.limits import Limits
@@ -102,7 +102,7 @@ class Held:
 
 def live_factors(model: Model, state: GridState) -> Sensitivities:
     network = model.grid.network
-    return Sensitivities(network, network.live(state.closed, state.demand_mw))
+    return Sensitivities(network, live_branches(network, state))
 
 
 def binding_limits(prices: Floats, unit: float) -> list[tuple[int, float]]:

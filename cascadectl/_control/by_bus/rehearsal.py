@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.grid_state import Action, GridState, acted, without
+from cascadectl._cascade.grid_state import Action, GridState, acted, live_branches, without
 from cascadectl._control.by_bus.sensitivity import Sensitivities
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._errors import InputError
@@ -32,7 +32,7 @@ def rehearse(setting: Setting, actions: Sequence[Action]) -> Rehearsed | None:
     for step, action in enumerate([*actions, Action()], setting.first_step):
         state = acted(grid, found, action)
         if state is not solved:
-            live = grid.network.live(state.closed, state.demand_mw)
+            live = live_branches(grid.network, state)
             if not np.array_equal(live, factors.closed):
                 try:
                     factors = Sensitivities(grid.network, live)

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._cascade.grid_state import islands
 from cascadectl._errors import InputError
 from cascadectl._grid.network import Network
 
@@ -17,7 +18,7 @@ class Sensitivities:
 
     def __init__(self, network: Network, closed: Bools) -> None:
         self.network, self.closed = network, closed
-        self.island = network.islands(closed)
+        self.island = islands(network, closed)
         buses, rows = network.bus_count, np.flatnonzero(closed)
         self._unit = float(np.median(np.abs(network.reactance[rows]))) if len(rows) else 1.0
         reactance = network.reactance / self._unit

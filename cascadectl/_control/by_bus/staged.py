@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._cascade.grid_state import islands
 from cascadectl._control.by_bus.limits import Limits
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import (
@@ -70,8 +71,8 @@ class StagedProgram:
     def __init__(self, setting: Setting, solver: Solver) -> None:
         self.setting, self.solver = setting, solver
         levers = setting.levers
-        islands = setting.factors.island[levers.bus]
-        self._balance = (np.unique(islands)[:, None] == islands) * levers.sign
+        island = setting.factors.island[levers.bus]
+        self._balance = (np.unique(island)[:, None] == island) * levers.sign
 
     def solve(
         self,
@@ -132,7 +133,7 @@ class StagedProgram:
         setting, frozen = self.setting, np.zeros(shape, dtype=bool)
         for stage in {s.stage for s in switching.values() if s.sign and s.stage + 1 < shape[0]}:
             done = {row: s for row, s in switching.items() if s.stage <= stage}
-            part = setting.network.islands(closed_at(setting.live, done, stage + 1))
+            part = islands(setting.network, closed_at(setting.live, done, stage + 1))
             size, largest = np.bincount(part)[part], np.zeros(len(part), dtype=np.int64)
             rank = size * len(part) + part
             np.maximum.at(largest, setting.factors.island, rank)
