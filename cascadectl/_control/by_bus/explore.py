@@ -13,7 +13,7 @@ from cascadectl._control.by_bus.switching import Switching
 from cascadectl._control.by_bus.transport import Transport
 
 # Rough seconds of work: for a grid of up to 200 branches, and the most for any grid.
-_EFFORT, _MOST_EFFORT = 2.0, 20.0
+_EFFORT, _MOST_EFFORT = 2.6, 25.0
 # Beyond this many branches a node takes too long for the tree to move the bound.
 _LARGEST_TREE = 1000
 # A phase ends after this share of the effort without closing a fiftieth of the gap.
@@ -82,11 +82,11 @@ class Exploration:
     def _kick(self, search: LocalSearch, least: float, stop: Stop) -> None:
         mark, since = search.best.loss, self.work.cost
         while self.work.cost - since < _KICK_PATIENCE * self.effort:
-            before = self.work.cost
+            before = self.work.power_flows
             if stop() or self._known(search) <= least:
                 return
             search.kick(stop)
-            if self.work.cost == before:  # it found nothing new to try
+            if self.work.power_flows == before:  # it found nothing new to try
                 return
             if search.best.loss < mark - _PROGRESS * (mark - least):
                 mark, since = search.best.loss, self.work.cost

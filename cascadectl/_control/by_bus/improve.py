@@ -15,6 +15,7 @@ from cascadectl._control.by_bus.switching import Switching
 _LOOK, _PATIENCE, _SHORT_PATIENCE = 4, 25, 10
 # Each time a move fails, its promise is divided by this.
 _DOUBT = 3.0
+_RANKING_COST = 8e-6  # rough seconds for each branch of the grid
 
 
 class LocalSearch:
@@ -57,7 +58,7 @@ class LocalSearch:
     def kick(self, stop: Stop) -> None:
         """Make a move that loses, and descend from there without undoing it."""
         best, random = self.best, self._random
-        options = moves(self.setting, best)
+        options = self._moves(best)
         odds = np.array([move.promise for move in options])
         for _ in range(10 if options else 0):
             if best.switching and random.random() < 0.4:
@@ -74,6 +75,10 @@ class LocalSearch:
                     self.descend(self.best, stop)
                 return
 
+    def _moves(self, plan: Staged) -> list[Move]:
+        self.program.solver.work.cost += _RANKING_COST * len(self.setting.live)
+        return moves(self.setting, plan)
+
     def _is_new_start(self, start: Switching) -> bool:
         is_new = (key := tuple(start.items())) not in self._started
         self._started.add(key)
@@ -82,7 +87,7 @@ class LocalSearch:
     def _better(
         self, plan: Staged, stop: Stop, patience: int, barred: frozenset[int]
     ) -> Staged | None:
-        ranked, better, tries = moves(self.setting, plan), None, 0
+        ranked, better, tries = self._moves(plan), None, 0
         ranked.sort(key=lambda move: -move.promise * _DOUBT ** -self._failures[move.change])
         for move in ranked:
             if tries >= (_LOOK if better else patience) or stop():

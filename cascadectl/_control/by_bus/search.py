@@ -3,9 +3,9 @@
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import Action, GridState
+from cascadectl._cascade.grid_state import Action, GridState, islands, no_control
 from cascadectl._cascade.model import Model
-from cascadectl._cascade.stepwise import ceilings
+from cascadectl._cascade.stepwise import ceilings, draws, flows, play
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_bus import finish, measured
 from cascadectl._control.by_bus.explore import Exploration
@@ -30,6 +30,7 @@ __all__ = ["FoundPlan", "Held", "PlanRules", "Status", "find_plan", "hold"]
 
 # Seconds past the time limit or Ctrl-C for hold with its bound, and for finishing a plan.
 _OVERTIME = 0.7
+_FIRST_LOOK = 4  # scenarios
 
 
 def find_plan(
@@ -46,8 +47,10 @@ def find_plan(
     Hold and the maximum flow are found whatever the budget's count of flows. `factors` are those
     of the state's live branches, if they are at hand.
     """
-    budget.start()
     scenarios = count if isinstance(count, np.ndarray) else np.arange(count)
+    if not budget.elapsed and (model.measured or not rules.no_trips or rules.open):
+        _compile(model, state)
+    budget.start()
     setting = Setting(model, state, first_step, rules, factors or live_factors(model, state))
     progress = Progress(setting, budget)
     stop = progress.overtime(_OVERTIME)
@@ -77,8 +80,17 @@ def find_plan(
             if _loss(setting, other) < _loss(setting, best) + slack:
                 best, is_tidy = other, True
     progress.loss = _loss(setting, best)
+    if not rules.no_trips and not progress.is_proved and not budget.exhausted():
+        best = _left_alone(setting, scenarios, best.worth) or best
+        progress.loss = _loss(setting, best)
     progress.note()
     return _found(setting, best, progress, stop)
+
+
+def _compile(model: Model, state: GridState) -> None:
+    """Compiling is not the search's time to lose."""
+    flows(model, state)
+    draws(model.noise, islands(model.grid.network, state.closed)[:0], 1, np.arange(0))
 
 
 def _loss(setting: Setting, plan: Confirmed) -> float:
@@ -93,6 +105,19 @@ def _too_late(setting: Setting, scenarios: Ints) -> tuple[Confirmed, float]:
     worth = float(left.mean()) * setting.worth
     plan = Confirmed((), [], left.min() * demand, worth, certain, np.zeros(len(flow)))
     return plan, _loss(setting, plan)
+
+
+def _left_alone(setting: Setting, scenarios: Ints, to_beat: float) -> Confirmed | None:
+    """Doing nothing may be best where noise decides between trips that are all harmless."""
+    model, state, weight = setting.model, setting.state, setting.weight
+    if setting.floor_mw.any():
+        return None
+    for some in (scenarios[:_FIRST_LOOK], scenarios):
+        ends = play(model, no_control, state, some, setting.first_step, weight=weight)
+        if (worth := float(ends.worth.mean())) <= to_beat + 1e-6 * setting.worth:
+            return None
+    idle, unpriced = (Action(),) * setting.steps, np.zeros(len(state.closed))
+    return Confirmed(idle, [], state.demand_mw, worth, ends.certain, unpriced)
 
 
 def _hold(

@@ -14,6 +14,18 @@ from cascadectl._control.by_bus.limits import Limits
 from cascadectl._control.by_bus.rules import PlanRules
 from cascadectl._control.by_bus.sensitivity import Sensitivities
 
+# Numbers kept in each store of sensitivities.
+_MOST_KEPT = 12_000_000
+
+
+def _missing(store: dict[int, Floats], rows: list[int], width: int) -> list[int]:
+    """The rows that a store lacks. One that has grown too large is emptied first."""
+    new = set(rows) - store.keys()
+    if new and (len(store) + len(new)) * width > _MOST_KEPT:
+        store.clear()
+        new = set(rows)
+    return sorted(new)
+
 
 class Setting:
     """A state, the steps left and the rules, with the sensitivities worked out so far."""
@@ -78,7 +90,7 @@ class Setting:
 
     def effects(self, rows: list[int]) -> Floats:
         """By these branches and by lever: the MW that a unit pulled adds."""
-        if new := sorted(set(rows) - self._effects.keys()):
+        if new := _missing(self._effects, rows, len(self.levers)):
             factors = self.factors.distribution_factors(np.array(new))
             effects = self.levers.effects(factors, self.shifter_mw[new])
             self._effects.update(zip(new, effects, strict=True))
@@ -86,7 +98,7 @@ class Setting:
 
     def loops(self, rows: list[int], at: Ints | slice) -> Floats:
         """The MW on the branches `at` for a unit of gap across each of these."""
-        if new := sorted(set(rows) - self._loops.keys()):
+        if new := _missing(self._loops, rows, len(self.live)):
             loops = self.factors.shift_factors(np.array(new)) * self.gap_unit[new, None]
             self._loops.update(zip(new, loops, strict=True))
         return (

@@ -90,7 +90,7 @@ def run(solver: highspy.Highs, stop: Stop = never) -> Status:
 
 def _counted_run(solver: highspy.Highs, stop: Stop) -> tuple[Status, int]:
     done, size = 0, solver.getNumNz() + 20 * solver.getNumRow() + 1
-    iterations = max(50, _SLICE // size)
+    iterations = max(20, _SLICE // size)
     solver.setOptionValue("simplex_iteration_limit", iterations)
     for _ in range(2):
         # Far more iterations than any solve needs, so that cycling ends.

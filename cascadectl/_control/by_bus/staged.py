@@ -29,6 +29,7 @@ from cascadectl._control.by_bus.switching import Switching, closed_at, stages_of
 _SPARE_LEVERS, _ROWS_AT_ONCE = 40, 60
 # A row with this share of its limit to spare is dropped for the next solve.
 _SLACK = 0.02
+_FLOW_COST = 1e-6  # rough seconds for each branch and stage
 
 
 class Basis(NamedTuple):
@@ -92,6 +93,7 @@ class StagedProgram:
         most = np.broadcast_to(levers.most, shape) if terms.most is None else terms.most
         cost = np.broadcast_to(levers.loss, shape) if terms.cost is None else terms.cost
         low, high, gone = _flow_bounds(switching, stages, terms.limits or setting.limits)
+        self.solver.work.cost += _FLOW_COST * low.size
         basis = self._basis(near, stages, shape[0])
         watched = (basis.flows != BASIC) | (low >= 0) | (high <= 0)
         usable = most.max(axis=0) > 0
