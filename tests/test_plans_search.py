@@ -1,0 +1,159 @@
+"""The search for plans on case118: its figures, its tidiness, and how it stops."""
+
+from dataclasses import replace
+from functools import cache
+from threading import Event
+
+import numpy as np
+import pytest
+from plan_reference import Grid, Problem, plan_step
+from pytest import approx
+
+from cascadectl._cascade.grid_state import islands
+from cascadectl._control.budget import Budget
+from cascadectl._control.by_bus import solver
+from cascadectl._control.by_bus.rounding import rounded_actions
+from cascadectl._control.by_bus.search import PlanRules, Status, find_plan, hold
+from cascadectl._control.by_bus.sensitivity import Sensitivities
+from cascadectl._study.problem import prepare
+
+HOLD, TRIPS = PlanRules(no_trips=True), PlanRules()
+
+
+@cache
+def case118(row, **options):
+    return prepare("case118", {"outage": f"branch:{row}", "control": "bus", **options})
+
+
+def search(problem, rules=TRIPS, **limits):
+    budget = Budget(**limits)
+    return find_plan(problem.model, problem.start, 1, problem.count, rules, budget), budget
+
+
+def replayed(problem, actions):
+    """The reference's yield and trips, which must be the same at both ends of the noise."""
+    network, state, noise = problem.grid.network, problem.start, problem.model.noise
+    ends, power = np.c_[network.from_bus, network.to_bus], (state.supply_mw, state.demand_mw)
+    wires = ends, network.reactance, state.shift, problem.grid.limit_mw
+    dense = Problem(Grid(*wires, *power, state.reserve_mw, state.closed), None, 0, noise.high)
+    schedule = [
+        plan_step(
+            each.factor,
+            each.shift,
+            *({row + 1: mw for row, mw in by.items()} for by in (each.demand_mw, each.supply_mw)),
+            [f"branch:{row + 1}" for row in each.opened],
+        )
+        for each in actions
+    ]
+    (served, trips), (_, others) = (
+        dense.play(schedule, np.full((5, 186), end)) for end in (noise.low, noise.high)
+    )
+    assert trips == others
+    return served.sum() / 4242, [(step, int(name[7:]) - 1) for step, name in trips]
+
+
+@pytest.mark.parametrize(
+    ("row", "held", "most"), [(3, 0.977767, 0.988392), (96, 0.915655, 0.962167)]
+)
+def test_hold_and_the_maximum_flow_are_exact(row, held, most):
+    found, _ = search(case118(row), HOLD)
+    assert found.proved
+    assert replayed(case118(row), found.actions) == (approx(held, abs=5e-7), [])
+    assert search(case118(row), max_flows=0)[0].bound / 4242 == approx(most, abs=5e-7)
+
+
+@pytest.mark.parametrize(
+    ("row", "rules", "greedy"), [(31, TRIPS, 0.955676), (3, PlanRules(True, 3), 0.983116)]
+)
+def test_the_search_passes_a_greedy_one_with_a_tidy_plan(row, rules, greedy):
+    problem = case118(row)
+    found, _ = search(problem, rules)
+    served, trips = replayed(problem, found.actions)
+    assert (served, trips) == (approx(found.worth / 4242, abs=1e-10), found.let_trip)
+    assert greedy + 1e-3 < served <= found.bound / 4242 < served + 4e-3
+    for kind in ("demand_mw", "supply_mw"):
+        levels = getattr(problem.start, kind).copy()
+        for action in found.actions:
+            for bus, level in getattr(action, kind).items():
+                assert level < levels[bus] - 0.01
+                levels[bus] = level
+
+
+@pytest.mark.parametrize(("row", "ramp", "flows"), [(21, 0, 0), (50, 0, 60), (38, 0.05, 60)])
+def test_rounded_figures_are_short_and_safe(row, ramp, flows):
+    problem = case118(row, ramp=ramp)
+    found, _ = search(problem, max_flows=flows)
+    short = rounded_actions(problem.model, problem.start, 1, found.actions)
+    figures = [mw for each in short for mw in (*each.demand_mw.values(), *each.supply_mw.values())]
+    assert figures == [round(mw, 4) for mw in figures] != []
+    served, trips = replayed(problem, short)
+    assert (f"{served:.2%}", trips) == (f"{found.worth / 4242:.2%}", found.let_trip)
+
+
+def test_a_price_is_what_a_higher_rating_gains():
+    problem = case118(3)
+    found, _ = search(problem, HOLD)
+    for row, price in found.binding:
+        limit = problem.grid.limit_mw + 1e-3 * (np.arange(186) == row)
+        model = replace(problem.model, grid=replace(problem.grid, limit_mw=limit))
+        assert (hold(model, problem.start).served_mw - found.worth) / 1e-3 == approx(price, 1e-3)
+    assert len(found.binding) > 1
+
+
+def test_hold_is_proved_under_measured_termination_with_two_point_noise():
+    found, _ = search(case118(96, termination="measured"), HOLD)
+    assert found.proved and found.certain
+
+
+def test_a_count_of_flows_stops_at_the_same_plan_every_time():
+    (one, budget), (other, _) = (search(case118(21), max_flows=60) for _ in range(2))
+    assert one == other and one.let_trip and not one.proved
+    assert budget.stopped_by == "max_flows"
+
+
+def test_a_gap_stops_the_search():
+    found, budget = search(case118(96), gap=0.02)
+    assert budget.stopped_by == "gap"
+    assert 0.005 < (found.bound - found.worth) / 4242 <= 0.02
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    pressed, problem = Event(), case118(96)
+    found, budget = search(
+        problem, interrupt=pressed, on_progress=lambda best, _: best > 0.93 and pressed.set()
+    )
+    assert budget.stopped_by == "interrupt"
+    assert 0.93 < replayed(problem, found.actions)[0] < 0.945
+
+
+def test_hold_without_time_says_so_and_is_safe_all_the_same():
+    problem = case118(3)
+    held = hold(problem.model, problem.start, seconds=0)
+    assert held.status == Status.STOPPED
+    idle = [type(held.action)()] * 3
+    assert replayed(problem, [held.action, *idle]) == (approx(held.served_mw / 4242), [])
+
+
+@pytest.mark.parametrize(
+    ("high", "cost", "status"), [(1.0, 1.0, Status.INFEASIBLE), (np.inf, -1.0, Status.FAILED)]
+)
+def test_infeasible_is_told_from_failed(high, cost, status):
+    highs = solver.new_solver()
+    solver.add_columns(highs, np.array([cost]), np.zeros(1), np.array([high]))
+    solver.add_rows(highs, np.ones((1, 1)), np.array([2.0]), np.array([np.inf]))
+    assert solver.run(highs) == status
+
+
+def test_sensitivities_and_islands_agree_with_scipy_also_over_ties():
+    random, network = np.random.default_rng(0), case118(3).grid.network
+    reactance = np.where(random.random(186) < 0.1, 1e-14, network.reactance)
+    shift = random.normal(0, 0.02, 186) * (random.random(186) < 0.1)
+    network, closed = replace(network, reactance=reactance, shift=shift), random.random(186) < 0.8
+    island = islands(network, closed)
+    assert island.max() > 1 and np.array_equal(island, network.islands(closed))
+    power = random.normal(0, 50, 118)
+    power -= (np.bincount(island, power) / np.bincount(island))[island]
+    factors, rows = Sensitivities(network, closed), np.arange(186)
+    by_rows = factors.distribution_factors(rows) @ power + factors.shift_factors(rows) @ shift
+    assert factors.flows(power, shift) == approx(network.flows(closed, power), abs=1e-7)
+    assert by_rows == approx(network.flows(closed, power), abs=1e-6)
