@@ -8,9 +8,14 @@ import numpy as np
 import pytest
 from helpers import ROOT, TRIANGLE, bus, gen, line, random_grid, rows_of, run, run_json, write_case
 from pytest import approx
+from scipy.optimize import linprog
 
 import cascadectl
 from cascadectl._cascade.grid_state import after_outage
+from cascadectl._control.by_bus.levers import Levers
+from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.sifting import SiftedProgram
+from cascadectl._control.by_bus.solver import Status, never
 from cascadectl._control.screening.outage_factors import IntactGrid, OutageFactors
 from cascadectl._grid.outage import Event
 from cascadectl._study.controls.by_bus.screened import Screened
@@ -186,3 +191,19 @@ def test_ac_data_count_only_for_the_ac_check(tmp_path):
     assert not cascadectl.sweep(case, tmp_path / "dc", **options).failed
     with pytest.raises(cascadectl.InputError, match="other AC data"):
         cascadectl.sweep(case, tmp_path / "ac", check="ac", **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sifting_reaches_the_optimum_over_all_levers(seed):
+    random, problem = np.random.default_rng(seed), prepare("case118", {"outage": "branch:9"})
+    levers = Levers.of(problem.start, PlanRules(weight=random.uniform(0, 9, 118)))
+    island = problem.grid.network.islands(problem.start.closed)
+    effects, low = random.normal(size=(4, len(levers))), random.uniform(10, 200, 4)
+    program = SiftedProgram(levers, island)
+    program.add_rows(effects, low, np.full(4, np.inf))
+    program.admit(np.arange(0, len(levers), 5 if seed % 2 else 200))  # a single one is infeasible
+    assert program.solve(never) == Status.OPTIMAL
+    balance = (island[levers.bus] == np.unique(island)[:, None]) * levers.sign
+    bounds = np.column_stack([np.zeros(len(levers)), levers.most])
+    whole = linprog(levers.cost, -effects, -low, balance, np.zeros(len(balance)), bounds)
+    assert levers.cost @ program.pulled == approx(whole.fun, abs=1e-5)
