@@ -46,7 +46,7 @@ class Islands:
         state["key"] += state["shares_hash"] - known["shares_hash"][state["parent"]]
         state["shares_hash"] ^= np.uint64(island.root + 1)
         # It follows the whole state by a step at scale 0, which trips nothing.
-        state["parent"], state["scale"] = self._index, 0.0
+        state["parent"], state["scale"], state["tripped"] = self._index, 0.0, 0
         state["served"], state["loading"] = island.served, island.loading
         runs = self._runs.copy()
         runs["supply"] *= runs["root"] == island.root

@@ -1,6 +1,7 @@
 """A damaged grid in the form the kernel takes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Model:
         margin = 1.0 - max(noise.high, -noise.low) if self.measured else 1.0
         return Rules(noise, self.measured, self.steps - 1, margin, margin / (1.0 + noise.high))
 
-    @property
+    @cached_property
     def flow_cost(self) -> float:
         """Rough microseconds for one power flow. It sizes batches, so it must not be timed."""
         pattern = self.circuit.pattern

@@ -5,7 +5,7 @@ import numpy as np
 from cascadectl._arrays import Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.kernel import Circuit, Work, magnitude, solve_lanes
-from cascadectl._cascade.lanes import WIDTH, load, lowest_lane, pick, select, spread
+from cascadectl._cascade.lanes import WIDTH, Lanes, load, lowest_lane, pick, select, spread
 from cascadectl._cascade.noise import absorb, mix
 from cascadectl._cascade.step import Rules, Tables, open_tripped
 
@@ -89,16 +89,22 @@ def _keep_hot(
 
 
 @inner
+def _live_root(work: Work, bus: int) -> Lanes:
+    """Dead islands need not be told apart, so neighbouring ones share a run."""
+    return select(load(work.demand, bus) != spread(0.0), load(work.root, bus), spread(-1.0))
+
+
+@inner
 def _keep_runs(work: Work, batch: Records, out: Records, count: int) -> int:
-    zero, one, none = spread(0.0), spread(1.0), spread(-1.0)
+    zero, one, none = spread(0.0), spread(1.0), spread(-2.0)
     wanted = 0
     for lane in range(len(batch)):
         wanted |= int(not batch[lane].final) << lane
     buses = len(work.root) if wanted else 0
     sizes, previous = zero, none
     for bus in range(buses):
-        sizes = sizes + select(wanted & (load(work.root, bus) != previous), one, zero)
-        previous = load(work.root, bus)
+        sizes = sizes + select(wanted & (_live_root(work, bus) != previous), one, zero)
+        previous = _live_root(work, bus)
     for lane in range(len(batch)):
         state = batch[lane]
         state.run_start = state.run_stop = count
@@ -106,8 +112,8 @@ def _keep_runs(work: Work, batch: Records, out: Records, count: int) -> int:
         count += int(pick(sizes, lane))
     previous = none
     for bus in range(buses):
-        lanes = wanted & (load(work.root, bus) != previous)
-        previous = load(work.root, bus)
+        lanes = wanted & (_live_root(work, bus) != previous)
+        previous = _live_root(work, bus)
         while lanes:
             lane = lowest_lane(lanes)
             state = batch[lane]

@@ -92,14 +92,14 @@ class States:
         self.work += count * each + _CALL_COST
         share(self.jobs, count, each, task, unit)
 
-    def advance(self, moves: Records) -> None:
+    def advance(self, moves: Records, edges: bool = True) -> None:
         """Take one step for each move: trip, rebalance and solve. Fills the moves' outputs."""
         tables = self.tables
         self.spend(
             len(moves),
             0.05 * self.model.flow_cost + 0.1,
             lambda _, first, stop: step.plan_moves(
-                self.rules, tables, self._tags, moves[first:stop]
+                self.rules, tables, self._tags, moves[first:stop], edges
             ),
         )
         states = self._states

@@ -4,14 +4,17 @@ A state is a topology with what is left of supply and demand, at scale 1. It rec
 first reached rather than which branches are open, so its size does not grow with the grid.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.kernel import Circuit
-from cascadectl._cascade.noise import Noise, critical_point, draw, trips_under
+from cascadectl._cascade.lanes import lowest_lane
+from cascadectl._cascade.noise import Noise, critical_point, draw, trips, trips_under
+from cascadectl._cascade.prefetch import prefetch
+from cascadectl._grid.grid import HOLDS
 
 STATE = np.dtype(
     [
@@ -20,6 +23,7 @@ STATE = np.dtype(
         ("served", "f8"),  # MW; NaN until solved
         ("loading", "f8"),  # the highest
         ("scale", "f8"),
+        ("tripped", "i8"),  # a bit for each of the parent's hot branches, if they are few
         ("hot_start", "i4"),
         ("hot_stop", "i4"),
         ("run_start", "i4"),
@@ -43,12 +47,16 @@ MOVE = np.dtype(
         ("below", "f8"),  # out: the highest critical point passed, or 0
         ("above", "f8"),  # out: the lowest critical point not passed
         ("key", "u8", 2),  # out
+        ("tripped", "i8"),  # out
     ],
     align=True,
 )
 
 # State 0 stands for the intact shares, before the outage is rebalanced.
 ROOT = 1
+_UNKNOWN = -1
+_FEW = 62  # hot branches
+_AHEAD = 8  # moves
 
 
 class Rules(NamedTuple):
@@ -89,35 +97,63 @@ def terminate(
 
 
 @compiled
-def plan_moves(rules: Rules, tables: Tables, tags: Ints, moves: Records) -> None:
+def plan_moves(rules: Rules, tables: Tables, tags: Ints, moves: Records, edges: bool) -> None:
     """Find each move's trips, and from them the key of the state it leads to.
 
-    `tags` holds two random words for each branch.
+    `tags` holds two random words for each branch. Without `edges`, a move's `below` and `above`
+    are not found, which spares most draws.
     """
-    noise = rules.noise
     for index in range(len(moves)):
+        prefetch(tables.states, moves[min(index + 2 * _AHEAD, len(moves) - 1)].parent)
+        coming = tables.states[moves[min(index + _AHEAD, len(moves) - 1)].parent]
+        for offset in range(0, 24, 4):
+            prefetch(tables.hot, min(coming.hot_start + offset, coming.hot_stop))
         move = moves[index]
         parent = tables.states[move.parent]
-        # Sums, so that the order in which branches opened does not matter.
-        low, high = parent.key[0], parent.key[1]
-        least_tripped, most_held = np.inf, 0.0  # noisy loadings at scale 1
-        for entry in range(parent.hot_start, parent.hot_stop):
-            hot = tables.hot[entry]
-            tripped = trips_under(noise, move.scenario, move.step, hot.row, hot.loading, move.scale)
-            low += tags[hot.branch, 0] * np.uint64(tripped)
-            high += tags[hot.branch, 1] * np.uint64(tripped)
-            may_lower = hot.loading * (1.0 + noise.low) < least_tripped
-            may_raise = hot.loading * (1.0 + noise.high) > most_held
-            if (tripped & may_lower) | (may_raise & (not tripped)):
-                noisy = hot.loading * (1.0 + draw(noise, move.scenario, move.step, hot.row))
-                if tripped:
-                    least_tripped = min(least_tripped, noisy)
-                else:
-                    most_held = max(most_held, noisy)
         inherited = tables.states[parent.parent].shares_hash
-        move.key[0] = low - inherited[0] + parent.shares_hash[0]
-        move.key[1] = high - inherited[1] + parent.shares_hash[1]
-        move.below, move.above = 1.0 / least_tripped, 1.0 / most_held
+        low, high = _find_trips(
+            rules.noise, tables.hot[parent.hot_start : parent.hot_stop], tags, move, edges
+        )
+        # Sums, so that the order in which branches opened does not matter.
+        move.child = move.parent if low | high == 0 else _UNKNOWN
+        move.key[0] = parent.key[0] + low - inherited[0] + parent.shares_hash[0]
+        move.key[1] = parent.key[1] + high - inherited[1] + parent.shares_hash[1]
+
+
+@inner
+def _find_trips(noise: Noise, hot: Records, tags: Ints, move: Any, edges: bool) -> tuple[Any, Any]:
+    """Returns the sums of the tripped branches' tags.
+
+    Whether a branch trips is unpredictable, so the loop computes with that and does not jump on it.
+    """
+    scenario, step, scale = move.scenario, move.step, move.scale
+    low, high = np.uint64(0), np.uint64(0)
+    below, most_held = 0.0, 0.0  # the latter is a noisy loading at scale 1
+    for first in range(0, len(hot), _FEW):
+        bits = unsure = 0
+        for place in range(first, min(first + _FEW, len(hot))):
+            lightest = hot[place].loading * (1.0 + noise.low)
+            heaviest = hot[place].loading * (1.0 + noise.high)
+            surely = (below if edges else scale) * lightest > HOLDS * HOLDS
+            possibly = heaviest > (most_held if edges else 1.0 / scale)
+            bits |= int(surely) << (place - first)
+            unsure |= int(possibly & (not surely)) << (place - first)
+        while unsure:
+            place = lowest_lane(unsure)
+            entry = hot[first + place]
+            noisy = entry.loading * (1.0 + draw(noise, scenario, step, entry.row))
+            tripped = trips(scale, 1.0 / noisy)
+            below = max(below, tripped * (1.0 / noisy))
+            most_held = max(most_held, noisy - tripped * noisy)
+            bits |= int(tripped) << place
+            unsure &= unsure - 1
+        move.tripped = bits
+        while bits:
+            branch = hot[first + lowest_lane(bits)].branch
+            low, high = low + tags[branch, 0], high + tags[branch, 1]
+            bits &= bits - 1
+    move.below, move.above = below, 1.0 / most_held
+    return low, high
 
 
 @inner
@@ -143,9 +179,11 @@ def index_states(slots: Ints, states: Records, count: int) -> None:
 def claim_states(last_step: int, states: Records, count: int, slots: Ints, moves: Records) -> int:
     """Point each move at its state, adding the unknown ones unsolved. Returns the new count."""
     for index in range(len(moves)):
+        prefetch(
+            slots, np.int64(moves[min(index + _AHEAD, len(moves) - 1)].key[0]) & (len(slots) - 1)
+        )
         move = moves[index]
-        if move.below == 0.0:
-            move.child = move.parent
+        if move.child != _UNKNOWN:
             continue
         final = move.step + 1 == last_step
         slot = _find_slot(slots, states, move.key, final)
@@ -154,7 +192,7 @@ def claim_states(last_step: int, states: Records, count: int, slots: Ints, moves
             state = states[count]
             state.key[0], state.key[1] = move.key[0], move.key[1]
             state.parent, state.scenario, state.step = move.parent, move.scenario, move.step
-            state.scale, state.final = move.scale, final
+            state.scale, state.tripped, state.final = move.scale, move.tripped, final
             count += 1
         move.child = slots[slot]
     return count
@@ -165,12 +203,18 @@ def open_tripped(rules: Rules, tables: Tables, index: int, closed: Ints, lane: i
     while index != ROOT:
         state = tables.states[index]
         parent = tables.states[state.parent]
-        for entry in range(parent.hot_start, parent.hot_stop):
-            hot = tables.hot[entry]
-            tripped = trips_under(
-                rules.noise, state.scenario, state.step, hot.row, hot.loading, state.scale
-            )
-            closed[hot.branch] &= ~(int(tripped) << lane)
+        if parent.hot_stop - parent.hot_start <= _FEW:
+            bits = state.tripped
+            while bits:
+                closed[tables.hot[parent.hot_start + lowest_lane(bits)].branch] &= ~(1 << lane)
+                bits &= bits - 1
+        else:
+            for entry in range(parent.hot_start, parent.hot_stop):
+                hot = tables.hot[entry]
+                tripped = trips_under(
+                    rules.noise, state.scenario, state.step, hot.row, hot.loading, state.scale
+                )
+                closed[hot.branch] &= ~(int(tripped) << lane)
         index = state.parent
 
 
