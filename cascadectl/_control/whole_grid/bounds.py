@@ -18,11 +18,15 @@ from cascadectl._control.whole_grid.walk import BOUNDED, EXACT, STALE, ActiveBox
 
 BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
 
-DECISION = np.dtype([(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8")])
+DECISION = np.dtype(
+    [(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8"), ("total", "f8")]
+)
 
 
 # Scenarios grown before any is exact, and open cells in each beyond which a split is worth it.
 _FIRST_SAMPLE, _MANY_CELLS = 4, 8
+# A split of a later step counts for less, since both halves walk all the earlier ones again.
+_LATER_STEP, _LEAST_WEIGHT = 0.75, 0.25
 
 
 @compiled
@@ -30,20 +34,29 @@ def bound_boxes(
     cells: Records,
     active: ActiveBoxes,
     target: float,
+    cutoff: float,
     levels: Records,
     decisions: Records,
     wanted: Ints,
 ) -> int:
     """Tighten the bound of each decision's box, and say how to bring it down to `target`.
 
+    A box is of no use once its bound is down to `cutoff`.
     A GROW leaves its cells in its row of `wanted`; a SOLVED leaves its schedule in the box's
     `high`. Returns the number of forks entered, a measure of work.
     """
     scenarios = active.value.shape[1]
+    for index in range(len(decisions)):
+        box = decisions[index].box
+        decisions[index].total = _narrow(active, box) if active.bound[box] > cutoff else -np.inf
     for scenario in range(scenarios):  # outermost, so that one tree stays in the processor's cache
         for index in range(len(decisions)):
-            if active.status[decisions[index].box, scenario] == STALE:
-                walk(cells, active, decisions[index].box, scenario, levels, -1.0, wanted[0], -1)
+            decision, box = decisions[index], decisions[index].box
+            # A stale value is still a bound, so the walks end once the box is of no use.
+            if active.status[box, scenario] == STALE and decision.total / scenarios > cutoff:
+                decision.total -= active.value[box, scenario]
+                walk(cells, active, box, scenario, levels, -1.0, wanted[0], -1)
+                decision.total += active.value[box, scenario]
     entered = _reset(levels)
     for index in range(len(decisions)):
         decision, box = decisions[index], decisions[index].box
@@ -64,16 +77,18 @@ def bound_boxes(
     return entered
 
 
-@compiled
-def narrow(active: ActiveBoxes, boxes: Ints) -> None:
-    """After boxes have shrunk, keep the best cells that still lie in them."""
-    for box in boxes:
-        for scenario in range(active.value.shape[1]):
-            for step in range(active.low.shape[1]):
-                most = min(active.most[box, scenario, step], active.high[box, step])
-                active.most[box, scenario, step] = most
-                if most < active.least[box, scenario, step] or trips(active.low[box, step], most):
-                    active.status[box, scenario] = STALE
+@inner
+def _narrow(active: ActiveBoxes, box: int) -> float:
+    """Keep the best cells that still lie in a box that may have shrunk. Returns the bounds' sum."""
+    total = 0.0
+    for scenario in range(active.value.shape[1]):
+        total += active.value[box, scenario]
+        for step in range(active.low.shape[1] if active.status[box, scenario] != STALE else 0):
+            most = min(active.most[box, scenario, step], active.high[box, step])
+            active.most[box, scenario, step] = most
+            if (most < active.least[box, scenario, step]) | trips(active.low[box, step], most):
+                active.status[box, scenario] = STALE
+    return total
 
 
 @inner
@@ -132,7 +147,7 @@ def _plan_growth(
             active.status[box, scenario] = STALE
             excess -= value - halfway
             grown += 1
-            if excess <= 0.0 or count > len(wanted) or grown >= _FIRST_SAMPLE + exact:
+            if excess <= 0.0 or count > len(wanted) or grown >= _FIRST_SAMPLE + 2 * exact:
                 break
     decision.action, decision.cells = GROW, min(count, len(wanted))
     if count > len(wanted) and count > _MANY_CELLS * grown:
@@ -147,7 +162,7 @@ def _split_conflict(active: ActiveBoxes, decision: Any) -> bool:
         active.least[decision.box],
         active.most[decision.box],
     )
-    most_pairs = 0
+    most_pairs, weight = 0.0, 1.0
     for step in range(least.shape[1]):
         start, stop = np.inf, 0.0
         for scenario in range(len(status)):
@@ -162,20 +177,22 @@ def _split_conflict(active: ActiveBoxes, decision: Any) -> bool:
                 under += is_under
                 over += exact & (least[scenario, step] > at)
                 edge = max(edge, most[scenario, step] * is_under)
-            if min(under, over) > most_pairs:
-                most_pairs = min(under, over)
+            if weight * min(under, over) > most_pairs:
+                most_pairs = weight * min(under, over)
                 decision.action, decision.step, decision.at = SPLIT, step, edge
             start, stop = (at, stop) if under < over else (start, at)
             at = 0.5 * (start + stop)
+        weight = max(weight * _LATER_STEP, _LEAST_WEIGHT)
     return most_pairs > 0
 
 
 @inner
 def _split_densest(levels: Records, decision: Any) -> None:
     """Split the step whose forks have the most cells in the box, if any has several."""
-    densest = 0.0
+    densest, weight = 0.0, 1.0
     for step in range(len(levels)):
         level = levels[step]
-        if level.edges > densest * level.forks:
-            densest = level.edges / level.forks
+        if weight * level.edges > densest * level.forks:
+            densest = weight * level.edges / level.forks
             decision.action, decision.step, decision.at = SPLIT, step, level.edge_sum / level.edges
+        weight = max(weight * _LATER_STEP, _LEAST_WEIGHT)

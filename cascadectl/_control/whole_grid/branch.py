@@ -22,7 +22,10 @@ _FORK_COST, _ROUND_COST = 0.2, 300.0
 
 
 class BoxSearch:
-    """Every box is active, on the stack, or deferred to a later pass."""
+    """Every box is active, on the stack, or deferred to a later pass.
+
+    Only an active box, in its slot, remembers each scenario's best cell.
+    """
 
     def __init__(self, trees: ScenarioTrees, best: Incumbent, low: Floats, high: Floats) -> None:
         self._trees, self._best, self._states = trees, best, trees.states
@@ -30,13 +33,15 @@ class BoxSearch:
         self._dtype = np.dtype([*ranges, ("bound", "f8"), ("guess", "f8")])
         self._active = new_active_boxes(trees.scenarios, len(low))
         self._in_use = np.zeros(len(self._active.bound), dtype=bool)
+        self._queue = np.zeros(0, dtype=np.int64)  # the slots in use; the last are worked on
         self._stack, self._deferred = Pool(self._dtype), Pool(self._dtype)
         self._target = self._states.root_share * float(high[-1])
         self._stack.extend(np.array([(low, high, self._target, 0.0)], dtype=self._dtype))
         self._deferred_bound = -np.inf
-        self._at_once = 2
+        self._at_once, self._most_at_once = 2, min(64, len(self._in_use) // 4)
         # Past this a box is split: bounding more boxes pays where it saves dear flows.
-        self._cells_a_box = 256 if self._states.model.flow_cost < 10 else 64
+        is_cheap = self._states.model.flow_cost < 10
+        self._cells_a_box = (512 if is_cheap else 64) * max(1, trees.scenarios // 120)
         # The share of the gap that a pass closes.
         self._stride = min(0.1, 0.5 / self._states.model.flow_cost)
         self._pass_began = 0.0
@@ -64,34 +69,43 @@ class BoxSearch:
             self._begin_pass()
         elif self.work - self._pass_began > 2 * self._allowance:
             self._aim(0.5)
-        self._activate()
-        decisions, wanted, entered = self._bound_active()
-        action, slot = decisions["action"], decisions["box"]
-        for box in slot[action == bounds.SOLVED]:
+        slots = self._next_slots()
+        decisions, wanted, entered = self._bound(slots)
+        action = decisions["action"]
+        for box in slots[action == bounds.SOLVED]:
             self._best.offer(self._active.high[box], float(self._active.bound[box]))
-        self._defer(self._boxes(slot[action == bounds.BELOW_TARGET]))
-        self._in_use[slot[(action == bounds.SOLVED) | (action == bounds.BELOW_TARGET)]] = False
+        self._defer(self._boxes(slots[action == bounds.BELOW_TARGET]))
+        self._in_use[slots[(action == bounds.SOLVED) | (action == bounds.BELOW_TARGET)]] = False
+        self._queue = self._queue[self._in_use[self._queue]]
         self._split(decisions[action == bounds.SPLIT])
         counts = np.where(action == bounds.GROW, decisions["cells"], 0)
         cells = wanted[np.arange(wanted.shape[1]) < counts[:, None]]
         load = max(len(cells) / self._trees.growth_size, entered / _FORKS_A_ROUND)
-        self._at_once = max(1, int(len(slot) / max(load, 0.5)))
+        self._at_once = max(1, min(self._most_at_once, int(len(slots) / max(load, 0.5))))
         self._trees.grow(cells)
         self.work += self._states.work - before + _FORK_COST * entered + _ROUND_COST
 
-    def _activate(self) -> None:
+    def _claim(self, count: int) -> Ints:
+        slots = np.flatnonzero(~self._in_use)[:count]
+        self._in_use[slots] = True
+        return slots
+
+    def _next_slots(self) -> Ints:
         active, stack = self._active, self._stack
-        room = max(0, min(self._at_once - int(self._in_use.sum()), stack.used))
-        slots = np.flatnonzero(~self._in_use)[:room]
-        stack.used -= len(slots)
-        boxes = stack.array[stack.used : stack.used + len(slots)]
+        slots = self._claim(max(0, min(self._at_once - len(self._queue), stack.used)))
+        if len(slots):
+            stack.used -= len(slots)
+            boxes = stack.array[stack.used : stack.used + len(slots)]
+            for name in ("low", "high", "bound", "guess"):
+                getattr(active, name)[slots] = boxes[name]
+            active.status[slots] = STALE
+            active.value[slots] = self._states.root_share * boxes["high"][:, -1:]
+            self._queue = np.concatenate([slots, self._queue])
+        slots = self._queue[-self._at_once :]
         # The yield is at most the last scale times the demand connected at the start.
         floor = max(self._trees.floor, self._best.cutoff / self._states.root_share / HOLDS)
-        active.low[slots] = np.minimum(np.maximum(boxes["low"], floor), boxes["high"])
-        active.high[slots], active.bound[slots] = boxes["high"], boxes["bound"]
-        active.guess[slots], active.status[slots] = boxes["guess"], STALE
-        self._in_use[slots] = True
-        self._in_use[self._in_use] = active.bound[self._in_use] > self._best.cutoff
+        active.low[slots] = np.minimum(np.maximum(active.low[slots], floor), active.high[slots])
+        return slots
 
     def _boxes(self, slots: Ints) -> Records:
         boxes = np.empty(len(slots), dtype=self._dtype)
@@ -99,37 +113,46 @@ class BoxSearch:
             boxes[name] = getattr(self._active, name)[slots]
         return boxes
 
-    def _bound_active(self) -> tuple[Records, Ints, int]:
-        slots, active = np.flatnonzero(self._in_use), self._active
-        cells, target = self._trees.tables.cells, max(self._target, self._best.cutoff)
+    def _bound(self, slots: Ints) -> tuple[Records, Ints, int]:
+        active, cells, cutoff = self._active, self._trees.tables.cells, self._best.cutoff
+        target = max(self._target, cutoff)
         decisions = np.zeros(len(slots), dtype=bounds.DECISION)
         decisions["box"] = slots
-        wanted = np.empty((len(slots), self._cells_a_box), dtype=np.int64)
+        # No more than a round can grow, or a box might never fit in the cache.
+        room = min(self._cells_a_box, 2 * self._trees.growth_size)
+        wanted = np.empty((len(slots), room), dtype=np.int64)
 
         entered = []
 
         def task(_: int, first: int, stop: int) -> None:
             levels, rows = np.zeros(active.low.shape[1], dtype=LEVEL), slice(first, stop)
             entered.append(
-                bounds.bound_boxes(cells, active, target, levels, decisions[rows], wanted[rows])
+                bounds.bound_boxes(
+                    cells, active, target, cutoff, levels, decisions[rows], wanted[rows]
+                )
             )
 
         share(self._states.jobs, len(slots), _FORK_COST * self._trees.scenarios, task)
         return decisions, wanted, sum(entered)
 
     def _split(self, decisions: Records) -> None:
-        """Keep the lower half of each box active, and put the upper half on the stack."""
-        slots, step, at = (
-            decisions["box"].copy(),
-            decisions["step"][:, None],
-            decisions["at"][:, None],
-        )
-        upper, steps = self._boxes(slots), np.arange(self._active.low.shape[1])
+        """Both halves keep the best cells that lie in them, if there is a slot for the upper."""
+        if not len(decisions):
+            return
+        active, lower = self._active, decisions["box"].copy()
+        step, at = decisions["step"][:, None], decisions["at"][:, None]
+        upper, steps = self._boxes(lower), np.arange(active.low.shape[1])
         # Scales never rise, so a cut at one step also limits the later, or the earlier, ones.
-        self._active.high[slots] = np.minimum(upper["high"], np.where(steps >= step, at, 1.0))
         upper["low"] = np.maximum(upper["low"], np.where(steps <= step, at * HOLDS**2, 0.0))
-        self._stack.extend(upper[(upper["low"] <= upper["high"] * HOLDS).all(axis=1)])
-        bounds.narrow(self._active, slots)
+        exists = (upper["low"] <= upper["high"] * HOLDS).all(axis=1)
+        slots = self._claim(int(exists.sum()))
+        for array in active:
+            array[slots] = array[lower[exists][: len(slots)]]
+        active.low[slots] = upper["low"][exists][: len(slots)]
+        self._stack.extend(upper[exists][len(slots) :])
+        active.high[lower] = np.minimum(upper["high"], np.where(steps >= step, at, 1.0))
+        idle = max(0, len(self._queue) - self._at_once)
+        self._queue = np.concatenate([self._queue[:idle], slots, self._queue[idle:]])
 
     def _defer(self, boxes: Records) -> None:
         boxes = boxes[boxes["bound"] > self._best.cutoff]
@@ -139,7 +162,7 @@ class BoxSearch:
     @property
     def _allowance(self) -> float:
         """Work for one pass. Short ones bound the same boxes too often; long ones lag the bound."""
-        return (0.1 + 1.0 / self._states.model.flow_cost) * self._pass_began + 20_000
+        return (0.1 + 1.0 / self._states.model.flow_cost) * self._pass_began + 100_000
 
     def _aim(self, change: float) -> None:
         self._stride = min(1.0, self._stride * change)

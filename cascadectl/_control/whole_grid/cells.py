@@ -12,18 +12,21 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.noise import critical_point, trips
+from cascadectl._cascade.prefetch import prefetch
 from cascadectl._cascade.step import Rules, Tables, ceiling
 from cascadectl._control.whole_grid.clusters import Sets, close_link, open_all
 from cascadectl._grid.grid import HOLDS
 
-OPEN, LEAF = -1, -2
+OPEN, LEAF, ASKED = -1, -2, -3  # ASKED: open, and in the batch that is being grown
+_AHEAD = 8
 
 FORK = np.dtype([(name, "i4") for name in ("state", "scenario", "step", "stem", "room")])
+# room: how many cells it may need, and then where they start.
 CELL = np.dtype(
     {
         "names": ["top", "served", "ceiling", "first", "stop", "next", "fork"],
         "formats": ["f8", "f8", "f8", "i4", "i4", "i4", "i4"],
-        # A leaf's ceiling shares its bytes with a stem's range of cells.
+        # A ceiling, which is 1 while a cell is open, shares its bytes with a stem's range of cells.
         "offsets": [0, 8, 16, 16, 20, 24, 28],
     }
 )
@@ -49,12 +52,18 @@ class Scratch(NamedTuple):
 
 
 @compiled
-def describe_moves(trees: TreeTables, cells: Ints, moves: Records) -> None:
+def describe_moves(trees: TreeTables, cells: Ints, moves: Records) -> int:
+    """Write a move for each cell, moving up `cells` over any repeats. Returns how many are left."""
+    count = 0
     for index in range(len(cells)):
-        cell, move = trees.cells[cells[index]], moves[index]
-        fork = trees.forks[cell.fork]
-        move.parent, move.scenario, move.step = fork.state, fork.scenario, fork.step
-        move.scale = cell.top
+        prefetch(trees.cells, cells[min(index + _AHEAD, len(cells) - 1)])
+        cell, move = trees.cells[cells[index]], moves[count]
+        if cell.next == OPEN:
+            fork = trees.forks[cell.fork]
+            move.parent, move.scenario, move.step = fork.state, fork.scenario, fork.step
+            move.scale, cell.next, cells[count] = cell.top, ASKED, cells[index]
+            count += 1
+    return count
 
 
 @compiled
@@ -64,6 +73,7 @@ def close_cells(
     """Make each cell a leaf or give it a fork, not yet cut. Returns the number of forks."""
     for index in range(len(cells)):
         cell, move = trees.cells[cells[index]], moves[index]
+        prefetch(tables.states, moves[min(index + _AHEAD, len(cells) - 1)].child)
         state = tables.states[move.child]
         cell.served = state.served / trees.demand_mw
         at_rest = not trips(cell.top, 1.0 / (state.loading * (1.0 + rules.noise.high)))
@@ -78,6 +88,26 @@ def close_cells(
 
 
 @compiled
+def size_forks(
+    rules: Rules, tables: Tables, trees: TreeTables, forks: Records, floor: float
+) -> None:
+    """Count the cells that each fork could have under any draw."""
+    for index in range(len(forks)):
+        fork = forks[index]
+        state, top = tables.states[fork.state], trees.cells[fork.stem].top
+        room = 1
+        for entry in range(state.hot_start, state.hot_stop):
+            room += _may_trip_between(rules, tables.hot[entry].loading, floor, top)
+        fork.room = room
+
+
+@inner
+def _may_trip_between(rules: Rules, loading: float, floor: float, top: float) -> bool:
+    may_trip = top * loading * (1.0 + rules.noise.high) >= 1.0
+    return may_trip & (floor * loading * (1.0 + rules.noise.low) <= HOLDS * HOLDS)
+
+
+@compiled
 def cut_forks(
     rules: Rules,
     tables: Tables,
@@ -85,28 +115,26 @@ def cut_forks(
     forks: Records,
     floor: float,
     scratch: Scratch,
-    fill: bool,
 ) -> None:
-    """Count the room that each fork's cells need or, with `fill`, write them."""
+    """Write each fork's cells, in the room that has been set aside for them."""
     points, order = scratch.points, scratch.order
     for index in range(len(forks)):
         fork = forks[index]
-        state, top = tables.states[fork.state], trees.cells[fork.stem].top
-        hot, count = tables.hot[state.hot_start : state.hot_stop], 0
+        state, stem = tables.states[fork.state], trees.cells[fork.stem]
+        start, count = trees.link_start[fork.state], 0
+        hot = tables.hot[state.hot_start : state.hot_stop]
+        links = trees.links[start : start + len(hot)]
         for place in range(len(hot)):
+            prefetch(links, place)
             row, loading = hot[place].row, hot[place].loading
-            if top * loading * (1.0 + rules.noise.high) < 1.0:
-                points[place] = np.inf
-            elif floor * loading * (1.0 + rules.noise.low) > HOLDS * HOLDS:
-                points[place] = 0.0
-            else:
+            if _may_trip_between(rules, loading, floor, stem.top):
                 points[place] = critical_point(rules.noise, fork.scenario, fork.step, row, loading)
+            else:
+                points[place] = 0.0 if floor * loading * (1.0 + rules.noise.low) > 1.0 else np.inf
             order[count] = place
-            count += trips(top, points[place]) & (not trips(floor, points[place]))
-        fork.room = count + 1
-        if fill:
-            start = trees.link_start[fork.state]
-            _write_cells(trees, fork.stem, trees.links[start : start + len(hot)], scratch, count)
+            count += trips(stem.top, points[place]) & (not trips(floor, points[place]))
+        stem.first = fork.room
+        _write_cells(trees, fork.stem, links, scratch, count)
 
 
 @inner
@@ -122,7 +150,7 @@ def _write_cells(
         # Critical points that differ only by rounding are one.
         if stem.stop == stem.first or trips(top, trees.cells[stem.stop - 1].top):
             cell = trees.cells[stem.stop]
-            cell.top, cell.next, cell.fork = top, OPEN, stem.next
+            cell.top, cell.ceiling, cell.next, cell.fork = top, 1.0, OPEN, stem.next
             stem.stop += 1
     open_all(links, sets)
     for place in range(len(links)):

@@ -25,6 +25,7 @@ from cascadectl._grid.grid import HOLDS
 # All in nominal microseconds, which are counted and not timed.
 _DEAR_FLOW = 8.0  # from about 1,000 buses
 _QUICK_PROOF = 300_000
+_LONG_PROOF = 15_000_000
 _EPOCH = 400_000
 _CENTRING = 300_000
 
@@ -100,7 +101,7 @@ class _JointSearch:
             try:
                 if cost >= _DEAR_FLOW and self.boxes.work > _QUICK_PROOF:
                     self._side_by_side()
-                elif self._states.work < self.boxes.work * min(1.0, 0.1 + cost / 50):
+                elif self._states.work < self.boxes.work * self._local_share:
                     next(self._local)
                 else:
                     self._bound_round()
@@ -108,6 +109,13 @@ class _JointSearch:
                 self._best.offer(self._local_best.scales, self._local_best.value)
                 self._local_best.offer(self._best.scales, self._best.value)
                 self._budget.show(self._best.value, self.boxes.bound)
+
+    @property
+    def _local_share(self) -> float:
+        """Small while a quick proof is likely, which finds the best schedule by itself."""
+        cost = self._states.model.flow_cost
+        ramp = 1.0 if cost >= _DEAR_FLOW else min(1.0, 0.1 + self.boxes.work / _LONG_PROOF)
+        return ramp * min(1.0, 0.1 + cost / 50)
 
     def _bound_round(self) -> None:
         connected = self._states.root_share

@@ -8,6 +8,7 @@ from cascadectl._arrays import Ints, Records
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.states import States, new_moves
+from cascadectl._cascade.step import MOVE
 from cascadectl._control.whole_grid.cells import (
     CELL,
     FORK,
@@ -16,6 +17,7 @@ from cascadectl._control.whole_grid.cells import (
     close_cells,
     cut_forks,
     describe_moves,
+    size_forks,
 )
 from cascadectl._control.whole_grid.clusters import LINK, find_clusters, new_sets
 
@@ -63,11 +65,10 @@ class ScenarioTrees:
     def grow(self, cells: Ints) -> None:
         """Solve open cells; if there are too many, the first."""
         cells, before = cells[: 2 * self.growth_size], self._bytes_used
-        # In the order asked: where a cell is stored depends on the threads.
-        cells = cells[np.sort(np.unique(cells, return_index=True)[1])]
-        moves = new_moves(cells)
-        describe_moves(self.tables, cells, moves)
-        self.states.advance(moves)
+        moves = np.empty(len(cells), dtype=MOVE)
+        count = describe_moves(self.tables, cells, moves)
+        cells, moves = cells[:count], moves[:count]
+        self.states.advance(moves, edges=False)
         self._attach(cells, moves)
         affordable = len(cells) * _CACHE_BYTES / _ROUNDS_A_CACHE / (1 + self._bytes_used - before)
         if len(cells):
@@ -107,15 +108,13 @@ class ScenarioTrees:
         states.spend(len(fresh), 0.8 * states.model.flow_cost, task)
 
     def _cut(self, forks: Records) -> None:
-        states, known = self.states, self.states.tables.states
-        sizes = known["hot_stop"][forks["state"]] - known["hot_start"][forks["state"]]
-        self._cells.reserve(int(sizes.sum()) + len(forks))
-        rules, tables, trees = states.rules, states.tables, self.tables
+        rules, tables = self.states.rules, self.states.tables
+        size_forks(rules, tables, self.tables, forks, self.floor)
+        forks["room"] = self._cells.allot(forks["room"])
+        trees = self.tables
 
         def task(worker: int, first: int, stop: int) -> None:
-            part, scratch = forks[first:stop], self._own_scratch(worker)
-            cut_forks(rules, tables, trees, part, self.floor, scratch, False)
-            trees.cells["first"][part["stem"]] = self._cells.allot(part["room"])
-            cut_forks(rules, tables, trees, part, self.floor, scratch, True)
+            scratch = self._own_scratch(worker)
+            cut_forks(rules, tables, trees, forks[first:stop], self.floor, scratch)
 
-        states.spend(len(forks), 0.3 * states.model.flow_cost, task)
+        self.states.spend(len(forks), 0.3 * self.states.model.flow_cost, task)

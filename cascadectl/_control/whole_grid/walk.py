@@ -7,16 +7,18 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.jit import inner
 from cascadectl._cascade.noise import trips
+from cascadectl._cascade.prefetch import prefetch
 from cascadectl._control.whole_grid.cells import LEAF, OPEN
 from cascadectl._control.whole_grid.incumbent import TIE
 from cascadectl._grid.grid import HOLDS
 
 _ACTIVE_BYTES = 32 * 2**20
+_SHORT = 12  # cells
 
 # The walk's place at one step, and the edges between cells that walks have seen at that step.
 LEVEL = np.dtype(
     [("top", "f8"), ("least", "f8"), ("edge_sum", "f8")]
-    + [(name, "i4") for name in ("stem", "cell", "edges", "forks")]
+    + [(name, "i4") for name in ("first", "cell", "edges", "forks")]
 )
 
 STALE, BOUNDED, EXACT = range(3)
@@ -36,7 +38,7 @@ class ActiveBoxes(NamedTuple):
 
 
 def new_active_boxes(scenarios: int, steps: int) -> ActiveBoxes:
-    slots = int(np.clip(_ACTIVE_BYTES // (16 * steps * scenarios), 1, 512))
+    slots = int(np.clip(_ACTIVE_BYTES // (16 * steps * scenarios), 1, 4096))
     low, high = np.empty((2, slots, steps))
     bound, guess = np.empty((2, slots))
     least, most = np.empty((2, slots, scenarios, steps))
@@ -48,14 +50,36 @@ def new_active_boxes(scenarios: int, steps: int) -> ActiveBoxes:
 def _enter(cells: Records, level: Any, stem: int, top: float) -> None:
     """Start on a fork at the cell that holds the scale `top`."""
     first, last = cells[stem].first, cells[stem].stop - 1
-    while first < last:
+    while last - first > _SHORT:
         middle = (first + last) >> 1
         if trips(top, cells[middle].top):
             first = middle + 1
         else:
             last = middle
-    level.stem, level.cell, level.top = stem, first, top
+    found = first
+    for index in range(first, last):  # unlike bisection, these loads do not wait for each other
+        found += trips(top, cells[index].top)
+    level.first, level.cell, level.top = cells[stem].first, found, top
     level.forks += 1
+
+
+@inner
+def _most(cells: Records, stem: int, low: float, high: float) -> float:
+    """The best that a fork of the last step offers. Most offer too little to be worth entering."""
+    most, reached = 0.0, True
+    for index in range(cells[stem].first, cells[stem].stop):
+        cell = cells[index]
+        inside = reached & (not trips(low, cell.top))
+        most = max(most, inside * min(cell.top, high, cell.ceiling) * cell.served)
+        reached = trips(high, cell.top)
+    return most
+
+
+@inner
+def _prefetch_fork(cells: Records, stem: int) -> None:
+    if cells[stem].next >= 0:
+        for offset in range(0, _SHORT, 2):  # two cells share a cache line
+            prefetch(cells, min(cells[stem].first + offset, cells[stem].stop - 1))
 
 
 @inner
@@ -74,41 +98,45 @@ def walk(
     With a negative `count`, note the best cell in `active`; the first of equals sheds latest.
     Otherwise append the open ones to `wanted`, and return how many there are now.
     """
-    last, step = len(levels) - 1, 0
-    highest = active.high[box, last]
+    step, last = 0, len(levels) - 1
+    lowest, highest = active.low[box, last], active.high[box, last]
     _enter(cells, levels[0], scenario, active.high[box, 0])
     while step >= 0:
-        level = levels[step]
-        first, low = cells[level.stem].first, active.low[box, step]
-        if level.cell < first or trips(low, cells[level.cell].top):
+        level, low = levels[step], active.low[box, step]
+        first, index, top = level.first, level.cell, level.top
+        most_served, stem = cells[first].served, -1
+        while stem < 0 and index >= first and not trips(low, cells[index].top):
+            cell = cells[index]
+            top, edge = min(top, cell.top), cells[index - 1].top if index > first else 0.0
+            if count >= 0 and index > first and edge >= low:
+                level.edges, level.edge_sum = level.edges + 1, level.edge_sum + edge
+            scale = min(top, highest)
+            if scale * most_served <= best + TIE:
+                break
+            scale = min(scale, cell.ceiling if cell.next == LEAF else 1.0)
+            if scale * cell.served > best + TIE:
+                level.top, level.least, level.cell = top, edge * HOLDS, index - 1
+                if cell.next >= 0:
+                    _prefetch_fork(cells, max(index - 1, first))
+                    if step + 1 < last or _most(cells, index, lowest, scale) > best + TIE:
+                        stem = index
+                elif count >= 0 and cell.next == OPEN:
+                    if count == len(wanted):
+                        return count + 1
+                    wanted[count] = index
+                    count += 1
+                else:
+                    best = scale * cell.served
+                    if count < 0:
+                        active.value[box, scenario] = best
+                        active.status[box, scenario] = EXACT if cell.next == LEAF else BOUNDED
+                        _note_range(active, box, scenario, levels, step, scale)
+            index -= 1
+        if stem < 0:
             step -= 1
-            continue
-        cell = cells[level.cell]
-        level.cell -= 1
-        level.top, level.least = min(level.top, cell.top), 0.0
-        if level.cell >= first:
-            edge = cells[level.cell].top
-            level.least = edge * HOLDS
-            level.edges += edge >= low
-            level.edge_sum += edge * (edge >= low)
-        scale = min(level.top, highest, cell.ceiling if cell.next == LEAF else 1.0)
-        if scale * cell.served <= best + TIE:
-            if min(level.top, highest) * cells[first].served <= best + TIE:
-                step -= 1
-        elif cell.next >= 0:
-            step += 1
-            _enter(cells, levels[step], level.cell + 1, min(level.top, active.high[box, step]))
-        elif count >= 0 and cell.next == OPEN:
-            if count == len(wanted):
-                return count + 1
-            wanted[count] = level.cell + 1
-            count += 1
         else:
-            best = scale * cell.served
-            if count < 0:
-                active.value[box, scenario] = best
-                active.status[box, scenario] = EXACT if cell.next == LEAF else BOUNDED
-                _note_range(active, box, scenario, levels, step, scale)
+            step += 1
+            _enter(cells, levels[step], stem, min(top, active.high[box, step]))
     return count
 
 
