@@ -9,7 +9,7 @@ from helpers import random_grid
 from pytest import approx
 
 import cascadectl
-from cascadectl._control.whole_grid import search, trees
+from cascadectl._control.whole_grid import joint, trees
 
 
 def robust_problem(seed, folder):
@@ -110,7 +110,7 @@ def test_random_budgets_bracket_the_optimum_and_repeat_for_any_jobs():
 def test_searching_side_by_side_repeats_for_any_jobs(monkeypatch):
     # As on a large grid, where local search gets a core of its own.
     for name, value in {"_DEAR_FLOW": 0, "_QUICK_PROOF": 0, "_EPOCH": 5_000}.items():
-        monkeypatch.setattr(search, name, value)
+        monkeypatch.setattr(joint, name, value)
     for budget, status in ((3_000, "stopped"), (None, "optimal")):
         one, *more = (
             cascadectl.solve("case118", max_flows=budget, jobs=j, **HARD) for j in (1, 2, 4)

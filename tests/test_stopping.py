@@ -1,10 +1,14 @@
 """Stopping early: at a gap, and with a large sample."""
 
+import pytest
+from helpers import random_grid
 from pytest import approx
 
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
+from cascadectl._control.whole_grid import search as whole_grid
+from cascadectl._control.whole_grid import trees
 from cascadectl._control.whole_grid.search import search
 from cascadectl._study.problem import prepare
 
@@ -28,6 +32,32 @@ def test_the_gap_of_the_common_schedule_does_not_stop_island_control():
     exact, near = (search_by_island(model, Budget(gap=gap)) for gap in (0.0, 0.002))
     assert near.bound >= exact.bound - 1e-9
     assert near.trace.served_mw / model.demand_mw == approx(near.bound, abs=0.002)
+
+
+@pytest.mark.parametrize("outage", ["branch:7", "branch:141"])
+def test_more_scenarios_never_give_less_than_the_first_120_would(outage):
+    problem, small = prepare("case118", {"outage": outage}), Budget()
+    floor = mean_yield(problem, search(problem.model, 120, small).scales, 4_000)
+    for extra in (1, 8_000, 20_000):
+        found = search(problem.model, 4_000, Budget(max_flows=small.power_flows + extra))
+        assert floor - 1e-9 <= mean_yield(problem, found.scales, 4_000) <= found.bound + 1e-9
+
+
+@pytest.mark.parametrize("seed", [2, 3, 6, 7, 11, 14, 15, 19])
+def test_a_sample_grown_in_parts_ends_at_its_own_optimum(seed, tmp_path, monkeypatch):
+    path, options, *_ = random_grid(seed, tmp_path)
+    problem = prepare(path, options | {"T": 4, "noise": "uniform", "noise_bound": 0.15})
+    direct = search(problem.model, 100, Budget())
+    monkeypatch.setattr(whole_grid, "_FIRST_PART", 3)
+    grown = search(problem.model, 100, Budget())
+    assert (grown.proved, grown.bound) == (True, approx(direct.bound, abs=1e-9))
+    assert mean_yield(problem, grown.scales, 100) == approx(direct.bound, abs=1e-8)
+
+    monkeypatch.setattr(trees, "_ROOT_BYTES", 0)
+    budget = Budget(seconds=0.05)
+    unbounded = search(problem.model, 100, budget)
+    assert mean_yield(problem, unbounded.scales, 100) - 1e-8 <= direct.bound
+    assert direct.bound <= unbounded.bound + 1e-9
 
 
 def test_only_a_better_yield_moves_the_time_of_the_best():

@@ -61,6 +61,13 @@ def replay(
     return Outcomes(yields, served, ceiling, below, above, connected)
 
 
+def mean_yield(states: States, scales: Floats, count: int, checkpoint: Callable[[], None]) -> float:
+    """Over scenarios 0 to count - 1, in memory that does not grow with their number."""
+    size = 4 * states.batch_size
+    parts = (np.arange(first, min(first + size, count)) for first in range(0, count, size))
+    return sum(float(replay(states, scales, p, checkpoint).yields.sum()) for p in parts) / count
+
+
 def loading_left_alone(
     states: States, count: int, steps: int, checkpoint: Callable[[], None]
 ) -> float:

@@ -7,10 +7,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-
-from cascadectl._cascade.states import States
+from typing import Protocol, TypeVar
 
 _NOTICEABLE = 1e-8  # a smaller gain in yield is rounding
+
+
+class CountsFlows(Protocol):
+    power_flows: int
+
+
+Counter = TypeVar("Counter", bound=CountsFlows)
 
 
 class OutOfBudget(Exception):
@@ -51,12 +57,18 @@ class Budget:
     best_at: float = field(default=0.0, init=False)  # seconds at which the best yield was shown
     _best: float = field(default=-math.inf, init=False)
     _shown_gap: float = field(default=math.inf, init=False)
-    _watched: list[States] = field(default_factory=list, init=False)
+    _watched: list[CountsFlows] = field(default_factory=list, init=False)
+    _released_flows: int = field(default=0, init=False)
     _started: float | None = field(default=None, init=False)
 
-    def watch(self, states: States) -> States:
-        self._watched.append(states)
-        return states
+    def watch(self, counter: Counter) -> Counter:
+        self._watched.append(counter)
+        return counter
+
+    def release(self, counter: CountsFlows) -> None:
+        """Keep its count, and let go of its memory."""
+        self._watched.remove(counter)
+        self._released_flows += counter.power_flows
 
     def start(self) -> None:
         """Called once the code is compiled, which is not the search's time to lose."""
@@ -75,7 +87,7 @@ class Budget:
 
     @property
     def power_flows(self) -> int:
-        return sum(states.power_flows for states in self._watched)
+        return self._released_flows + sum(counter.power_flows for counter in self._watched)
 
     @contextmanager
     def portion(self, share: float) -> Iterator[None]:
@@ -111,3 +123,8 @@ class Budget:
     def check(self) -> None:
         if self.exhausted():
             raise OutOfBudget
+
+    def check_interrupt(self) -> None:
+        """For work that should be finished even past the limits."""
+        if self.interrupt.is_set():
+            self.check()

@@ -38,10 +38,11 @@ class BoxSearch:
         self._target = self._states.root_share * float(high[-1])
         self._stack.extend(np.array([(low, high, self._target, 0.0)], dtype=self._dtype))
         self._deferred_bound = -np.inf
-        self._at_once, self._most_at_once = 2, min(64, len(self._in_use) // 4)
+        # With many scenarios a box is dear, and each should profit from what the last one found.
+        is_large = trees.scenarios > 1_000
+        self._at_once, self._most_at_once = 2, min(8 if is_large else 64, len(self._in_use) // 4)
         # Past this a box is split: bounding more boxes pays where it saves dear flows.
-        is_cheap = self._states.model.flow_cost < 10
-        self._cells_a_box = (512 if is_cheap else 64) * max(1, trees.scenarios // 120)
+        self._cells_a_box = 64 if self._states.model.flow_cost >= 10 else 256 if is_large else 512
         # The share of the gap that a pass closes.
         self._stride = min(0.1, 0.5 / self._states.model.flow_cost)
         self._pass_began = 0.0

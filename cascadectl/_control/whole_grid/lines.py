@@ -75,11 +75,14 @@ def scan_line(
     return Line(points, yields / count, above[above * _JUST_ABOVE >= highest].min(initial=np.inf))
 
 
-def centred(states: States, count: int, scales: Floats, work: float) -> Floats:
+def centred(
+    states: States, count: int, scales: Floats, work: float, check: Callable[[], None]
+) -> Floats:
     """An equally good schedule that keeps clear of critical points, as far as `work` allows."""
     scales, limit = scales.copy(), states.work + work
 
     def checkpoint() -> None:
+        check()
         if states.work > limit:
             raise OutOfBudget
 

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.replay import replay
+from cascadectl._cascade.replay import mean_yield, replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
 from cascadectl._control.whole_grid.incumbent import TIE, Incumbent
 from cascadectl._control.whole_grid.lines import blocks, scan_line
 
 _ELITE = 8
+_LINE_CELLS = 300_000  # either way: sorting more would take seconds
 
 
 class LocalSearch:
@@ -76,13 +77,14 @@ class LocalSearch:
             kept = distinct[: max(2, len(trials) // 5)]
             trials, total, room = trials[kept], total[kept], room[kept]
         for scales in np.minimum.accumulate(np.maximum(room, trials)[:2], axis=1):
-            outcome = replay(self._states, scales, np.arange(self._count), self._budget.check)
-            self._remember(scales, float(outcome.yields.mean()))
+            value = mean_yield(self._states, scales, self._count, self._budget.check)
+            self._remember(scales, value)
 
     def _polish(self, value: float) -> Iterator[None]:
         """Search along each step's scale until none gains."""
         scales, before = self._elite[value], -1.0
         reach = int(np.clip(200 / self._states.model.flow_cost, 2, 6))
+        reach = min(reach, _LINE_CELLS // self._count)
         while value > before + 1e-6:
             before = value
             for block in blocks(scales, self._states.model.delay)[::-1]:

@@ -1,6 +1,7 @@
 """Each scenario's tree of cascades, grown only where the search asks, in a bounded cache."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from cascadectl._arrays import Ints, Records
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.states import States, new_moves
-from cascadectl._cascade.step import MOVE
+from cascadectl._cascade.step import MOVE, ROOT
 from cascadectl._control.whole_grid.cells import (
     CELL,
     FORK,
@@ -22,17 +23,31 @@ from cascadectl._control.whole_grid.cells import (
 from cascadectl._control.whole_grid.clusters import LINK, find_clusters, new_sets
 
 _CACHE_BYTES = 600 * 2**20
+_ROOT_BYTES = 400 * 2**20
 # A box takes many rounds to finish, and would never do so if the cache were cleared every few.
 _ROUNDS_A_CACHE = 120
 
 
+def has_room(states: States, scenarios: int) -> bool:
+    """Whether the trees' first forks alone leave room to work in."""
+    root = states.tables.states[ROOT]
+    return scenarios * int(root["hot_stop"] - root["hot_start"]) * CELL.itemsize < _ROOT_BYTES
+
+
 class ScenarioTrees:
-    def __init__(self, states: States, scenarios: int) -> None:
+    def __init__(
+        self,
+        states: States,
+        scenarios: int,
+        floor: float = 0.0,
+        checkpoint: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._checkpoint = checkpoint
         self.states, self.scenarios = states, scenarios
         self._pools = Pool(FORK), Pool(CELL), Pool(LINK), Pool(np.dtype("i4"))
         self._forks, self._cells, self._links, self._link_start = self._pools
         self._scratch: dict[int, Scratch] = {}
-        self.floor = 0.0  # cells wholly below this scale are not kept; it may only rise
+        self.floor = floor  # cells wholly below this scale are not kept; it may only rise
         self.growth_size = states.batch_size  # the cells worth growing at once
         self._clear()
 
@@ -57,9 +72,12 @@ class ScenarioTrees:
         stems = np.zeros(self.scenarios, dtype=CELL)
         stems["top"], stems["fork"] = 1.0, -1
         self._cells.extend(stems)
-        moves = new_moves(np.arange(self.scenarios))
-        moves["step"] = -1
-        self._attach(np.arange(self.scenarios), moves)
+        for first in range(0, self.scenarios, 4 * self.states.batch_size):
+            self._checkpoint()
+            part = np.arange(first, min(first + 4 * self.states.batch_size, self.scenarios))
+            moves = new_moves(part)
+            moves["step"] = -1
+            self._attach(part, moves)
         self._full = self._bytes_used + _CACHE_BYTES
 
     def grow(self, cells: Ints) -> None:
