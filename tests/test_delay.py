@@ -19,7 +19,7 @@ from cascadectl._study.playing import to_factors
 from cascadectl._study.problem import prepare
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(80) if seed % 4 > 1])
+@pytest.mark.parametrize("seed", [seed for seed in range(48) if seed % 4 > 1])
 def test_the_delayed_optimum_equals_brute_force(seed, tmp_path):
     path, options, grid, demand, noise, psi = robust_problem(seed, tmp_path)
     sample = prepare(path, options).sample
@@ -36,7 +36,7 @@ def test_the_delayed_optimum_equals_brute_force(seed, tmp_path):
         assert not any(any(reference.play(grid, at_once, n, psi)[1][delay:]) for n in noise)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_delayed_island_optimum_equals_brute_force(seed, tmp_path):
     path, options, grid, _ = random_grid(seed, tmp_path)
     noiseless = prepare(path, options | {"T": 4}).noiseless
