@@ -51,10 +51,6 @@ class DiskCache(NullCache):  # type: ignore[misc]
         types = hashlib.sha256(repr(signature).encode()).hexdigest()[:12]
         return folder and folder / f"{self._prefix}-{types}.bin"
 
-    def has_entries(self) -> bool:
-        folder = cache_folder()
-        return folder is not None and any(folder.glob(f"{self._prefix}-*.bin"))
-
     def _read(self, signature: Any) -> bytes | None:
         with suppress(OSError):
             if path := self._path(signature):

@@ -14,6 +14,7 @@ from numba.core import compiler, event, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 
 from cascadectl._cascade.jit.cache import DiskCache, cache_folder
 
@@ -63,7 +64,7 @@ class Inlined(CPUDispatcher):  # type: ignore[misc]
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """Compile once for all signed integers, not again for each width and each literal."""
-        plain = map(types.unliteral, arguments)
+        plain = map(unliteral, arguments)
         widened = tuple(types.int64 if kind in types.signed_domain else kind for kind in plain)
         return super().get_call_template(widened, keywords)
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.islands import Island, Islands
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.states import States, new_moves
 from cascadectl._cascade.step import ROOT
-from cascadectl._cascade.trace import Trace, trace
 from cascadectl._control.budget import Budget
+from cascadectl._control.by_island.islands import Island, Islands
+from cascadectl._control.by_island.trace import Trace, trace
 from cascadectl._control.whole_grid.incumbent import TIE
 from cascadectl._control.whole_grid.search import search
 from cascadectl._grid.grid import HOLDS
@@ -44,7 +44,7 @@ def search_by_island(model: Model, budget: Budget, common: Floats | None = None)
         with budget.portion(0.5):
             common = search(model, 1, budget).scales
     budget.start()
-    best = trace(model, 0, lambda step, part: min(1.0, common[step] / part.scale), True)
+    best = trace(model, lambda step, part: min(1.0, common[step] / part.scale))
     recursion = _Recursion(model, budget)
     bound, tie = recursion.states.root_served, TIE * model.demand_mw
     while True:
@@ -61,9 +61,7 @@ def search_by_island(model: Model, budget: Budget, common: Floats | None = None)
 
 def _follow(model: Model, plan: _Plan) -> Trace:
     scales = plan.scales
-    return trace(
-        model, 0, lambda step, p: min(1.0, scales.get((step, p.root), 1.0) / p.scale), True
-    )
+    return trace(model, lambda step, p: min(1.0, scales.get((step, p.root), 1.0) / p.scale))
 
 
 class _Recursion:
