@@ -1,5 +1,7 @@
 """Stopping early: at a gap, and with a large sample."""
 
+from dataclasses import replace
+
 import pytest
 from helpers import random_grid
 from pytest import approx
@@ -58,6 +60,17 @@ def test_a_sample_grown_in_parts_ends_at_its_own_optimum(seed, tmp_path, monkeyp
     unbounded = search(problem.model, 100, budget)
     assert mean_yield(problem, unbounded.scales, 100) - 1e-8 <= direct.bound
     assert direct.bound <= unbounded.bound + 1e-9
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+@pytest.mark.parametrize("count", [120, 100_000])
+def test_ctrl_c_before_the_search_leaves_a_schedule_and_a_valid_bound(delay, count):
+    problem, budget = prepare("case118", {}), Budget()
+    budget.interrupt.set()
+    found = search(replace(problem.model, delay=delay), count, budget)
+    assert (found.proved, budget.stopped_by, budget.power_flows) == (False, "interrupt", 1)
+    assert (found.scales[:delay] == 1).all() and found.bound == problem.states().root_share
+    assert delay or found.scales == approx(whole_grid.safe_scale(problem.states()))
 
 
 def test_only_a_better_yield_moves_the_time_of_the_best():

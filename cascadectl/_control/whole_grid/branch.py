@@ -163,7 +163,8 @@ class BoxSearch:
     @property
     def _allowance(self) -> float:
         """Work for one pass. Short ones bound the same boxes too often; long ones lag the bound."""
-        return (0.1 + 1.0 / self._states.model.flow_cost) * self._pass_began + 100_000
+        cost = self._states.model.flow_cost
+        return (0.1 + 1.0 / cost) * self._pass_began + max(20_000, 200_000 / cost)
 
     def _aim(self, change: float) -> None:
         self._stride = min(1.0, self._stride * change)

@@ -96,13 +96,14 @@ def _search_sample(
 ) -> Found:
     """A part of the sample gets limited work, and its bounds say nothing about the whole."""
     model, is_first = states.model, count <= _FIRST_PART
-    checkpoint = (lambda: None) if is_first else budget.check  # there must be some schedule
+    checkpoint = budget.check_interrupt if is_first else budget.check
     best = Incumbent(np.ones(model.steps - 1), -1.0, latest=model.noise.low == model.noise.high)
-    for tried in (shed_at_once(states, count, checkpoint), start):
-        if isinstance(tried, Incumbent):
-            best.offer(tried.scales, tried.value)
-        elif tried is not None and (tried[: model.delay] == 1.0).all():
-            best.offer(tried, mean_yield(states, tried, count, checkpoint))
+    try:
+        _try_first(states, count, best, start, checkpoint)
+    except OutOfBudget:
+        if not is_first:
+            raise
+        return Found(best.scales, states.root_share, False)
     # With nothing at risk, shedding cannot beat serving all that is connected.
     if model.steps - 1 <= model.delay or best.value >= states.root_share:
         return Found(best.scales, best.value, True)
@@ -129,3 +130,19 @@ def _search_sample(
         work = _CENTRING + (boxes.work / 4 if boxes and proved else 0.0)
         scales = centred(states, count, scales, work, budget.check_interrupt)
     return Found(scales, boxes.bound if boxes else states.root_share, proved)
+
+
+def _try_first(
+    states: States,
+    count: int,
+    best: Incumbent,
+    start: Floats | Incumbent | None,
+    checkpoint: Callable[[], None],
+) -> None:
+    # Safe scales are the answer even if there is no time to replay them.
+    best.scales = shed_at_once(states, count, checkpoint)
+    best.value = mean_yield(states, best.scales, count, checkpoint)
+    if isinstance(start, Incumbent):
+        best.offer(start.scales, start.value)
+    elif start is not None and (start[: states.model.delay] == 1.0).all():
+        best.offer(start, mean_yield(states, start, count, checkpoint))

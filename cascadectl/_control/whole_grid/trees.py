@@ -24,14 +24,19 @@ from cascadectl._control.whole_grid.clusters import LINK, find_clusters, new_set
 
 _CACHE_BYTES = 600 * 2**20
 _ROOT_BYTES = 400 * 2**20
+_CELLS_A_CALL = 300_000  # between two looks at the budget
 # A box takes many rounds to finish, and would never do so if the cache were cleared every few.
 _ROUNDS_A_CACHE = 120
 
 
 def has_room(states: States, scenarios: int) -> bool:
     """Whether the trees' first forks alone leave room to work in."""
+    return scenarios * _root_hot(states) * CELL.itemsize < _ROOT_BYTES
+
+
+def _root_hot(states: States) -> int:
     root = states.tables.states[ROOT]
-    return scenarios * int(root["hot_stop"] - root["hot_start"]) * CELL.itemsize < _ROOT_BYTES
+    return int(root["hot_stop"] - root["hot_start"])
 
 
 class ScenarioTrees:
@@ -72,9 +77,10 @@ class ScenarioTrees:
         stems = np.zeros(self.scenarios, dtype=CELL)
         stems["top"], stems["fork"] = 1.0, -1
         self._cells.extend(stems)
-        for first in range(0, self.scenarios, 4 * self.states.batch_size):
+        size = 1 + _CELLS_A_CALL // (1 + _root_hot(self.states))
+        for first in range(0, self.scenarios, size):
             self._checkpoint()
-            part = np.arange(first, min(first + 4 * self.states.batch_size, self.scenarios))
+            part = np.arange(first, min(first + size, self.scenarios))
             moves = new_moves(part)
             moves["step"] = -1
             self._attach(part, moves)
