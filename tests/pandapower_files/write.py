@@ -7,6 +7,7 @@ import json
 from pathlib import Path
 
 import pandapower as pp
+import pandas as pd
 
 VERSION = tuple(int(part) for part in pp.__version__.split(".")[:2])
 
@@ -48,6 +49,8 @@ def build():
         pp.create_asymmetric_sgen(net, 3, 1, 1, 0.5)
     if VERSION == (2, 14):
         add_curves(net)
+    if VERSION == (3, 0):
+        add_tap_table(net)
     return net
 
 
@@ -63,6 +66,14 @@ def add_curves(net):
     net.trafo["vk_percent_characteristic"] = [float("nan"), 0, 1, 2]
     net.trafo3w["tap_dependent_impedance"] = [True, False]
     net.trafo3w["vk_mv_percent_characteristic"] = [3, float("nan")]
+
+
+def add_tap_table(net):
+    row = {"id_characteristic": 0, "step": 3, "voltage_ratio": 1.04, "angle_deg": 2.0}
+    for side in ("", "_hv", "_mv", "_lv"):
+        row.update({f"vk{side}_percent": 12.0, f"vkr{side}_percent": 0.3})
+    net["trafo_characteristic_table"] = pd.DataFrame([row])
+    net.trafo3w.loc[1, ["tap_dependency_table", "id_characteristic_table"]] = True, 0
 
 
 def main():

@@ -107,6 +107,8 @@ def restate(source: str, net: Net, version: Version, trafo_model: str, notes: li
         done += _star_point_taps(net)
     if version < (3,) and trafo_model == "t":
         done += _capacitive_magnetising(net, "trafo") + _capacitive_magnetising(net, "trafo3w")
+    if version == (3, 0):
+        done += _star_point_tables(net)
     if version < (3, 2):
         done += _reversed_links(net)
     if version < (3, 4):
@@ -128,6 +130,26 @@ def _star_point_taps(net: Net) -> list[str]:
     table.loc[chosen, "tap_step_percent"] = np.abs(step)
     table.loc[chosen, "tap_step_degree"] = np.angle(step, deg=True)
     return [f"the ratio of the tap at the star point of {named('trafo3w', table, chosen)}"]
+
+
+def _star_point_tables(net: Net) -> list[str]:
+    """Later versions invert such a table's ratio and angle, so they get an inverted copy."""
+    table, steps = net.trafo3w, net.get("trafo_characteristic_table")
+    chosen = (
+        in_use(net, "trafo3w") & (table.tap_at_star_point & table.tap_dependency_table).to_numpy()
+    )
+    if steps is None or not chosen.any():
+        return []
+    ids = numbers(steps, "id_characteristic", 0.0)
+    offset = int(ids.max(initial=0.0) - ids.min(initial=0.0)) + 1
+    inverted = steps.assign(
+        id_characteristic=ids.astype(np.int64) + offset,
+        voltage_ratio=1 / numbers(steps, "voltage_ratio"),
+        angle_deg=-numbers(steps, "angle_deg"),
+    )
+    net["trafo_characteristic_table"] = pd.concat([steps, inverted], ignore_index=True)
+    table.loc[chosen, "id_characteristic_table"] += offset
+    return [f"the tap table at the star point of {named('trafo3w', table, chosen)}"]
 
 
 def _capacitive_magnetising(net: Net, name: str) -> list[str]:
