@@ -64,6 +64,12 @@ class Setting:
         return float(self.weight @ self.model.grid.dispatch.demand())
 
     @cached_property
+    def balance(self) -> Floats:
+        """By island and lever: the MW that a unit pulled puts in."""
+        island = self.factors.island[self.levers.bus]
+        return (np.unique(island)[:, None] == island) * self.levers.sign
+
+    @cached_property
     def shifter_mw(self) -> Floats:
         return self.factors.flows(np.zeros(0), self.state.shift)
 

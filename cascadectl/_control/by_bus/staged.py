@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats
 from cascadectl._cascade.grid_state import islands
 from cascadectl._control.by_bus.limits import Limits
 from cascadectl._control.by_bus.setting import Setting
@@ -21,8 +21,8 @@ from cascadectl._control.by_bus.solver import (
     Solver,
     Status,
     Stop,
-    row_entries,
 )
+from cascadectl._control.by_bus.submodel import Basis, Submodel
 from cascadectl._control.by_bus.switching import Switching, closed_at, stages_of
 
 # Levers beyond those in use with which a solve starts, and rows added in one round.
@@ -30,16 +30,6 @@ _SPARE_LEVERS, _ROWS_AT_ONCE = 40, 60
 # A row with this share of its limit to spare is dropped for the next solve.
 _SLACK = 0.02
 _FLOW_COST = 1e-6  # rough seconds for each branch and stage
-
-
-class Basis(NamedTuple):
-    """The status of every column and row there could be, by stage and then by lever or branch."""
-
-    pulls: Ints
-    gaps: Ints
-    flows: Ints
-    balances: Ints  # by island
-    totals: Ints  # one for each lever, for all stages
 
 
 @dataclass(frozen=True)
@@ -68,12 +58,12 @@ class Terms(NamedTuple):
     cost: Floats | None = None
 
 
+_EVERYTHING = Terms()
+
+
 class StagedProgram:
     def __init__(self, setting: Setting, solver: Solver) -> None:
         self.setting, self.solver = setting, solver
-        levers = setting.levers
-        island = setting.factors.island[levers.bus]
-        self._balance = (np.unique(island)[:, None] == island) * levers.sign
 
     def solve(
         self,
@@ -81,7 +71,7 @@ class StagedProgram:
         stop: Stop,
         near: Staged | None = None,
         cutoff: float = math.inf,
-        terms: Terms = Terms(),  # noqa: B008
+        terms: Terms = _EVERYTHING,
     ) -> Staged | None:
         """None if it finds no plan that loses less than `cutoff`.
 
@@ -105,20 +95,20 @@ class StagedProgram:
                 used &= self._likely_levers(switching, near)
             used |= (basis.pulls != AT_LOWER).any(axis=0) | (basis.totals != BASIC)
         while True:
-            form = _Form(self, used, watched, gone | (basis.gaps == BASIC), shape[0])
-            form.load(cost, most, low, high, gone, basis)
+            part = Submodel(setting, self.solver, used, watched, gone | (basis.gaps == BASIC))
+            part.load(cost, most, low, high, gone, basis)
             while True:
                 if self.solver.run(stop, cutoff) != Status.OPTIMAL:
                     return None
-                pulled, flow = form.solution(most)
+                pulled, flow = part.solution(most)
                 excess = np.where(watched, 0.0, np.maximum(flow - high, low - flow))
                 if not len(over := np.flatnonzero(excess > 0)):
                     break
                 over = over[np.argsort(-excess.flat[over], kind="stable")[:_ROWS_AT_ONCE]]
                 watched.flat[over] = True
-                form.watch(over, low, high)
-            form.store(basis)
-            dual, reduced = form.duals(cost)
+                part.watch(over, low, high)
+            part.store(basis)
+            dual, reduced = part.duals(cost)
             if (wanted := usable & ~used & (reduced < -1e-7)).any():
                 used |= wanted
             elif pulled[frozen := self._stranded(switching, shape)].any():
@@ -160,7 +150,7 @@ class StagedProgram:
             np.full((acting, levers), AT_LOWER),
             np.full((stages, branches), AT_ZERO),
             np.full((stages, branches), BASIC),
-            np.full((acting, len(self._balance)), BASIC),
+            np.full((acting, len(self.setting.balance)), BASIC),
             np.full(levers, BASIC),
         )
         for new, old in zip(basis, near.basis if near else (), strict=False):
@@ -178,83 +168,3 @@ def _flow_bounds(switching: Switching, stages: int, limits: Limits) -> tuple[Flo
             low[switch.stage, row], high[switch.stage, row] = sorted(ends)
     low[gone] = high[gone] = 0.0
     return low, high, gone
-
-
-class _Form:
-    """The part of the LP that HiGHS holds. Columns: pulls, gaps. Rows: totals, balances, flows."""
-
-    def __init__(
-        self, program: StagedProgram, used: Bools, watched: Bools, gaps: Bools, acting: int
-    ) -> None:
-        self.setting, self.solver, self.balance = program.setting, program.solver, program._balance
-        self.acting, self.shape = acting, watched.shape
-        self.used, self.rows, self.gaps = map(np.flatnonzero, (used, watched, gaps))
-        self.pulls = acting * len(self.used)
-        self.first_flow = len(self.used) + acting * len(self.balance)
-
-    def load(
-        self, cost: Floats, most: Floats, low: Floats, high: Floats, gone: Bools, basis: Basis
-    ) -> None:
-        used, count, gaps = self.used, len(self.used), len(self.gaps)
-        balances = np.zeros((self.first_flow - count, self.pulls + gaps))
-        balances[:, : self.pulls] = np.kron(np.eye(self.acting), self.balance[:, used])
-        flows, least, greatest = self._flow_rows(self.rows, low, high)
-        starts, columns, values = row_entries(np.concatenate([balances, flows]))
-        totals = np.arange(self.pulls).reshape(self.acting, count).T.ravel()
-        free, zeros = np.where(gone.flat[self.gaps], np.inf, 0.0), np.zeros(len(balances))
-        self.solver.load(
-            np.concatenate([cost[:, used].ravel(), np.zeros(gaps)]),
-            np.concatenate([np.zeros(self.pulls), -free]),
-            np.concatenate([most[:, used].ravel(), free]),
-            np.concatenate([np.full(count, -np.inf), zeros, least]),
-            np.concatenate([self.setting.levers.most[used], zeros, greatest]),
-            (
-                np.concatenate([self.acting * np.arange(count), self.pulls + starts]),
-                np.concatenate([totals, columns]),
-                np.concatenate([np.ones(self.pulls), values]),
-            ),
-        )
-        self.solver.start_from(
-            np.concatenate([basis.pulls[:, used].ravel(), basis.gaps.flat[self.gaps]]),
-            np.concatenate(
-                [basis.totals[used], basis.balances.ravel(), basis.flows.flat[self.rows]]
-            ),
-        )
-
-    def watch(self, places: Ints, low: Floats, high: Floats) -> None:
-        self.solver.add_rows(*self._flow_rows(places, low, high))
-        self.rows = np.concatenate([self.rows, places])
-
-    def _flow_rows(self, places: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
-        stage, row = np.divmod(places, self.shape[1])
-        gap_stage, gap_row = np.divmod(self.gaps, self.shape[1])
-        effects = self.setting.effects(row.tolist())[:, self.used]
-        parts = [effects * (stage >= acting)[:, None] for acting in range(self.acting)]
-        parts.append(self.setting.loops(gap_row.tolist(), row) * (stage[:, None] == gap_stage))
-        start = self.setting.start_mw[row]
-        return np.hstack(parts), low.flat[places] - start, high.flat[places] - start
-
-    def solution(self, most: Floats) -> tuple[Floats, Floats]:
-        values, pulled, gaps = self.solver.values(), np.zeros(most.shape), np.zeros(self.shape)
-        pulled[:, self.used] = values[: self.pulls].reshape(self.acting, -1)
-        pulled = np.where(pulled > 1e-12 * most + 1e-11, np.minimum(pulled, most), 0.0)
-        gaps.flat[self.gaps] = values[self.pulls :]
-        flows = [self.setting.flows(pulled[: t + 1].sum(axis=0), gap) for t, gap in enumerate(gaps)]
-        return pulled, np.array(flows)
-
-    def store(self, basis: Basis) -> None:
-        columns, rows = self.solver.basis()
-        basis.pulls[:, self.used] = columns[: self.pulls].reshape(self.acting, -1)
-        basis.gaps.flat[self.gaps] = columns[self.pulls :]
-        basis.totals[self.used] = rows[: len(self.used)]
-        basis.balances.flat[:] = rows[len(self.used) : self.first_flow]
-        basis.flows.flat[self.rows] = rows[self.first_flow :]
-
-    def duals(self, cost: Floats) -> tuple[Floats, Floats]:
-        duals, dual = self.solver.duals(), np.zeros(self.shape)
-        dual.flat[self.rows] = duals[self.first_flow :]
-        rows = np.flatnonzero(dual.any(axis=0))
-        later = dual[::-1, rows].cumsum(axis=0)[::-1][: self.acting]
-        balances = duals[len(self.used) : self.first_flow].reshape(self.acting, -1)
-        reduced = cost - later @ self.setting.effects(rows.tolist()) - balances @ self.balance
-        return dual, reduced.min(axis=0)
