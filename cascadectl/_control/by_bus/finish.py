@@ -54,18 +54,21 @@ def tidied(
     cost = levers.cost + _WAITING * np.arange(len(plan.pulled))[:, None]
     most, worst = np.tile(levers.most, (len(cost), 1)), plan.loss + setting.least_gain
 
-    def solve(most: Floats) -> Staged | None:
+    def solve(most: Floats, cost: Floats) -> Staged | None:
         found = program.solve(plan.switching, stop, plan, worst + 1.0, Terms(limits, most, cost))
         return found if found and found.loss <= worst else None
 
     # Prices are kept from before any lever is barred.
-    plan = priced = solve(most) or plan
+    plan = priced = solve(most, cost) or plan
     for place in petty(levers, plan.pulled):
-        fewer = most.copy()
-        fewer.flat[place] = 0.0
-        found = solve(fewer) if plan.pulled.flat[place] else None
-        if found and len(petty(levers, found.pulled)) < len(petty(levers, plan.pulled)):
-            plan, most = found, fewer
+        # Either it is barred, or it is favoured so that it takes over from other actions.
+        barred, favoured = most.copy(), cost.copy()
+        barred.flat[place] = 0.0
+        favoured.flat[place] = levers.loss[place % len(levers)] - _WAITING
+        for terms in ((barred, cost), (most, favoured)):
+            found = solve(*terms) if place in (left := petty(levers, plan.pulled)) else None
+            if found and len(petty(levers, found.pulled)) < len(left):
+                plan, (most, cost) = found, terms
     return replace(plan, dual=priced.dual)
 
 
