@@ -8,26 +8,38 @@ from cascadectl._control.by_bus.levers import BELOW_FLOOR
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Solver, Status, Stop, Work, row_entries
 
+# From flows at their limits the simplex needs about a pivot for each bus. From the present flows
+# it wanders, but only round the overloads, which measures faster beyond this size.
+_MANY_BUSES = 30_000
+
 
 class Transport:
     def __init__(
         self, setting: Setting, work: Work, capacity_mw: Floats, short_mw: float | None = None
     ) -> None:
         """With `short_mw`, floors may be missed by that much in all, at no penalty."""
-        network, state, levers = setting.network, setting.state, setting.levers
-        count, room = len(levers), capacity_mw[setting.live]
-        self._capacity_mw, self._column = capacity_mw, count - 1 + np.cumsum(setting.live)
+        network, levers, live = setting.network, setting.levers, setting.live
+        count, room = len(levers), capacity_mw[live]
+        # Columns are moves up and down from a start.
+        self._start = np.clip(setting.start_mw[live], -room, room)
+        if network.bus_count <= _MANY_BUSES:
+            self._start = np.where(np.isfinite(room), -room, self._start)
+        self._moves = np.array([room - self._start, room + self._start])
+        self._place, self._first = np.cumsum(live) - 1, count
         below = levers.kind == BELOW_FLOOR
         loss = levers.loss - levers.penalty * below * (short_mw is not None)
         placed = sparse.csr_array(
             (levers.sign, (levers.bus, np.arange(count))), shape=(network.bus_count, count)
         )
-        balance = sparse.hstack([placed, -network.incidence(setting.live)], format="csr")
-        net = state.demand_mw - state.supply_mw
+        incidence = network.incidence(live)
+        balance = sparse.hstack([placed, -incidence, incidence], format="csr")
+        net = incidence @ (self._start - setting.start_mw[live])
+        cost, most = (
+            np.r_[loss, np.zeros(self._moves.size)],
+            np.r_[levers.most, self._moves.ravel()],
+        )
         self._solver = Solver(work)
-        columns = np.r_[np.zeros(count), -room], np.r_[levers.most, room]
-        cost = np.r_[loss, np.zeros(len(room))]
-        self._solver.load(cost, *columns, net, net, row_entries(balance))
+        self._solver.load(cost, np.zeros(len(cost)), most, net, net, row_entries(balance))
         if short_mw is not None:
             self._solver.add_rows(1.0 * below[None], np.zeros(1), np.array([short_mw]))
 
@@ -38,8 +50,10 @@ class Transport:
         return max(0.0, float(self._solver.highs.getObjectiveValue()))
 
     def least_loss_without(self, row: int, stop: Stop) -> float:
-        highs, column, most = self._solver.highs, int(self._column[row]), self._capacity_mw[row]
-        highs.changeColBounds(column, 0.0, 0.0)
+        highs, place = self._solver.highs, self._place[row]
+        columns = (self._first + place + np.array([0, len(self._start)])).astype(np.int32)
+        to_zero = (self._start[place] * np.array([-1.0, 1.0])).clip(0.0)
+        highs.changeColsBounds(2, columns, to_zero, to_zero)
         loss = self.least_loss(stop)
-        highs.changeColBounds(column, -most, most)
+        highs.changeColsBounds(2, columns, np.zeros(2), self._moves[:, place].copy())
         return loss
