@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from threading import Event
 
 import numpy as np
-from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.grid_state import Action, GridState, live_branches
@@ -15,18 +14,12 @@ from cascadectl._control.by_bus.levers import Levers
 from cascadectl._control.by_bus.limits import Limits
 from cascadectl._control.by_bus.rules import PlanRules
 from cascadectl._control.by_bus.sensitivity import Sensitivities
-from cascadectl._control.by_bus.solver import (
-    Status,
-    Stop,
-    add_columns,
-    add_rows,
-    never,
-    new_solver,
-    run,
-)
+from cascadectl._control.by_bus.sifting import SiftedProgram
+from cascadectl._control.by_bus.solver import Status, Stop, never
 
 # Few limits bind, and mending the worst overloads mends most others.
 _FIRST_ROWS, _ENTRIES_AT_ONCE = 20, 1_000_000
+_FIRST_LEVERS = 16
 
 
 class HoldProgram:
@@ -42,10 +35,7 @@ class HoldProgram:
         self._shifter_mw = factors.flows(np.zeros(0), state.shift)
         self._start_mw = factors.flows(state.supply_mw - state.demand_mw) + self._shifter_mw
         self.flow_mw = self._start_mw
-        self._solver = new_solver()
-        add_columns(self._solver, levers.cost, self.pulled, levers.most)
-        self._balanced: Ints = np.zeros(0, dtype=np.int64)  # the islands that have a row
-        self._add_balance()
+        self._program = SiftedProgram(levers, factors.island)
 
     def solve(self, stop: Stop = never) -> Status:
         """Whatever the status, `pulled` and `flow_mw` are those of the last LP solved."""
@@ -58,9 +48,9 @@ class HoldProgram:
                 return Status.OPTIMAL
             most = min(max(_FIRST_ROWS, len(self.rows)), 1 + _ENTRIES_AT_ONCE // len(levers))
             self.watch(over[np.argsort(-excess[over], kind="stable")[:most]])
-            if (status := run(self._solver, stop)) != Status.OPTIMAL:
+            if (status := self._program.solve(stop)) != Status.OPTIMAL:
                 return status
-            self.pulled = np.clip(self._solver.getSolution().col_value, 0.0, levers.most)
+            self.pulled = np.clip(self._program.pulled, 0.0, levers.most)
             self.pulled[self.pulled < 1e-12 * levers.most] = 0.0
             change = self.factors.flows(levers.injection_mw(self.pulled, len(self.factors.island)))
             taken_off = (1.0 - levers.shift_left(self.pulled)) * self._shifter_mw
@@ -72,22 +62,30 @@ class HoldProgram:
         factors = self.factors.distribution_factors(rows)
         room, start = (self.limits.final - self.limits.margin)[rows], self._start_mw[rows]
         effects = self.levers.effects(factors, self._shifter_mw[rows])
-        add_rows(self._solver, effects, -room - start, room - start)
+        self._program.add_rows(effects, -room - start, room - start)
+        self._program.admit(
+            _most_relieving(self.levers, effects * np.sign(self.flow_mw[rows, None]))
+        )
         self.rows = np.concatenate([self.rows, rows])
 
     def prices(self) -> Floats:
         """By branch: the loss saved by each MW more that it may carry."""
-        prices, duals = np.zeros(len(self.flow_mw)), self._solver.getSolution().row_dual
-        if len(self.rows) and len(duals) == len(self._balanced) + len(self.rows):
-            prices[self.rows] = np.abs(duals[len(self._balanced) :])
+        prices, duals = np.zeros(len(self.flow_mw)), self._program.duals
+        if len(duals) == len(self.rows):
+            prices[self.rows] = np.abs(duals)
         return prices
 
-    def _add_balance(self) -> None:
-        levers = self.levers
-        self._balanced, row = np.unique(self.factors.island[levers.bus], return_inverse=True)
-        shape = len(self._balanced), len(levers)
-        matrix = sparse.csr_array((levers.sign, (row, np.arange(len(levers)))), shape=shape)
-        add_rows(self._solver, matrix, np.zeros(shape[0]), np.zeros(shape[0]))
+
+def _most_relieving(levers: Levers, loading: Floats) -> Ints:
+    """For each branch, the few levers of each sign that add least to its `loading`."""
+    chosen = []
+    for sign in (1.0, -1.0, 0.0):
+        alike = np.flatnonzero(levers.sign == sign)
+        if len(alike) > _FIRST_LEVERS:
+            best = np.argpartition(loading[:, alike], _FIRST_LEVERS, axis=1)[:, :_FIRST_LEVERS]
+            alike = alike[best.ravel()]
+        chosen.append(alike)
+    return np.concatenate(chosen)
 
 
 @dataclass(frozen=True)
