@@ -17,6 +17,7 @@ from cascadectl._control.by_bus.staged import Staged, StagedProgram, Terms
 
 # An action of fewer MW is done away with where that costs next to nothing.
 _PETTY_MW = 0.05
+_QUESTIONED = 8  # the smallest actions, which a plan is tried without
 # Added to the cost of a MW for each step that it waits, so that a bus is named once if it can be.
 _WAITING = 3e-7
 
@@ -58,16 +59,21 @@ def tidied(
         found = program.solve(plan.switching, stop, plan, worst + 1.0, Terms(limits, most, cost))
         return found if found and found.loss <= worst else None
 
+    def clutter(found: Staged) -> tuple[int, int]:
+        return len(petty(levers, found.pulled)), int(np.count_nonzero(found.pulled))
+
     # Prices are kept from before any lever is barred.
     plan = priced = solve(most, cost) or plan
-    for place in petty(levers, plan.pulled):
-        # Either it is barred, or it is favoured so that it takes over from other actions.
+    places = np.flatnonzero(plan.pulled)
+    smallest = places[np.argsort(plan.pulled.flat[places], kind="stable")]
+    for place in smallest[: max(_QUESTIONED, clutter(plan)[0])]:
+        # An action is barred, or else favoured so that it takes over from others.
         barred, favoured = most.copy(), cost.copy()
         barred.flat[place] = 0.0
         favoured.flat[place] = levers.loss[place % len(levers)] - _WAITING
         for terms in ((barred, cost), (most, favoured)):
-            found = solve(*terms) if place in (left := petty(levers, plan.pulled)) else None
-            if found and len(petty(levers, found.pulled)) < len(left):
+            found = solve(*terms) if plan.pulled.flat[place] else None
+            if found and clutter(found) < clutter(plan):
                 plan, (most, cost) = found, terms
     return replace(plan, dual=priced.dual)
 

@@ -1,7 +1,6 @@
 """The best plan and the bound so far, and when to stop."""
 
 import time
-from typing import Any, cast
 
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_bus.setting import Setting
@@ -16,7 +15,7 @@ class Progress:
 
     def __init__(self, setting: Setting, budget: Budget) -> None:
         self.setting, self.budget, self.work = setting, budget, Work()
-        budget.watch(cast(Any, self.work))  # it only reads `power_flows`
+        budget.watch(self.work)
         self.loss, self.least_loss = float("inf"), 0.0
 
     @property

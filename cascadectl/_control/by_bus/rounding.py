@@ -72,9 +72,12 @@ def _figures(setting: Setting, actions: Sequence[Action], exact: Rehearsed) -> I
             later = [getattr(each, kind) for each in actions[step + 1 :]]
             for bus, level in getattr(action, kind).items():
                 least, most = 0.0, action.factor * getattr(found, kind)[bus]
+                halfway = (level + most) / 2  # no action dwindles to nothing
                 if kind == "supply_mw" and level > most:
-                    least, most = most, most + found.reserve_mw[bus]
-                elif kind == "demand_mw" and level >= (1.0 - 1e-9) * setting.floor_mw[bus]:
+                    least, most = halfway, most + found.reserve_mw[bus]
+                else:
+                    most = halfway
+                if kind == "demand_mw" and level >= (1.0 - 1e-9) * setting.floor_mw[bus]:
                     least = setting.floor_mw[bus]
                 until = next((t for t, named in enumerate(later) if bus in named), len(later) + 1)
                 yield _Figure(step, kind, bus, level, least, most * (level > 0), step + 1 + until)
