@@ -30,6 +30,11 @@ class Exploration:
         self.branches = int(self.setting.live.sum())
         self.effort = min(_EFFORT * max(1.0, self.branches / 200), _MOST_EFFORT)
 
+    @property
+    def _noticeable(self) -> float:
+        """Half of the last digit of a yield as it is shown."""
+        return 5e-5 * self.setting.worth / self.setting.levers.worth_unit
+
     def run(self, transport: Transport) -> Staged:
         """`transport` has the capacities of the luckiest scenario."""
         setting, starts = self.setting, [self.hold]
@@ -88,7 +93,7 @@ class Exploration:
             search.kick(stop)
             if self.work.power_flows == before:  # it found nothing new to try
                 return
-            if search.best.loss < mark - _PROGRESS * (mark - least):
+            if mark - search.best.loss > max(_PROGRESS * (mark - least), self._noticeable):
                 mark, since = search.best.loss, self.work.cost
 
 
