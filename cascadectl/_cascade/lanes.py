@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from cascadectl._arrays import Floats
 
@@ -110,16 +110,15 @@ def lowest_lane(typing: Any, bits: Any) -> Any:
 
 
 def _binary(function: Any, result: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    @intrinsic
-    def operation(typing: Any, left: Any, right: Any) -> Any:
-        return result(_LANES, _LANES), lambda _, builder, __, both: emit(builder, *both)
+    """Declared and lowered directly: an overload would be compiled as a function of its own."""
 
-    @overload(function, jit_options={"forceinline": True})
-    def on_lanes(left: Any, right: Any) -> Any:
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
+    @type_callable(function)
+    def typing(context: Any) -> Any:
+        return lambda left, right: result if left == _LANES and right == _LANES else None
 
-        return apply if left == _LANES and right == _LANES else None
+    @lower_builtin(function, _LanesType, _LanesType)
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments)
 
 
 def _comparison(symbol: str) -> Callable[[Any, Any, Any], Any]:

@@ -33,12 +33,36 @@ class _OuterLibrary(JITCodeLibrary):  # type: ignore[misc]
         """Left to the passes over the whole module, after inlining."""
         module.data_layout = self._codegen._data_layout
 
+    def add_ir_module(self, module: Any) -> None:
+        """The wrapper that unpacks Python's arguments is long, and not worth optimising."""
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        """numba first runs a second set of passes, for reference counts that we do not have."""
+        if hasattr(self._codegen, "_pass_builder"):  # from numba 0.62
+            passes, builder = self._codegen._module_pass_manager(opt=2)
+            passes.run(self._final_module, builder)
+        else:
+            super()._optimize_final_module()
+
 
 class _InlinedLibrary(_OuterLibrary):
     """Code that is optimised, and turned into machine code, only as part of its callers."""
 
     def _optimize_final_module(self) -> None:
         pass
+
+    def _get_module_for_linking(self) -> Any:
+        """numba would mark a copy, to keep the original fit to run."""
+        self._ensure_finalized()
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        return self._final_module
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
