@@ -1,4 +1,4 @@
-"""One DC flow after a topology change. Target: 5 times lightsim2grid's speed, 30 times SciPy's.
+"""One DC flow after a topology change. The peers are lightsim2grid and SciPy.
 
 Ours solves states from the middle of a cascade, finding islands and rebalancing them. The peers
 have the easier job of one line switched out, and each is called as a Python user would call it.

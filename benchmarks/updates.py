@@ -5,6 +5,7 @@ branches. A low-rank update solves once more for each tripped branch. Both are c
 storing and fetching the parent's factor is free, and so is finding the islands.
 """
 
+from contextlib import suppress
 from functools import partial
 
 import numba
@@ -15,8 +16,9 @@ from measure import in_turns, show
 from cascadectl._cascade import kernel
 from cascadectl._cascade.lanes import WIDTH, load, store
 from cascadectl._cascade.step import ROOT
-from cascadectl._control.budget import Budget
-from cascadectl._control.whole_grid.search import search
+from cascadectl._control.budget import Budget, OutOfBudget
+from cascadectl._control.whole_grid.incumbent import Incumbent
+from cascadectl._control.whole_grid.joint import JointSearch
 from cascadectl._study.problem import prepare
 
 GROUPS, REPEATS = 24, 20
@@ -54,8 +56,11 @@ def redone(pattern, tripped):
 
 def row(name, problem):
     budget, circuit = Budget(max_flows=20_000), problem.model.circuit
-    search(problem.model, 120, budget, centre=False)
-    states = budget._watched[-1]  # branch and bound's
+    best = Incumbent(np.ones(4), 0.0)
+    joint = JointSearch(problem.states(), 120, best, budget, budget.check)
+    with suppress(OutOfBudget):
+        joint.run(np.inf, budget.show)
+    states = joint.boxes._states
     known, workspace = states.tables.states, states._workspace(0)
     firsts = np.linspace(ROOT + 1, states.mark()[0] - WIDTH, GROUPS).astype(int)
 
