@@ -1,4 +1,4 @@
-"""The states reached so far, each solved once. Search, replay and trace all step through here."""
+"""The states reached so far, each solved once. Searches and replays all step through here."""
 
 from typing import NamedTuple
 
