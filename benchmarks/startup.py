@@ -1,9 +1,10 @@
 """The paper's command: warm against its imports, and its first run against the release."""
 
-import statistics
 import sys
 import tempfile
+import time
 
+import numpy as np
 from measure import CASCADECTL, in_turns, run, show
 from released import RELEASE, ROOT, python_in, unpack
 
@@ -19,21 +20,26 @@ def warm():
     show("The main command", ["Seconds", "Imports alone", "Ratio", "MB"], [row])
 
 
-def compiling(tree):
-    """CPU seconds of a run with an empty cache, and of the next."""
+def first_run(tree):
+    """Seconds and CPU seconds with an empty cache, less those of the next run."""
     with tempfile.TemporaryDirectory() as cache:
-        return [python_in(tree, cache, "-m", "cascadectl", *ARGUMENTS)[1] for _ in range(2)]
+        times = []
+        for _ in range(2):
+            start = time.perf_counter()
+            cpu = python_in(tree, cache, "-m", "cascadectl", *ARGUMENTS)[1]
+            times.append(np.array([time.perf_counter() - start, cpu]))
+    return times[0] - times[1]
 
 
 def first(rounds=3):
     with tempfile.TemporaryDirectory() as folder:
         trees = ROOT, unpack(folder)
-        times = [[compiling(tree) for tree in trees] for _ in range(rounds)]
-    rows = []
-    for name, measure in ("Whole first run", lambda a, _: a), ("Compiling", lambda a, b: a - b):
-        ours, peer = (statistics.median(measure(*one[k]) for one in times) for k in range(2))
-        rows.append([name, f"{ours:.1f}", f"{peer:.1f}", f"{ours / peer:.2f}"])
-    show("The first run, CPU seconds", ["", "Now", RELEASE, "Ratio"], rows)
+        ours, peer = np.median([list(map(first_run, trees)) for _ in range(rounds)], axis=0)
+    rows = [
+        [name, f"{one:.1f}", f"{other:.1f}", f"{one / other:.2f}"]
+        for name, one, other in zip(("Seconds", "CPU seconds"), ours, peer, strict=True)
+    ]
+    show("Compiling on the first run", ["", "Now", RELEASE, "Ratio"], rows)
 
 
 if __name__ == "__main__":

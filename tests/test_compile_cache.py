@@ -9,6 +9,9 @@ import sys
 import pytest
 from helpers import ROOT
 
+import cascadectl
+from cascadectl._control.whole_grid.precompile import bound_boxes, compile_bounds, cut_forks
+
 PROGRAM = """
 import logging, numpy
 logging.basicConfig(level=logging.INFO)
@@ -68,10 +71,17 @@ import logging, threading, cascadectl
 from cascadectl._control.budget import catching_interrupt
 logging.basicConfig(level=logging.INFO)
 with catching_interrupt(threading.Event()):
-    cascadectl.solve("tiny")
+    cascadectl.solve("tiny", jobs=1)
 """
     process = start(tmp_path, program)
     assert "Compiling" in process.stderr.readline()
     process.send_signal(signal.SIGINT)
     assert process.communicate()[1].endswith("KeyboardInterrupt\n")
     assert not list(tmp_path.rglob("*.bin"))
+
+
+def test_the_second_compiler_makes_what_the_search_then_calls():
+    cascadectl.solve("tiny", validate=0, jobs=1)
+    before = [list(function.signatures) for function in (bound_boxes, cut_forks)]
+    compile_bounds()
+    assert all(before) and [bound_boxes.signatures, cut_forks.signatures] == before

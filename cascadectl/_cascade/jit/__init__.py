@@ -17,3 +17,8 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
     return cast(Function, Inlined(function))
+
+
+def awaits_compiling(function: Callable[..., Any]) -> bool:
+    """Whether a `compiled` function could be in the cache, and is not."""
+    return cast(Outer, function)._cache.is_empty()

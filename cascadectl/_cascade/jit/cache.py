@@ -51,6 +51,10 @@ class DiskCache(NullCache):  # type: ignore[misc]
         types = hashlib.sha256(repr(signature).encode()).hexdigest()[:12]
         return folder and folder / f"{self._prefix}-{types}.bin"
 
+    def is_empty(self) -> bool:
+        folder = cache_folder()
+        return folder is not None and not any(folder.glob(f"{self._prefix}-*.bin"))
+
     def _read(self, signature: Any) -> bytes | None:
         with suppress(OSError):
             if path := self._path(signature):

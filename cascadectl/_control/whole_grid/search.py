@@ -19,6 +19,7 @@ from cascadectl._control.whole_grid.incumbent import Incumbent
 from cascadectl._control.whole_grid.joint import JointSearch
 from cascadectl._control.whole_grid.lines import centred
 from cascadectl._control.whole_grid.local_search import LocalSearch
+from cascadectl._control.whole_grid.precompile import start_second_compiler
 from cascadectl._control.whole_grid.trees import has_room
 from cascadectl._grid.grid import HOLDS
 
@@ -60,6 +61,8 @@ def search(
     model: Model, count: int, budget: Budget, start: Floats | None = None, centre: bool = True
 ) -> Found:
     """Maximise the mean yield over scenarios 0 to count - 1, trying `start` first."""
+    if budget.jobs > 1:
+        start_second_compiler()
     states = budget.watch(States(model, budget.jobs))
     if count <= _FIRST_PART:
         return _search_sample(states, count, budget, start, centre)
