@@ -120,6 +120,8 @@ def _round(x: Floats) -> Floats:
 
 
 def _sind(degrees: Floats) -> Floats:
+    if (np.abs(degrees) > 1e6).any():  # where the way of rounding shows in the result
+        raise Unsupported("an angle of more than a million degrees is not supported")
     return np.where(degrees % 180 == 0, 0.0, np.sin(np.radians(degrees % 360)))
 
 

@@ -99,8 +99,8 @@ def put(matrix: Records, indices: Sequence[Value], value: Records) -> Records:
 def _block(shape: tuple[int, ...], indices: Sequence[Value], given: tuple[int, ...]) -> list[Ints]:
     """The rows and columns to set. In [], a colon is as long as the value needs."""
     if shape == (0, 0):
-        counts = [None if i is ALL else len(_positions(i, 0, True)) for i in indices]
-        shape = (math.prod(given),) * 2 if 1 in counts and 1 in given else given
+        single = any(i is not ALL and array(i).size == 1 and i.dtype != bool for i in indices)
+        shape = (math.prod(given),) * 2 if single and 1 in given else given
     return [_positions(index, length, True) for index, length in zip(indices, shape, strict=True)]
 
 

@@ -75,7 +75,9 @@ class _Parser:
         return MatlabError(f"unexpected {ends.get(token.kind, repr(token.text[:30]))}", token.line)
 
     def _doubled(self) -> MatlabError:
-        cause = f"'{self._kind * 2}' changes a variable in Octave but not in MATLAB"
+        cause = (
+            f"'{self._kind * 2}' changes a variable in Octave but not in MATLAB; put a space in it"
+        )
         return MatlabError(cause, self._tokens.current.line)
 
     def _skip_separators(self) -> None:
@@ -173,8 +175,7 @@ class _Parser:
             if self._in_matrix and signed and not self._tokens.next_character().isspace():
                 break  # [1 -2] has two elements, [1 - 2] and [1-2] have one
             self._tokens.take()
-            doubled = symbol in "+-" and self._kind == symbol and not self._tokens.current.spaced
-            if doubled and self._tokens.next_character() in " \t+-":
+            if symbol in "+-" and self._kind == symbol and not self._tokens.current.spaced:
                 raise self._doubled()
             operands = [left, self._expression(level + 1)]
             if symbol == ":" and self._accept(":"):
