@@ -138,10 +138,9 @@ def test_hold_without_time_says_so_and_is_safe_all_the_same():
     ("high", "cost", "status"), [(1.0, 1.0, Status.INFEASIBLE), (np.inf, -1.0, Status.FAILED)]
 )
 def test_infeasible_is_told_from_failed(high, cost, status):
-    highs = solver.new_solver()
-    solver.add_columns(highs, np.array([cost]), np.zeros(1), np.array([high]))
-    solver.add_rows(highs, np.ones((1, 1)), np.array([2.0]), np.array([np.inf]))
-    assert solver.run(highs) == status
+    program, entries = solver.Solver(solver.Work()), solver.row_entries(np.ones((1, 1)))
+    program.load(*np.array([[cost], [0], [high], [2], [np.inf]]), entries)
+    assert program.run(solver.never) == status
 
 
 def test_sensitivities_and_islands_agree_with_scipy_also_over_ties():

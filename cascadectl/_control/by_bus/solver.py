@@ -59,12 +59,6 @@ def new_solver() -> highspy.Highs:
     return solver
 
 
-def add_columns(solver: highspy.Highs, cost: Floats, low: Floats, high: Floats) -> None:
-    """Columns that no row holds yet."""
-    none = np.zeros(0, dtype=np.int32)
-    solver.addCols(len(cost), cost, low, high, 0, np.zeros(len(cost), np.int32), none, np.zeros(0))
-
-
 def row_entries(matrix: Floats | sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """Where each row starts, and the columns and values of its entries."""
     if not isinstance(matrix, np.ndarray):
