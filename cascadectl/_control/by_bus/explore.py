@@ -13,7 +13,7 @@ from cascadectl._control.by_bus.switching import Switching
 from cascadectl._control.by_bus.transport import Transport
 
 # Rough seconds of work: for a grid of up to 200 branches, and the most for any grid.
-_EFFORT, _MOST_EFFORT = 2.6, 25.0
+_EFFORT, _MOST_EFFORT = 2.1, 25.0
 # Beyond this many branches a node takes too long for the tree to move the bound.
 _LARGEST_TREE = 1000
 # A phase ends after this share of the effort without closing a fiftieth of the gap.
