@@ -5,12 +5,12 @@ import signal
 import threading
 import time
 
-import highspy
 import numpy as np
 import pytest
 from helpers import TRIANGLE, bus, case_text, gen, line
 from pypower.api import case30, ppoption, rundcopf
 from pytest import approx
+from scipy.optimize import OptimizeResult
 
 from cascadectl import CascadectlError, InputError
 from cascadectl._grid import grid as grids
@@ -118,29 +118,32 @@ def test_infeasible_out_of_time_and_failed_are_told_apart(optimal, monkeypatch):
         patch.setattr(grids, "OPF_SECONDS", 0.0)
         with pytest.raises(CascadectlError, match=r"may have a solution.* not solved in 0 s"):
             optimal(CHEAP_AT_1)
-    failure = highspy.HighsModelStatus.kSolveError
-    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda _: failure)
-    with pytest.raises(CascadectlError, match=r"may have a solution.*\(Solve error\)") as caught:
+    # SciPy gives a model that HiGHS refuses the status of an infeasible one.
+    failure = OptimizeResult(status=2, message="(HiGHS Status 2: Model error)")
+    monkeypatch.setattr("cascadectl._grid.program.linprog", lambda *_, **__: failure)
+    with pytest.raises(CascadectlError, match=r"may have a solution.*Model error") as caught:
         optimal(CHEAP_AT_1)
     assert not isinstance(caught.value, InputError)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C")
-def test_ctrl_c_cancels_work_that_is_waited_for():
-    cancelled = threading.Event()
+def test_ctrl_c_is_heard_while_work_goes_on():
+    heard, finished = threading.Event(), threading.Event()
 
     def work():
         time.sleep(0.2)
         os.kill(os.getpid(), signal.SIGINT)
-        cancelled.wait(30)
+        heard.wait(30)
+        finished.set()
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            interruptibly(work, cancelled.set)
+            interruptibly(work)
+        assert not finished.is_set()
     finally:
+        heard.set()
         signal.signal(signal.SIGINT, previous)
-    assert cancelled.is_set()
 
 
 @pytest.mark.parametrize(("noise", "margin"), [(0.05 / 0.95, 0.05), (0.05, 0.048)])

@@ -1,13 +1,16 @@
-"""The linear programme of a DC optimal power flow, solved by HiGHS."""
+"""The linear programme of a DC optimal power flow, solved by SciPy's HiGHS.
 
-import threading
+Where costs tie, the dispatch depends on the solver's build and on the form of the programme. Users'
+stored schedules and sweeps rest on that dispatch, so neither may change without need.
+"""
+
 import time
 from enum import Enum
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linprog
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._grid.network import Network
@@ -24,13 +27,12 @@ class Status(Enum):
     FAILED = "failed"  # which proves nothing
 
 
+# By the start of SciPy's message: its status 2 also stands for a model that HiGHS refused.
 _STATUS = {
-    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
-    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
-    # Every variable with a price is bounded.
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.INFEASIBLE,
-    highspy.HighsModelStatus.kTimeLimit: Status.OUT_OF_TIME,
-    highspy.HighsModelStatus.kInterrupt: Status.OUT_OF_TIME,
+    "Optimization terminated successfully": Status.OPTIMAL,
+    "The problem is infeasible": Status.INFEASIBLE,
+    "The problem is unbounded or infeasible": Status.INFEASIBLE,  # each priced variable is bounded
+    "Time limit reached": Status.OUT_OF_TIME,
 }
 
 
@@ -43,7 +45,7 @@ class Offers(NamedTuple):
 
 
 class Program:
-    """Columns: offers, flows, angles, and angles across ties. Each island's first angle is 0."""
+    """Columns: offers, flows, angles, angles across ties, and a 1 for the shifters' angles."""
 
     def __init__(
         self, network: Network, closed: Bools, limit_mw: Floats, fixed_mw: Floats, offers: Offers
@@ -54,18 +56,18 @@ class Program:
         self._offers, self._angles = offers, count + len(reactance) + np.arange(buses)
         placed = sparse.csr_array((np.ones(count), (offers.bus, np.arange(count))), (buses, count))
         drops, potentials, free = _voltage_law(network, closed, self._unit)
-        equations = sparse.block_array([[-placed, incidence, None], [None, drops, -potentials]])
-        wanted = np.zeros(equations.shape[0])
-        wanted[: buses + len(reactance)] = np.r_[fixed_mw, -network.shift[closed] / self._unit]
-        reach = np.r_[limit_mw[closed], np.where(free, np.inf, 0.0)]
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("solver", "ipm" if buses > 1000 else "simplex")
-        self._highs.addVars(
-            count + len(reach), np.r_[np.zeros(count), -reach], np.r_[offers.most, reach]
+        shift = np.zeros((drops.shape[0], 1))
+        shift[: len(reactance), 0] = network.shift[closed] / self._unit
+        equations = sparse.block_array(
+            [[-placed, incidence, None, None], [None, drops, -potentials, sparse.csr_array(shift)]]
         )
-        self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), offers.price)
-        self._add_rows(equations, wanted, wanted)
+        wanted = np.r_[fixed_mw, np.zeros(len(shift))]
+        reach = np.r_[limit_mw[closed], np.where(free, np.inf, 0.0)]
+        low, high = np.r_[np.zeros(count), -reach, 1.0], np.r_[offers.most, reach, 1.0]
+        self._price = np.r_[offers.price, np.zeros(len(low) - count)]
+        self._parts = {"A_eq": equations, "b_eq": wanted, "bounds": np.column_stack([low, high])}
+        self._methods = ["highs-ipm", "highs-ds"] if buses > 1000 else ["highs", "highs-ipm"]
+        self._result: Any = None
 
     def constrain(self, on_offers: Any, on_angles: Any, low: Floats, high: Floats) -> None:
         """low ≤ on_offers · MW + on_angles · radians ≤ high."""
@@ -74,47 +76,42 @@ class Program:
         # The solver's tolerance is absolute, so each row is brought to the size of MW.
         largest = abs(matrix).max(axis=1).toarray().ravel()
         scale = 1.0 / np.where(largest > 0, largest, 1.0)
-        self._add_rows(sparse.diags_array(scale) @ matrix, low * scale, high * scale)
+        matrix = sparse.csr_array(sparse.diags_array(scale) @ matrix)
+        matrix.resize(len(low), len(self._price))
+        rows, most = (
+            sparse.vstack([matrix, -matrix], format="csr"),
+            np.r_[high * scale, -low * scale],
+        )
+        rows, most = rows[np.isfinite(most)], most[np.isfinite(most)]
+        if "A_ub" in self._parts:
+            rows = sparse.vstack([self._parts["A_ub"], rows])
+            most = np.r_[self._parts["b_ub"], most]
+        self._parts |= {"A_ub": rows, "b_ub": most}
 
     def solve(self, deadline: float) -> Status:
         """By time.monotonic. Where one method gives up, the other is tried."""
-        status = self._run(deadline)
-        if status is Status.FAILED:
-            other = "simplex" if self._highs.getOptionValue("solver")[1] == "ipm" else "ipm"
-            self._highs.setOptionValue("solver", other)
-            self._highs.clearSolver()
-            status = self._run(deadline)
-        return status
+        status = self._run(self._methods[0], deadline)
+        return self._run(self._methods[1], deadline) if status is Status.FAILED else status
 
     @property
     def status_text(self) -> str:
-        return self._highs.modelStatusToString(self._highs.getModelStatus())
+        return self._result.message if self._result else ""
 
     def solution(self) -> tuple[Floats, Floats]:
         """The MW taken of each offer, and the angles in radians."""
-        values, most = np.array(self._highs.getSolution().col_value), self._offers.most
+        values, most = self._result.x, self._offers.most
         return values[: len(most)].clip(0.0, most), values[self._angles] * self._unit
 
-    def _add_rows(self, matrix: Any, low: Floats, high: Floats) -> None:
-        matrix = sparse.csr_array(matrix)
-        places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        self._highs.addRows(len(low), low, high, matrix.nnz, *places, matrix.data)
-
-    def _run(self, deadline: float) -> Status:
-        highs, cancelled = self._highs, threading.Event()
+    def _run(self, method: str, deadline: float) -> Status:
         if (seconds := deadline - time.monotonic()) <= 0:
             return Status.OUT_OF_TIME
-
-        def check(event: Any) -> None:
-            event.interrupt(cancelled.is_set())
-
-        # Its clock runs on from earlier solves.
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        highs.clearCallbacks()
-        highs.cbSimplexInterrupt.subscribe(check)
-        highs.cbIpmInterrupt.subscribe(check)
-        interruptibly(highs.run, cancelled.set)
-        return _STATUS.get(highs.getModelStatus(), Status.FAILED)
+        self._result = interruptibly(
+            lambda: linprog(
+                self._price, **self._parts, method=method, options={"time_limit": seconds}
+            )
+        )
+        found = (each for start, each in _STATUS.items() if self.status_text.startswith(start))
+        return next(found, Status.FAILED)
 
 
 def _voltage_law(network: Network, closed: Bools, unit: float) -> tuple[Any, Any, Bools]:

@@ -8,11 +8,10 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 _LOOK_SECONDS = 0.1  # on Windows, a wait without an end is deaf too
-_WIND_DOWN_SECONDS = 1.0
 
 
-def interruptibly(work: Callable[[], Result], cancel: Callable[[], object] = bool) -> Result:
-    """Run `work`, which must release the GIL, in a thread. On Ctrl-C, call `cancel` and leave."""
+def interruptibly(work: Callable[[], Result]) -> Result:
+    """Run `work`, which must release the GIL, in a thread. Ctrl-C leaves it to end alone."""
     outcome: Future[Result] = Future()
 
     def run() -> None:
@@ -22,11 +21,6 @@ def interruptibly(work: Callable[[], Result], cancel: Callable[[], object] = boo
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    try:
-        while not outcome.done():
-            wait([outcome], _LOOK_SECONDS)
-    except KeyboardInterrupt:
-        cancel()
-        wait([outcome], _WIND_DOWN_SECONDS)
-        raise
+    while not outcome.done():
+        wait([outcome], _LOOK_SECONDS)
     return outcome.result()
