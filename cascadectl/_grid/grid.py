@@ -22,6 +22,7 @@ _LEAST_OPF_SECONDS = 60.0
 
 # Old MATPOWER cases write 9900 for "no rating".
 _PLACEHOLDER_MW = 9900.0
+_CELL_WIDTH = 52
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,11 @@ class Grid:
     def demand_mw(self) -> float:
         return float(self.dispatch.demand().sum())
 
-    def branch_name(self, row: int) -> str:
-        """'4-5 (branch:3)', or '4-5 (branch:3, Mill to Ford)' where the case has names."""
+    def branch_name(self, row: int, brief: bool = False) -> str:
+        """'4-5 (branch:3)', or '4-5 (branch:3, Mill to Ford)' where the case has names.
+
+        `brief` is for a table's cell, and leaves out the buses if their names make it too long.
+        """
         branches, places = self.case.branches, self.case.buses.names
         name = branches.names[row] if branches.names else ""
         if places and not name:
@@ -57,7 +61,8 @@ class Grid:
             name = " to ".join(ends) if all(ends) and ends != self.case.branch_ends(row) else ""
         label = branches.labels[row]
         inner = label if name in ("", label) else f"{label}, {name}"
-        return f"{'-'.join(self.case.branch_ends(row))} ({inner})"
+        whole = f"{'-'.join(self.case.branch_ends(row))} ({inner})"
+        return inner if brief and len(whole) > _CELL_WIDTH else whole
 
     def bus_name(self, row: int) -> str:
         """'4', or '4 (Mill)' where the case has names."""

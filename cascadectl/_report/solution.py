@@ -122,7 +122,7 @@ def _limit_blocks(solution: Solution) -> list[str]:
     row_of = {label: row for row, label in enumerate(grid.case.branches.labels)}
     rows = [
         [
-            literal(grid.branch_name(row_of[limit.branch])),
+            literal(grid.branch_name(row_of[limit.branch], brief=True)),
             f"{limit.limit_mw:,.1f}",
             f"{limit.served_per_mw:,.2f}",
         ]

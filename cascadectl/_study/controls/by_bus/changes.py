@@ -36,7 +36,7 @@ def changes(problem: Problem, plan: Plan, history: History) -> list[Record]:
                 {
                     "action": kind,
                     "element": case.branches.labels[r],
-                    "name": problem.grid.branch_name(r),
+                    "name": problem.grid.branch_name(r, brief=True),
                 }
                 for r in lost
             ]
