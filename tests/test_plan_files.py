@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import bus, gen, line, rows_of, run, run_json, write_case
+from helpers import TRIANGLE, bus, gen, line, rows_of, run, run_json, write_case
 from pytest import approx
 
 import cascadectl
@@ -186,3 +186,12 @@ def test_a_late_operator_plans_for_each_state(tmp_path):
     (tmp_path / "edited.json").write_text(json.dumps(found))
     refusal = run("evaluate", result, "--schedule", tmp_path / "edited.json", code=2)
     assert "none of its 'plans'" in refusal.stderr
+
+
+def test_no_row_of_the_comparison_beats_a_plan_that_may_let_trip(tmp_path):
+    path = write_case(tmp_path, *TRIANGLE[:2], [line(1, 2), line(1, 3), line(3, 2, rating=1)])
+    found = cascadectl.solve(path, control="bus", max_flows=0)  # which stops it at hold
+    assert found.yield_ == approx(1) == max(policy.yield_ for policy in found.comparison)
+    assert "given as the plan" in found.notes[-1]
+    assert cascadectl.evaluate(path, found).yield_ == found.yield_
+    assert cascadectl.solve(path, control="bus", no_trips=True).yield_ < 0.7

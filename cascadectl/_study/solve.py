@@ -1,6 +1,6 @@
 """The main job: the best schedule, how good it is, and what it is better than."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cascadectl._errors import listing
 from cascadectl._notes import collected, note
@@ -8,6 +8,7 @@ from cascadectl._plan import BindingLimit, Shortfall, StatePlan
 from cascadectl._schedule import Schedule
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.comparison import Policy, compare, own_policy
+from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
 from cascadectl._study.monitor import monitor
@@ -56,6 +57,9 @@ def solve(problem: Problem) -> Solution:
     gap, checks = None, Checks()
     try:
         comparison = compare(problem, optimum)
+        if better := _adopted(problem, optimum, comparison):
+            optimum, comparison = better, (own_policy(problem, better),)
+            comparison = compare(problem, optimum)
         gap = optimality_gap(problem, optimum.factors)
         if monitor().interrupt.is_set() and problem.settings.check:
             note("Interrupted: the checks are left out.")
@@ -88,3 +92,17 @@ def solve(problem: Problem) -> Solution:
         problem,
         optimum,
     )
+
+
+def _adopted(problem: Problem, optimum: Optimum, comparison: tuple[Policy, ...]) -> Optimum | None:
+    """The search for a plan takes no chances on the noise, so on a tiny grid one λ may beat it."""
+    control = control_of(problem)
+    best = max(comparison, key=lambda row: row.yield_ if row.schedule else 0.0)
+    if best.schedule is None or best.yield_ <= optimum.played.mean + control.tolerance:
+        return None
+    if (schedule := control.from_factors(problem, best.schedule)) is None:
+        return None
+    note("One λ a step serves more than the best plan found by bus, so it is given as the plan.")
+    played = control.play(problem, schedule)
+    bound = max(optimum.upper_bound, played.mean)
+    return replace(optimum, schedule=schedule, played=played, upper_bound=bound, limits=())

@@ -99,6 +99,10 @@ class Kind(ABC, Generic[Held]):
         """The schedule as one λ a step, if it is that."""
         return None
 
+    def from_factors(self, problem: Problem, factors: GridSchedule) -> Held | None:
+        """One λ a step as a schedule of this kind, if the problem allows any such."""
+        return None
+
     # Describing
 
     @abstractmethod

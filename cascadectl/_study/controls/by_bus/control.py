@@ -15,6 +15,7 @@ from cascadectl._control.by_bus.search import find_plan
 from cascadectl._io.schedule_file import Given
 from cascadectl._notes import note
 from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
+from cascadectl._schedule import GridSchedule
 from cascadectl._settings import PLAN_OPTIONS
 from cascadectl._study.controls.by_bus import files, words
 from cascadectl._study.controls.by_bus.changes import changes, note_idle_actions
@@ -153,6 +154,11 @@ class ByBus(Kind[Plan]):
         settings = {"ramp": problem.settings.ramp, "delay": problem.delay}
         rows.sort(key=lambda row: row["step"])
         return [row | settings for row in rows]
+
+    def from_factors(self, problem: Problem, factors: GridSchedule) -> Plan | None:
+        if problem.settings.no_trips or problem.priorities:
+            return None
+        return Plan(map(PlanStep, factors), (), _settings(problem))
 
     def describe(self, problem: Problem, schedule: Plan, played: Played) -> list[str]:
         return words.plan_blocks(problem, schedule, self.records(problem, schedule), played)
