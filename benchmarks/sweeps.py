@@ -171,6 +171,6 @@ if __name__ == "__main__":
             screening("case_ACTIVSg2000", LIMITS),
             screening("case_ACTIVSg2000", LIMITS, "--N=1"),
             screening("case_ACTIVSg2000", {"dispatch": "scale"}),
-            screening("case9241pegase", LIMITS, "--sample=1000"),
+            screening("case9241pegase", LIMITS, "--sample=500"),
         ]
     )
