@@ -70,7 +70,7 @@ class Tallies:
         sums = {
             (self._branches[row], steps): (counts[:, row] / self._scenarios).tolist()
             for steps, counts in self._trips.items()
-            for row in np.flatnonzero(counts.any(axis=0))
+            for row in np.flatnonzero(counts.any(axis=0)).tolist()
         }
         return _most_first(TripCount, sums)
 

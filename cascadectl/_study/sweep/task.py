@@ -49,7 +49,8 @@ class Job:
                 if needs_original or not isinstance(value, Case):
                     return NotImplemented
                 kept = {each.name: getattr(value, each.name) for each in fields(Case)}
-                return partial(Case, **kept | {"original": None}), ()
+                kept["original"] = None
+                return partial(Case, **kept), ()
 
         Packer(parcel := io.BytesIO()).dump(self)
         return parcel.getvalue()
