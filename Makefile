@@ -9,7 +9,7 @@ run: $(VENV)/.installed
 	@$(BIN)/cascadectl solve case118 --T 5 --N 120
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Reading large MATPOWER files against matpowercaseframes. Target: no slower, and linear."""
+"""Reading large MATPOWER files against matpowercaseframes."""
 
 from functools import partial
 

@@ -170,9 +170,9 @@ def test_a_batch_of_slow_outages_is_handed_in_early(tmp_path, monkeypatch):
 def test_the_report_fits_a_terminal_and_the_plot_marks_unproved_rows(tmp_path, monkeypatch):
     from cascadectl._report import ranking_plot
 
-    drawn, picture = [], ranking_plot._picture
+    drawn, picture = [], ranking_plot.titled
     monkeypatch.setattr(
-        ranking_plot, "_picture", lambda *all: drawn.append(all[2]) or picture(*all)
+        ranking_plot, "titled", lambda *all: drawn.append(all[2]) or picture(*all)
     )
     outages = ["branch:96", "none", "branch:1+branch:20+branch:30+branch:40+branch:50"]
     result = cascadectl.sweep("case118", tmp_path, **THREE | {"outage": outages}, max_flows=300)
