@@ -11,7 +11,7 @@ _TITLE = re.compile(
 )
 _SECTIONS = re.compile(
     r"## (Schedule|Yield|Comparison|Notes|Plots|The |Step \d|Table I|[\d,]+ failure|What to do"
-    r"|Setting|Limits|Check|AC check)"
+    r"|Setting|Limits|Check|AC check)|### (Likeliest|Worst)"
 )
 # How each table's header begins.
 _HEADERS = {
@@ -25,7 +25,9 @@ _HEADERS = {
     "table.csv": ("row,T,N,yield,ci_low,ci_high,",),
     "flow.csv": ("branch,from_bus,to_bus,flow_mw,limit_mw,loading",),
     "sweep.csv": ("outage,yield,upper_bound,status,T,no_control,",),
-    "limits.csv": ("branch,",),
+    "limits.csv": ("branch,limit_mw,served_per_mw", "branch,T,outages,"),
+    "plans.csv": ("outage,T,step,action,element,",),
+    "cuts.csv": ("bus,T,outages,total_mw,",),
 }
 _PLOT_WIDTH = 936  # of the first release's plots, which name no software
 _HEAD_BYTES = 2**16

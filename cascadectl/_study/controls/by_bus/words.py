@@ -20,7 +20,9 @@ def plan_blocks(problem: Problem, plan: Plan, rows: list[Record], played: Played
         lead += f" Nobody acts in the first {first}."
         rows = [row for row in rows if row["step"] > delay]
     if len(plan.plans) > 1:
-        lead += f" That leads to {len(plan.plans):,} states, each with its own plan. In scenario 0:"
+        lead += (
+            f" That leads to {len(plan.plans):,} states, each with a plan. This is scenario 0's."
+        )
     blocks.append(paragraph(f"{lead} {_summary(rows)}"))
     blocks += _action_blocks(
         rows, "Let trip" if played.certain or plan.plans else "Trips in scenario 0"
