@@ -151,3 +151,17 @@ def test_files_of_schema_1_still_open(tmp_path):
     resumed = run("sweep", STORED / "study.toml", "--out", tmp_path / "sweep", "--format", "csv")
     assert "4 of 4 are done" in resumed.stderr
     assert rows_of(resumed.stdout) == rows_of((STORED / "sweep" / "sweep.csv").read_text())
+
+
+def test_files_of_schema_2_still_open(tmp_path):
+    folder = STORED.with_name("schema2")
+    for name, files in {"plan": ("result.json", "schedule.csv"), "late": ("result.json",)}.items():
+        stored = cascadectl.load(folder / name)
+        for schedule in (stored, *(folder / name / file for file in files)):
+            replayed = cascadectl.evaluate(folder / name / "result.json", schedule)
+            assert replayed.yield_ == approx(stored.yield_)
+    shutil.copytree(folder / "sweep", tmp_path / "sweep")
+    options = ("--control", "bus", "--no-trips", "--N", 6, "--format", "csv")
+    resumed = run("sweep", "tiny", *options, "--out", tmp_path / "sweep")
+    assert "4 of 4 are done" in resumed.stderr
+    assert rows_of(resumed.stdout) == rows_of((folder / "sweep" / "sweep.csv").read_text())

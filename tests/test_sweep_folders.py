@@ -171,9 +171,7 @@ def test_the_report_fits_a_terminal_and_the_plot_marks_unproved_rows(tmp_path, m
     from cascadectl._report import ranking_plot
 
     drawn, picture = [], ranking_plot.titled
-    monkeypatch.setattr(
-        ranking_plot, "titled", lambda *all: drawn.append(all[2]) or picture(*all)
-    )
+    monkeypatch.setattr(ranking_plot, "titled", lambda *all: drawn.append(all[2]) or picture(*all))
     outages = ["branch:96", "none", "branch:1+branch:20+branch:30+branch:40+branch:50"]
     result = cascadectl.sweep("case118", tmp_path, **THREE | {"outage": outages}, max_flows=300)
     assert max(map(len, cascadectl.render(result).splitlines())) <= 80
