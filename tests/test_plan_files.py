@@ -195,3 +195,20 @@ def test_no_row_of_the_comparison_beats_a_plan_that_may_let_trip(tmp_path):
     assert "given as the plan" in found.notes[-1]
     assert cascadectl.evaluate(path, found).yield_ == found.yield_
     assert cascadectl.solve(path, control="bus", no_trips=True).yield_ < 0.7
+
+
+def test_a_plan_outlives_its_priorities_file(feeder, tmp_path):
+    flag, path = priorities(tmp_path, "bus,weight\n3,2")
+    found = run_json("solve", feeder, *HOLD, flag, path, "--out", tmp_path / "r")
+    path.unlink()
+    again = cascadectl.evaluate(feeder, tmp_path / "r" / "result.json")
+    assert (again.yield_, again.worth) == (approx(found["yield"]), None)
+    assert "is gone" in again.notes[0]
+
+
+def test_states_that_time_left_without_a_plan_are_counted():
+    found = cascadectl.solve(
+        "tiny", control="bus", no_trips=True, delay=1, time_limit=0, validate=0
+    )
+    assert found.status == "stopped" and "states had a plan" in found.notes[0]
+    assert cascadectl.evaluate("tiny", found, validate=0).yield_ == approx(found.yield_)

@@ -1,5 +1,6 @@
 """Bus control behind the common interface."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -116,6 +117,9 @@ class ByBus(Kind[Plan]):
     def read(self, given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
         plan = files.from_items(given) if given.table is None else files.from_table(given.table)
         needed = {name: value for name, value in plan._settings.items() if name not in options}
+        if (path := needed.get("priorities")) and not os.path.exists(path):
+            note(f"{path}, the plan's priorities, is gone. The plan is played without them.")
+            del needed["priorities"]
         if needed.get("delay") and not plan.plans:
             note(
                 f"{given.where} holds only the plan for scenario 0, which is played in every "

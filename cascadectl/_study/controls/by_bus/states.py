@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.by_bus.rules import FoundPlan, PlanRules
 from cascadectl._control.by_bus.search import find_plan
 from cascadectl._io.element_cells import branch_rows
+from cascadectl._notes import note
 from cascadectl._plan import Plan, StatePlan
 from cascadectl._study.problem import Problem
 
@@ -78,13 +80,17 @@ def plan_each(
     model, rules, first = problem.model, rules_of(problem), problem.delay + 1
     shares = np.array([len(each.scenarios) for each in reached]) / problem.count
     budget.start()
+    found = []
     with budget.only_clock():
-        found = [
-            _scaled_down(problem, each.state(problem))
-            if budget.exhausted()
-            else find_plan(model, each.state(problem), first, each.scenarios, rules, _part(budget))
-            for each in reached
-        ]
+        for each in takewhile(lambda _: not budget.exhausted(), reached):
+            state = each.state(problem)
+            found.append(find_plan(model, state, first, each.scenarios, rules, _part(budget)))
+    if unplanned := reached[len(found) :]:
+        note(
+            f"The search stopped before {len(unplanned):,} of {len(reached):,} states had a plan. "
+            "There one λ sheds at once, which serves far less."
+        )
+        found += [_scaled_down(problem, each.state(problem)) for each in unplanned]
     gaps = shares * [max(plan.bound - plan.worth, 0.0) * (not plan.proved) for plan in found]
     budget.seconds = min(budget.seconds, budget.elapsed + searching * budget.seconds)
     cut_short = None
