@@ -33,7 +33,7 @@ from cascadectl._study.simulate import Simulation as Simulation
 from cascadectl._study.solve import Solution as Solution
 from cascadectl._study.sweep import run as sweeps
 from cascadectl._study.sweep.events import Selection, choose_events
-from cascadectl._study.sweep.run import Sweep as Sweep
+from cascadectl._study.sweep.result import Sweep as Sweep
 from cascadectl._study.table import Table as Table
 
 Arguments = ParamSpec("Arguments")

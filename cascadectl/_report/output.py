@@ -17,7 +17,7 @@ from cascadectl._study.flow import Flows
 from cascadectl._study.result import Result
 from cascadectl._study.simulate import Simulation
 from cascadectl._study.solve import Solution
-from cascadectl._study.sweep.run import Sweep
+from cascadectl._study.sweep.result import Sweep
 from cascadectl._study.table import Table
 
 _DOCUMENTS: dict[type, Callable[[Any], Document]] = {
@@ -34,4 +34,4 @@ _DOCUMENTS: dict[type, Callable[[Any], Document]] = {
 def document(result: Result) -> Document:
     if type(result) not in _DOCUMENTS:
         raise InputError(f"Give a result of cascadectl, not {type(result)}.")
-    return getattr(result, "_stored", None) or _DOCUMENTS[type(result)](result)
+    return result._stored or _DOCUMENTS[type(result)](result)

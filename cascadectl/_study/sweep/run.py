@@ -15,8 +15,7 @@ from cascadectl._study.sweep.combinations import Names
 from cascadectl._study.sweep.folder import Folder, opened
 from cascadectl._study.sweep.identity import identity_of
 from cascadectl._study.sweep.refine import Effort, Record, better_of, needs_work
-from cascadectl._study.sweep.result import Sweep as Sweep
-from cascadectl._study.sweep.result import summed_up
+from cascadectl._study.sweep.result import Sweep, summed_up
 from cascadectl._study.sweep.task import Job, Task
 from cascadectl._study.sweep.workers import run_here, run_in_processes
 
