@@ -10,6 +10,7 @@ import numpy as np
 
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._grid.case import LARGEST, Branches, Buses, Case, Cost, Generators, Loads, Placed
+from cascadectl._io.totals import Totals, compared
 
 
 @dataclass(slots=True)
@@ -108,11 +109,12 @@ class Builder:
         if names:
             self.notes.append(f"{counted(len(names), noun)} ({listing(names, 3)}) {what}.")
 
-    def case(self, **more: Any) -> Case:
+    def case(self, held: Totals | None = None, **more: Any) -> Case:
+        """`held` is what the source holds, by its own tables; a difference gets a warning."""
         if not self.buses:
             raise InputError(f"{self.source}: it holds no bus.")
         buses = self._buses()
-        return Case(
+        case = Case(
             self.source,
             self.base_mva,
             buses,
@@ -123,6 +125,7 @@ class Builder:
             {name: claims[0] for name, claims in self._claims.items() if len(claims) == 1},
             **more,
         )
+        return compared(case, held) if held else case
 
     def _buses(self) -> Buses:
         buses = self.buses

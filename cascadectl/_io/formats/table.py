@@ -41,7 +41,9 @@ FORMATS = (
     PANDAPOWER,
     Format("PSS/E", "psse", (".raw", ".rawx")),
     Format("PyPSA", "pypsa", (".nc",), ("buses.csv",), "pypsa.Network", ("snapshot",)),
-    Format("CGMES", "powsybl", (".zip", ".xml"), ("*.xml", "*.zip", "*/*_EQ*.xml")),
+    Format(
+        "CGMES", "powsybl", (".zip", ".xml"), ("*.xml", "*.zip", "*/*_EQ*.xml"),
+        options=("snapshot",)),
     Format("UCTE", "powsybl", (".uct",)),
     Format("XIIDM", "powsybl", (".xiidm", ".iidm", ".xiidm.gz", ".xiidm.bz2")),
     Format("pypowsybl", "powsybl", class_name="pypowsybl.Network"),
