@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import ROOT, run
-from pypower.api import ppoption, rundcpf, runpf
+from pypower.api import case24_ieee_rts, ppoption, rundcpf, runpf
 from pytest import approx
 
 import cascadectl
@@ -297,3 +297,42 @@ def test_a_contingency_list(read, tmp_path):
     path.write_text(CONTINGENCIES.replace("CIRCUIT A", "CIRCUIT C"))
     with pytest.raises(InputError, match=r"'BOTH CIRCUITS'.*Choose from 2-1:B, 2-1:A"):
         choose_events(grid, path, None, 0)
+
+
+def contingencies(grid, path, *statements):
+    cases = [f"CONTINGENCY C{k}\n{text}\nEND\n" for k, text in enumerate(statements)]
+    path.write_text("".join(cases) + "END\n")
+    with collecting(quiet=True):
+        return [Elements(grid).event(names) for names in choose_events(grid, path, None, 0)]
+
+
+def test_threewinding_opens_only_the_winding_at_its_first_bus(read, tmp_path):
+    def bank(circuit):
+        return [f"1,2,3,'{circuit}'", "0,0.1,100,0,0.2,100,0,0.2,100", *["1,0,0,200"] * 3]
+
+    grid = read(raw(line=[], transformer=bank("1") + bank("B")))
+    events = contingencies(
+        grid,
+        tmp_path / "list.con",
+        "DISCONNECT THREEWINDING AT BUS 3 TO BUS 1 TO BUS 2 CKT 1",
+        "  trip  threewinding at bus 2 to 3 to 1 circuit 'b ' / the secondary",
+        "OPEN THREEWINDING AT BUS 1 TO BUS 3 TO BUS 2",
+        "OPEN BRANCH FROM BUS 3 TO BUS 1 TO BUS 2 CKT B",
+    )
+    assert events == [Event((2,)), Event((4,)), Event((0,)), Event((3, 4, 5))]
+
+
+def test_machines_go_by_their_order_in_a_case_without_ids(tmp_path):
+    grid = build_grid(loaded(case24_ieee_rts()).held[1], GridOptions())
+    path, at_bus = tmp_path / "list.con", np.flatnonzero(case24_ieee_rts()["gen"][:, 0] == 7)
+    events = contingencies(grid, path, "REMOVE UNIT 1 FROM BUS 7", "TRIP MACHINE '3 ' FROM BUS 7")
+    assert events == [Event(generators=(at_bus[0],)), Event(generators=(at_bus[2],))]
+    with pytest.raises(InputError, match=r"no such generator. Choose from gen:7:1 \(gen:9\)"):
+        contingencies(grid, path, "REMOVE UNIT 4 FROM BUS 7")
+    with pytest.raises(InputError, match="bus 3 has no generator"):
+        contingencies(grid, path, "REMOVE UNIT 1 FROM BUS 3")
+
+
+def test_a_machine_that_has_an_id_does_not_go_by_its_order(read):
+    with pytest.raises(InputError, match=r"Choose from gen:1:G1 \(gen:1\)"):
+        Elements(read(raw())).event(["gen:1:1"])

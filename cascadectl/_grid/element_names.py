@@ -21,6 +21,7 @@ _FORMS = "Write 4-5, 4-5:2, branch:3, bus:8, gen:5, line:17, trafo:2 or none."
 _PREFIXES = {"branches": "branch", "buses": "bus", "generators": "gen"}
 # PSS/E's users also write a circuit as 101-102-1 or 101, 102, '1'.
 _CIRCUIT = re.compile(r"(\d+)[-_, ]+(\d+)[-_, ]+(?:(\d+)[-_, ]+)?'? ?([^\s']{1,2}) ?'?")
+_UNIT = re.compile(r"gen:(\d+):(\S+)", re.IGNORECASE)
 
 
 def _folded(name: str) -> str:
@@ -66,7 +67,7 @@ class ElementNames:
         if name not in self._found:
             if groups := self._labels.get(name) or self._identified(name):
                 return groups[0] if len(groups) == 1 else None
-            group = self._circuit(name) or self._joining(name)
+            group = self._circuit(name) or self._unit(name) or self._joining(name)
             if not group and len(groups := self._names.get(name)) == 1:
                 group = groups[0]
             if not group:
@@ -160,6 +161,22 @@ class ElementNames:
             return next(iter(self._identifiers.get(f"{'-'.join(buses)}:{circuit}")), None)
         return None
 
+    def _unit(self, name: str) -> Group | None:
+        """gen:121:2 is the second generator at bus 121, where the file gives them no ids."""
+        if found := _UNIT.fullmatch(name):
+            return self._units_at(found[1]).get(f"gen:{found[1]}:{found[2]}")
+        return None
+
+    def _units_at(self, bus: str) -> dict[str, Group]:
+        start, row = f"gen:{bus}:", self._bus(bus)
+        own = {
+            name: each[0]
+            for name, each in self._identifiers.exact.items()
+            if name.startswith(start)
+        }
+        rows = [] if row is None else np.flatnonzero(self._case.generators.bus == row).tolist()
+        return own or {f"{start}{k}": (("generators", row),) for k, row in enumerate(rows, 1)}
+
     def _bus(self, name: str) -> int | None:
         groups = self._labels.get(f"bus:{name}") or self._names.get(f"bus:{name}")
         return groups[0][0][1] if len(groups) == 1 else None
@@ -209,6 +226,8 @@ class ElementNames:
             choices = ["+".join(map(self.label, group)) for group in groups]
             cause = "it names several elements" if groups[1:] else "its kind is missing"
             raise self.error(name, f"{cause}. Choose from {listing(choices, 10)}.")
+        if unit := _UNIT.fullmatch(name):
+            raise self.error(name, self._why_no_unit(unit[1]))
         known = [known for index in indexes for known in index.exact]
         pairs = sorted(self._pairs(name), key=lambda pair: [*map(self._bus, pair[:2])].count(None))
         if pairs and (
@@ -225,6 +244,14 @@ class ElementNames:
         fault = "no element has this name" if self._case.identifiers else "not understood"
         hint = f"This case has the kinds {', '.join(self._kinds)}.{suggestion(name, known)}"
         raise self.error(name, f"{fault}. {_FORMS} {hint}")
+
+    def _why_no_unit(self, bus: str) -> str:
+        if self._bus(bus) is None:
+            return f"there is no bus {bus}."
+        units = [f"{name} ({self.label(group[0])})" for name, group in self._units_at(bus).items()]
+        if not units:
+            return f"bus {bus} has no generator."
+        return f"bus {bus} has no such generator. Choose from {listing(units, 10)}."
 
     def _why_no_branch(self, one: str, other: str, circuit: str | None) -> str:
         branches = self._case.branches

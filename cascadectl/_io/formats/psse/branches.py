@@ -97,6 +97,8 @@ def _add_windings(case: Builder, element: Element, sections: Sections, number: i
         branch.tap, branch.shift_deg = winding["tap"], winding["shift"]
         branch.name, branch.ac = f"{title or names[0]} winding {k + 1}", {"BR_R": impedance.real}
         labels.append(case.add_branch(branch))
+        own = [f"winding:{name}" for name in names if name.startswith(f"{buses[k]}-")]
+        case.identify(own, labels[-1])
     case.identify([*names, *(name.partition(":")[0] for name in names), title], *labels)
 
 

@@ -13,11 +13,19 @@ _OTHER_SPELLINGS = {
     r"(?:OPEN|TRIP) BUS (\d+)": r"bus:\1",
     r"(?:OPEN|DISCONNECT) (?:MACHINE|UNIT) '? ?(\w+) ?'? FROM BUS (\d+)": r"gen:\2:\1",
 }
+# THREEWINDING opens one winding, but powerio takes it for all three. With a hyphen it stays text.
+_THREEWINDING = re.compile(r"^(\s*(?:OPEN|TRIP|DISCONNECT)\s+THREE)(?=WINDING\s)", re.I | re.M)
+_ONE_WINDING = re.compile(
+    r"\w+ THREE-WINDING (?:AT|FROM) (?:BUS )?(\d+) TO (?:BUS )?(\d+) TO (?:BUS )?(\d+)"
+    r"""(?: (?:CKT|CIRCUITS?|CIRCUT) ['"]? ?([^\s'"]+) ?['"]?)?""",
+    re.IGNORECASE,
+)
 
 
 def read_contingencies(path: Path, notes: list[str]) -> list[tuple[str, list[str]]]:
     """Each label with its names. One that cannot be followed whole is left out, and named."""
-    listed = parse(path, read_text(path, notes, SMALL_FILE_BYTES), "psse-con", notes)
+    text = _THREEWINDING.sub(r"\1-", read_text(path, notes, SMALL_FILE_BYTES))
+    listed = parse(path, text, "psse-con", notes)
     found, refused, reactive = [], [], []
     for case in listed.get("cases", ()):
         label, actions = case["name"], case.get("actions", ())
@@ -71,6 +79,8 @@ def _name(action: dict[str, Any]) -> str | None:
         case {"kind": "remove_switched_shunt"}:
             return ""
     words = " ".join(action.get("text", "").partition("/")[0].split())
+    if found := _ONE_WINDING.fullmatch(words):
+        return f"winding:{found[1]}-{found[2]}-{found[3]}:{found[4] or 1}"
     for pattern, name in _OTHER_SPELLINGS.items():
         if found := re.fullmatch(pattern, words, re.IGNORECASE):
             return found.expand(name)
@@ -79,5 +89,5 @@ def _name(action: dict[str, Any]) -> str | None:
 
 def _statement(action: dict[str, Any]) -> str:
     if "text" in action:
-        return action["text"].splitlines()[0]
+        return re.sub(r"(?i)(?<=THREE)-", "", action["text"].splitlines()[0])
     return f"{action['kind'].replace('_', ' ').upper()} at bus {action['bus']}"
