@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from cascadectl._errors import listing
 from cascadectl._io.formats.builder import Branch, Builder, Bus, Load
-from cascadectl._io.formats.psse.records import Record, Tables
-from cascadectl._io.formats.psse.substations import Element, Sections
+from cascadectl._io.formats.psse.records import Element, Record, Tables
+from cascadectl._io.formats.psse.substations import Sections
 
 
 def identifiers(buses: Sequence[int], circuit: str) -> list[str]:
@@ -27,26 +28,37 @@ def add_branches(
         _add_branch(case, element, sections, circuits[frozenset((element["from"], element["to"]))])
     for element in network["transformers_3w"]:
         _add_windings(case, element, sections, next(stars))
-    for element in network["switches"]:
-        extras, buses = element["extras"], (element["from"], element["to"])
-        names = identifiers(buses, extras.get("psse_ckt", "1"))
-        start, end = (sections.row("switch", element, bus) for bus in buses)
-        ratings = element["thermal_rating"] or 0, *(extras.get(f"psse_rate{k}", 0) for k in (2, 3))
-        what, x = f"switching device {names[0]}", extras.get("psse_xpu", 0.0)
-        switch = Branch(what, start, end, x, ratings, element["closed"], ac={"switch": 1})
-        switch.name = extras.get("psse_name", "")
-        case.identify(names, case.add_branch(switch))
+    _add_switching_devices(case, tables, sections)
     sections.add_couplers()
     _identify_multi_section_lines(case, network, tables["msline"])
+    if places := [record.place for record in tables["bypassed"]]:
+        case.notes.append(f"{listing(places, 3)}: the bypass flag is not applied.")
+
+
+def _add_switching_devices(case: Builder, tables: Tables, sections: Sections) -> None:
+    """Revision 36 gives them their ratings by the name of a set."""
+    rating_sets = {record.text("rsetnam").upper(): record for record in tables["swdratset"]}
+    missing = set()
+    for record in tables["sysswd"]:
+        buses, circuit = (record.bus("ibus"), record.bus("jbus")), record.text("ckt") or "1"
+        names, set_name = identifiers(buses, circuit), record.text("rsetnam").upper()
+        start, end = sections.ends(buses, circuit)
+        rated = rating_sets.get(set_name, record)
+        if set_name and rated is record:
+            missing.add(set_name)
+        ratings = [rated.number(f"rate{k}") for k in (1, 2, 3)]
+        what, is_closed = f"switching device {names[0]}", record.number("stat", 1) != 0
+        switch = Branch(what, start, end, record.number("xpu"), ratings, is_closed)
+        switch.name, switch.ac = record.text("name"), {"switch": 1}
+        case.identify(names, case.add_branch(switch))
+    case.note(sorted(missing), "rating set", "named but not given: such switches have no limit")
 
 
 def _add_branch(case: Builder, element: Element, sections: Sections, circuits: int) -> None:
     buses, circuit = (element["from"], element["to"]), element["extras"].get("id", "1")
     names, is_line = identifiers(buses, circuit), element["tap"] == 0
     what = f"{'line' if is_line else 'transformer'} {names[0]}"
-    start, end = (
-        sections.row("branch" if is_line else "transformer", element, bus) for bus in buses
-    )
+    start, end = sections.ends(buses, circuit)
     tap, shift = element["tap"] or 1.0, element["shift"]
     factor = _factor(element["extras"].get("impedance_correction"), tap, shift)
     impedance = complex(element["r"], element["x"]) * factor
@@ -77,7 +89,7 @@ def _add_windings(case: Builder, element: Element, sections: Sections, number: i
     windings, extras = element["windings"], element["extras"]
     buses = [winding["bus"] for winding in windings]
     names, title = identifiers(buses, extras.get("id", "1")), element.get("name") or ""
-    rows = [sections.row("transformer", element, bus) for bus in buses]
+    rows = sections.ends(buses, extras.get("id", "1"))
     live = [
         element["in_service"] and is_on and case.buses[row].in_service
         for row, is_on in zip(rows, extras.get("winding_in_service", [True] * 3), strict=True)

@@ -10,8 +10,8 @@ from cascadectl._grid.case import Case
 from cascadectl._io.formats.builder import Builder, Bus, Generator, Load
 from cascadectl._io.formats.psse.branches import add_branches
 from cascadectl._io.formats.psse.devices import add_devices
-from cascadectl._io.formats.psse.records import Tables
-from cascadectl._io.formats.psse.substations import Element, Sections
+from cascadectl._io.formats.psse.records import Element, Record, Tables
+from cascadectl._io.formats.psse.substations import Sections
 from cascadectl._io.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
 
 _BUS_COLUMNS = {
@@ -30,14 +30,10 @@ def case_from_network(source: str, network: Element, tables: Tables, notes: list
     _add_buses(case, network["buses"])
     # As in MATPOWER, star points are numbered from the next power of ten. Split buses follow.
     first = 10 ** len(str(max((bus["id"] for bus in network["buses"]), default=0))) + 1
-    sections = Sections(
-        case,
-        network.get("detailed_connectivity") or {},
-        itertools.count(first + len(network["transformers_3w"])),
-    )
+    sections = Sections(case, tables, itertools.count(first + len(network["transformers_3w"])))
     _add_loads(case, network["loads"], sections)
     _add_shunts(case, network["shunts"], tables, sections)
-    _add_generators(case, network["generators"], sections)
+    _add_generators(case, network["generators"], tables["generator"], sections)
     add_branches(case, network, tables, sections, itertools.count(first))
     add_devices(case, network, tables, sections)
     return case.case(original=_matpower_tables(case))
@@ -62,7 +58,8 @@ def _add_buses(case: Builder, buses: list[Element]) -> None:
 def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
     varying = []
     for element in (each for each in loads if each["in_service"]):
-        row, extras = sections.row("load", element, element["bus"]), element["extras"]
+        extras = element["extras"]
+        row = sections.row("L", element["bus"], extras.get("id", "1"))
         what, bus = f"load {element['bus']}:{extras.get('id', '1')}", case.buses[row]
         power = {"p": element["p"], "q": element["q"]}
         if model := element["voltage_model"]:
@@ -86,7 +83,7 @@ def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
 
 def _add_shunts(case: Builder, shunts: list[Element], tables: Tables, sections: Sections) -> None:
     fixed = [
-        (sections.row("shunt", each, each["bus"]), each["g"], each["b"])
+        (sections.row("F", each["bus"], each["extras"].get("id", "1")), each["g"], each["b"])
         for each in shunts
         if each["in_service"]
     ]
@@ -104,14 +101,16 @@ def _add_shunts(case: Builder, shunts: list[Element], tables: Tables, sections: 
             bus.ac["BS"] += record.lenient("binit")
 
 
-def _add_generators(case: Builder, generators: list[Element], sections: Sections) -> None:
+def _add_generators(
+    case: Builder, generators: list[Element], records: list[Record], sections: Sections
+) -> None:
     taken: dict[int, set[str]] = defaultdict(set)
     misplaced = []
-    for element in generators:
-        number, row = element["bus"], sections.row("generator", element, element["bus"])
-        # powerio keeps a machine's id only where it is not the first free number.
-        free = next(str(k) for k in itertools.count(1) if str(k) not in taken[number])
-        machine = sections.properties("generator", element).get("psse_eqid", free)
+    for element, record in zip(generators, records, strict=True):
+        number, machine = element["bus"], record.text("machid") or "1"
+        row = sections.row("M", number, machine)
+        if machine in taken[number]:  # some programs give every machine the same id
+            machine = next(str(k) for k in itertools.count(1) if str(k) not in taken[number])
         taken[number].add(machine)
         bus, identifier = case.buses[row], f"gen:{number}:{machine}"
         power = element["pg"], element["pmin"], element["pmax"]

@@ -4,8 +4,8 @@ import math
 
 from cascadectl._errors import InputError
 from cascadectl._io.formats.builder import Branch, Builder, Load
-from cascadectl._io.formats.psse.records import Record, Tables
-from cascadectl._io.formats.psse.substations import Element, Sections
+from cascadectl._io.formats.psse.records import Element, Record, Tables
+from cascadectl._io.formats.psse.substations import Sections
 
 _AS_FIXED = "taken as fixed injections that cannot trip"
 
@@ -37,7 +37,7 @@ def _add_two_terminal_lines(case: Builder, lines: list[Element], sections: Secti
         if line["in_service"]:
             names.append(line["extras"].get("psse_dc_name", f"DC{number}"))
             what = f"DC line {names[-1]}"
-            start, end = (sections.row("hvdc", line, line[side]) for side in ("from", "to"))
+            start, end = (sections.row("D", line[side], names[-1]) for side in ("from", "to"))
             case.links.append((Load(what, start, line["pf"]), Load(what, end, -line["pt"])))
     case.note(names, "two-terminal DC line", f"{_AS_FIXED}: SETVL, and the loss in RDC")
 

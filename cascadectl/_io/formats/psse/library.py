@@ -13,7 +13,7 @@ from cascadectl._io.formats.psse.records import fields
 # Its other findings concern data that no flow depends on, or that is read elsewhere.
 _REPAIRS = re.compile(r"CZ=|CW=|ratio is zero|\bSTAT\b|is stated twice|two-terminal DC record")
 _HARMLESS = ("RETAINED_SOURCE_ONLY", "SECTION_UNSUPPORTED", "FIELD_DROPPED")
-_WITH_EXTRAS = ("loads", "branches", "transformers_3w", "switches", "hvdc")
+_WITH_EXTRAS = ("loads", "shunts", "branches", "transformers_3w", "hvdc")
 
 
 def parse(path: Path, text: str, format: str, notes: list[str]) -> dict[str, Any]:

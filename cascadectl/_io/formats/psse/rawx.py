@@ -5,21 +5,16 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from cascadectl._errors import InputError, listing
+from cascadectl._errors import InputError
 from cascadectl._io.formats.psse.records import Record, Tables
+from cascadectl._io.formats.psse.revision import checked
 from cascadectl._io.text import parse_json
 
-_SKIPPED = "vscdc impcor ntermdc ntermdcconv msline facts swshunt gne indmach"
-_FOR_POWERIO = (
-    "caseid bus load fixshunt generator acline sysswd transformer twotermdc "
+_READ_HERE = (
+    "generator sysswd swdratset vscdc impcor ntermdc ntermdcconv msline facts swshunt gne indmach "
     "sub subnode subswd subterm"
 )
-
-
-_UNUSED_FIELDS = (
-    ("acline", "bp", "the bypass flag is not applied"),
-    ("sysswd", "rsetnam", "a named rating set is not read, so the device has no limit"),
-)
+_FOR_POWERIO = "bus load fixshunt generator acline transformer twotermdc"
 
 
 def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
@@ -29,18 +24,27 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
     if not isinstance(network, dict):
         raise InputError(f"{path}: not a PSS/E case: its JSON has no 'network'.")
     tables: Tables = defaultdict(list)
-    for name in _SKIPPED.split():
+    for name in _READ_HERE.split():
         tables[name] = _records(path, name, network)
     kept = {name: network[name] for name in _FOR_POWERIO.split() if name in network}
+    kept["caseid"] = _identification(path, network)
     if transformers := _records(path, "transformer", network):
         kept["transformer"] = _with_defaults(transformers, _records(path, "bus", network))
     if tables["impcor"]:  # powerio keeps only the ratio of a transformer's two ratios
         tables["transformer"] = transformers
-    for table, field, cause in _UNUSED_FIELDS:
-        records = _records(path, table, network) if f'"{field}"' in text.lower() else []
-        if places := [record.place for record in records if record.text(field)]:
-            notes.append(f"{listing(places, 3)}: {cause}.")
+    if '"bp"' in text.lower():
+        tables["bypassed"] = [each for each in _records(path, "acline", network) if each.text("bp")]
     return json.dumps({"network": kept}), tables
+
+
+def _identification(path: Path, network: dict[str, Any]) -> dict[str, Any]:
+    """powerio reads only revision 35. Fields go by their names, so 36 differs only by more."""
+    case = next(iter(_records(path, "caseid", network)), Record(str(path), {}))
+    if case.values.get("rev"):
+        checked(path, int(case.number("rev")))
+    if case.number("ic") == 1:
+        raise InputError(f"{path}: IC = 1: it holds changes to another case. Save the whole case.")
+    return {"fields": ["sbase", "rev"], "data": [case.number("sbase", 100), 35]}
 
 
 def _with_defaults(transformers: list[Record], buses: list[Record]) -> dict[str, Any]:
@@ -59,9 +63,12 @@ def _records(path: Path, name: str, network: dict[str, Any]) -> list[Record]:
     table = network.get(name) or {}
     try:
         names = [field.lower() for field in table.get("fields", ())]
+        rows = table.get("data") or []
+        if rows and not isinstance(rows[0], list):  # a table of one record
+            rows = [rows]
         return [
             Record(f"{path}, {name} row {number}", dict(zip(names, row, strict=False)))
-            for number, row in enumerate(table.get("data", ()), 1)
+            for number, row in enumerate(rows, 1)
         ]
-    except (AttributeError, TypeError):
+    except (AttributeError, KeyError, TypeError):
         raise InputError(f"{path}: '{name}' is not a table of fields and data.") from None

@@ -1,4 +1,4 @@
-"""The records of the tables that powerio skips, alike for .raw and .rawx."""
+"""The records that are read here rather than by powerio, alike for .raw and .rawx."""
 
 import math
 import re
@@ -9,12 +9,14 @@ from typing import Any
 from cascadectl._errors import InputError
 
 _FIELD = re.compile(r"""\s*(?:'((?:[^']|'')*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
+END = re.compile(r"\s*0[\s,]*(/.*|END OF .*)?", re.IGNORECASE)  # the line that ends a section
 
 
-def fields(line: str) -> list[str]:
+def fields(line: str, most: int | None = None) -> list[str]:
     """Separated by commas or spaces, up to the slash that starts a comment."""
-    found, position = [], 0
-    while match := _FIELD.match(line, position):
+    found: list[str] = []
+    position = 0
+    while len(found) != most and (match := _FIELD.match(line, position)):
         found.append((match[1] or match[2] or match[3] or "").strip())
         position = match.end()
     return found
@@ -49,3 +51,4 @@ class Record:
 
 
 Tables = defaultdict[str, list[Record]]
+Element = dict[str, Any]  # a row of one of powerio's tables

@@ -2,47 +2,69 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 from scipy.cluster.hierarchy import DisjointSet
 
+from cascadectl._errors import InputError, listing
 from cascadectl._io.formats.builder import Branch, Builder
+from cascadectl._io.formats.psse.records import Record, Tables
 
-Element = dict[str, Any]
+# PSS/E's letters for what stands at a terminal. Lines and transformers are all B here.
+_KINDS = {"L": "load", "F": "shunt", "M": "generator", "B": "branch", "D": "DC line"}
+_SWITCHED_SHUNT = "S"
+
+
+class Node(NamedTuple):
+    station: float
+    number: int
+    bus: int
+    is_live: bool
+
+
+class Terminal(NamedTuple):
+    kind: str
+    bus: int
+    name: str
+    buses: frozenset[int]  # all that a branch joins
 
 
 class Sections:
     """Adds a bus for each part that open switches cut off from the bus of the file."""
 
-    def __init__(self, case: Builder, details: Element, numbers: Iterator[int]) -> None:
+    def __init__(self, case: Builder, tables: Tables, numbers: Iterator[int]) -> None:
         self._case = case
-        self._moved: dict[tuple[str, str, int], int] = {}
-        self._properties = {
-            _key(each["component"]): each["properties"]
-            for each in details.get("component_metadata", ())
-        }
-        nodes = details.get("connectivity_nodes", ())
-        self._bus = {_key(node["component"]): node["calculated_bus"] for node in nodes}
-        self._joined = DisjointSet(self._bus)
-        self._couplers = []
-        for switch in details.get("switches", ()):
-            ends = [_key(switch[f"endpoint{side}"]["component"]) for side in (1, 2)]
-            if not switch["open"] and all(map(self._is_live, ends)):
-                if self._bus[ends[0]] == self._bus[ends[1]]:
-                    self._joined.merge(*ends)
-                else:
-                    self._couplers.append(ends)
-        self._place(details)
-        self._split(details.get("terminals", ()), numbers.__next__)
+        self._joined = DisjointSet()
+        self._couplers: list[tuple[Node, Node]] = []
+        self._nodes: dict[Terminal, Node] = {}
+        self._rows: dict[Node, int] = {}  # by the node that stands for a section
+        stations: dict[float, Tables] = defaultdict(lambda: defaultdict(list))
+        for table in ("sub", "subnode", "subswd", "subterm"):
+            for record in tables[table]:
+                stations[record.lenient("isub")][table].append(record)
+        faults = []
+        for number, station in stations.items():
+            try:
+                self._add_station(number, station)
+            except InputError as error:
+                faults.append(str(error).rstrip("."))
+        if faults:
+            case.notes.append(
+                f"{listing(faults, 3)}. The switches of such a substation are not followed: its "
+                "buses stay whole."
+            )
+        self._split(numbers)
 
-    def properties(self, kind: str, element: Element) -> dict[str, str]:
-        return self._properties.get((kind, element["uid"]), {})
-
-    def row(self, kind: str, element: Element, bus: int) -> int:
+    def row(self, kind: str, bus: int, name: str, buses: Iterable[int] = ()) -> int:
         """Of the bus or section at which an element stands."""
-        return self._moved.get((kind, element["uid"], bus)) or self._case.row(bus, f"a {kind}")
+        if node := self._nodes.get(Terminal(kind, bus, name.upper(), frozenset(buses))):
+            return self._rows[self._joined[node]]
+        return self._case.row(bus, f"a {_KINDS[kind]}")
+
+    def ends(self, buses: Sequence[int], circuit: str) -> list[int]:
+        return [self.row("B", bus, circuit, buses) for bus in buses]
 
     def add_couplers(self) -> None:
         """Closed switches between nodes that the file gives to different buses."""
@@ -57,60 +79,86 @@ class Sections:
                 what = "switch " + "-".join(self._case.buses[row].label for row in rows)
                 self._case.add_branch(Branch(what, rows[0], rows[1], 0.0))
 
-    def _is_live(self, node: tuple[str, str]) -> bool:
-        return self._properties[node].get("psse_stat", "1") not in ("0", "0.0")
+    def _add_station(self, station: float, tables: Tables) -> None:
+        """All of it, or nothing but its coordinates if a record is faulty."""
+        nodes: dict[int, Node] = {}
+        for record in tables["subnode"]:
+            number, bus = record.bus("inode"), record.bus("ibus")
+            nodes[number] = Node(station, number, bus, record.number("stat", 1) != 0)
+            row = self._case.row(bus, f"node {number} of a substation")
+            self._case.buses[row].place = _place(tables["sub"])
 
-    def _place(self, details: Element) -> None:
-        for level in details.get("voltage_levels", ()):
-            station = self._properties[_key(level["substation"])]
-            try:
-                place = float(station["psse_long"]), float(station["psse_lati"])
-            except (KeyError, ValueError):
-                continue
-            for bus in level["buses"]:
-                row = self._case.row(bus, "a substation")
-                self._case.buses[row].place = place if any(place) else (math.nan, math.nan)
+        def node(record: Record, field: str) -> Node:
+            if record.bus(field) not in nodes:
+                raise InputError(f"{record.place}: the substation has no node {record.bus(field)}.")
+            return nodes[record.bus(field)]
 
-    def _split(self, terminals: list[Element], new_number: Callable[[], int]) -> None:
+        closed = [
+            (node(record, "inode"), node(record, "jnode"))
+            for record in tables["subswd"]
+            if record.number("stat", 1)
+        ]
+        self._nodes |= {
+            _terminal(record): node(record, "inode")
+            for record in tables["subterm"]
+            if record.bus("inode")  # a terminal at no node is on its bus
+        }
+        for each in nodes.values():
+            self._joined.add(each)
+        for one, other in closed:
+            if one.is_live and other.is_live:
+                if one.bus == other.bus:
+                    self._joined.merge(one, other)
+                else:
+                    self._couplers.append((one, other))
+
+    def _split(self, numbers: Iterator[int]) -> None:
         case = self._case
-        kinds: dict[Any, Counter[str]] = defaultdict(Counter)
-        attached = [each for each in terminals if _key(each["equipment"])[0] != "busbar_section"]
-        for terminal in attached:
-            kinds[self._joined[_key(terminal["node"])]][_key(terminal["equipment"])[0]] += 1
+        kinds: dict[Node, Counter[str]] = defaultdict(Counter)
+        for terminal, node in self._nodes.items():
+            kinds[self._joined[node]][terminal.kind] += 1
         for ends in self._couplers:
             for node in ends:
-                kinds[self._joined[node]]["switch"] += 1
+                kinds[self._joined[node]]["B"] += 1
 
-        def claim(section: Any) -> tuple[bool, bool, int]:
+        def claim(section: Node) -> tuple[bool, bool, int]:
             """To its bus's number, which the slack's section keeps, or else the largest."""
-            bus = case.buses[case.row(self._bus[section], "a node")]
-            is_slack = bus.is_reference and kinds[section]["generator"] > 0
-            return self._is_live(section), is_slack, kinds[section].total()
+            bus = case.buses[case.row(section.bus, "a node")]
+            is_slack = bus.is_reference and kinds[section]["M"] > 0
+            return section.is_live, is_slack, kinds[section].total()
 
-        self._rows: dict[Any, int] = {}
-        taken, added, unmoved = set(), [], []
+        taken, added = set(), []
         for section in sorted(kinds, key=claim, reverse=True):
-            row = case.row(self._bus[section], "a node")
-            if row in taken or not self._is_live(section):
-                bus, number = case.buses[row], new_number()
-                added.append(f"{number} from {bus.label}")
-                live = bus.in_service and self._is_live(section)
+            row = case.row(section.bus, "a node")
+            bus = case.buses[row]
+            if row in taken or not section.is_live:
+                number = next(numbers)
+                added += [f"{number} from {bus.label}"] * bus.in_service
+                live = bus.in_service and section.is_live
                 part = replace(bus, label=str(number), in_service=live, ac=dict(bus.ac))
                 part.is_reference, part.holds_voltage = False, bus.is_reference or bus.holds_voltage
                 row = case.add_bus(("section", number), part)
             taken.add(row)
             self._rows[section] = row
-        for terminal in attached:
-            node = _key(terminal["node"])
-            row = self._rows[self._joined[node]]
-            kind, name = equipment = _key(terminal["equipment"])
-            self._moved[kind, name, self._bus[node]] = row
-            is_shunt = self._properties[equipment].get("psse_type") == "S"
-            if kind == "equipment" and not is_shunt and row != case.row(self._bus[node], name):
-                unmoved.append(self._properties[equipment].get("psse_eqid", name))
+        unmoved = [
+            terminal.name
+            for terminal, node in self._nodes.items()
+            if terminal.kind not in (*_KINDS, _SWITCHED_SHUNT)
+            and self._rows[self._joined[node]] != case.row(node.bus, "a node")
+        ]
         case.note(added, "bus", "split off by open switches in substations")
         case.note(unmoved, "device", "on a part that is split off: kept at the bus of the file")
 
 
-def _key(component: dict[str, str]) -> tuple[str, str]:
-    return component["component_type"], component["local_id"]
+def _terminal(record: Record) -> Terminal:
+    kind, bus = record.text("type").upper(), record.bus("ibus")
+    name = record.text("eqid").upper() or "1"
+    if kind not in ("B", "2", "3"):
+        return Terminal(kind, bus, name, frozenset())
+    return Terminal("B", bus, name, frozenset({bus, record.bus("jbus"), record.bus("kbus")} - {0}))
+
+
+def _place(station: list[Record]) -> tuple[float, float]:
+    """Longitude and latitude. PSS/E writes 0, 0 for none."""
+    x, y = (station[0].lenient(name) if station else 0.0 for name in ("long", "lati"))
+    return (x, y) if (x or y) and math.isfinite(x + y) else (math.nan, math.nan)

@@ -1,0 +1,124 @@
+"""Where each revision of .raw puts the fields that are read here rather than by powerio."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from cascadectl._errors import InputError
+from cascadectl._io.formats.psse.records import END, Record, fields
+
+Line = tuple[int, str]  # with its index in the file
+
+_CONVERTER = "ibus{0} type{0} mode{0} dcset{0} acset{0} aloss{0} bloss{0} minloss{0}"
+_NEXT_PART = {"sub": "subnode", "subnode": "subswd", "subswd": "subterm", "subterm": "sub"}
+_TERMINALS = {"B": "jbus eqid", "2": "jbus eqid", "3": "jbus kbus eqid"}
+
+
+def records_of(
+    path: Path, section: str, lines: list[Line], revision: int
+) -> Iterator[tuple[str, Record]]:
+    """Each with the name of its table in .rawx."""
+    waiting = iter(lines)
+
+    def record(first: Line, *layouts: str) -> Record:
+        place, values = f"{path}, line {first[0] + 1}", dict[str, str]()
+        for number, layout in enumerate(layouts):
+            names = layout.split()
+            text = (following(first) if number else first)[1]
+            values |= zip(names, fields(text, len(names)), strict=False)
+        return Record(place, values)
+
+    def following(first: Line) -> Line:
+        if (line := next(waiting, None)) is None:
+            raise InputError(f"{path}, line {first[0] + 1}: this record lacks some of its lines.")
+        return line
+
+    layouts = _layouts(revision)
+    for line in waiting:
+        if section in layouts:
+            yield section, record(line, *layouts[section])
+        elif section == "sysswd":
+            yield section, record(line, _switching_device(line[1], revision))
+        elif section == "indmach":
+            yield section, record(line, _induction_machine(line[1], revision))
+        elif section == "bus" and revision <= 30:
+            yield "busshunt", record(line, "ibus _ _ _ gl bl")
+        elif section == "acline" and revision >= 36 and _is_bypassed(line[1]):
+            yield "bypassed", record(line, "ibus jbus")
+        elif section == "ntermdc":
+            yield section, (head := record(line, "name nconv ndcbs ndcln mdc vconv vcmod vconvn"))
+            for _ in range(int(head.number("nconv"))):
+                converter = record(following(line), "ib" + " _" * 11 + " setvl _ _ cnvcod")
+                converter.values["name"] = head.text("name")
+                yield "ntermdcconv", converter
+            for _ in range(int(head.number("ndcbs") + head.number("ndcln"))):
+                following(line)
+
+
+def _layouts(revision: int) -> dict[str, tuple[str, ...]]:
+    """One for each line of a record."""
+    dummies = " ".join(f"dum{k}" for k in range(1, 10))
+    return {
+        "generator": ("ibus machid",),
+        "swdratset": ("rsetnam _ rate1 rate2 rate3",),
+        "vscdc": ("name mdc rdc", _CONVERTER.format(1), _CONVERTER.format(2)),
+        "msline": ("ibus jbus mslid " + "met " * (revision > 30) + dummies,),
+        "facts": (
+            "name ibus jbus mode pdes"
+            + " _" * 8
+            + " linx _ "
+            + "_ " * (revision > 29)
+            + "set1 set2",
+        ),
+        "swshunt": (_switched_shunt(revision),),
+        "gne": ("name",),
+    }
+
+
+def _switching_device(line: str, revision: int) -> str:
+    if revision >= 36 and len(fields(line)) <= 10:  # some programs keep the twelve ratings of 35
+        return "ibus jbus ckt xpu rsetnam stat _ _ _ name"
+    return "ibus jbus ckt xpu rate1 rate2 rate3" + " _" * 9 + " stat _ _ _ name"
+
+
+def _induction_machine(line: str, revision: int) -> str:
+    has_name = revision >= 36 and fields(line)[8:9] not in (["1"], ["2"])  # else it is TCODE
+    return "ibus imid stat" + " _" * (10 + has_name) + " pset"
+
+
+def _is_bypassed(line: str) -> bool:
+    """Revision 36 puts BP before MET, LEN and the pairs of owner and share. Not all programs do."""
+    after_status = fields(line)[24:]
+    return after_status[:1] == ["1"] and len(after_status) % 2 == 1
+
+
+def _switched_shunt(revision: int) -> str:
+    if revision <= 31:
+        return "ibus" + " _" * (5 if revision == 29 else 6) + " binit"
+    return (
+        "ibus _ _ stat _ _ _ _ _ binit"
+        if revision <= 34
+        else "ibus _ _ _ stat" + " _" * 6 + " binit"
+    )
+
+
+def substation_records(path: Path, lines: list[Line]) -> Iterator[tuple[str, Record]]:
+    """Each substation is followed by its nodes, its switches and its terminals."""
+    table, station = "sub", 0
+    for index, line in lines:
+        if END.fullmatch(line):
+            table = _NEXT_PART[table]
+            continue
+        values = fields(line)
+        if table == "sub":
+            station += 1
+            layout = "_ name lati long"
+        elif table == "subnode":
+            layout = "inode name ibus stat"
+        elif table == "subswd":
+            layout = "inode jnode swdid name type stat"
+        else:
+            layout = "ibus inode type " + _TERMINALS.get("".join(values[2:3]).upper(), "eqid")
+        named = dict(zip(layout.split(), values, strict=False))
+        yield table, Record(f"{path}, line {index + 1}", named | {"isub": station})
+        if table == "sub":
+            table = _NEXT_PART[table]
