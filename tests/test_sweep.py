@@ -2,6 +2,7 @@
 
 import errno
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from helpers import COMMAND, TRIANGLE, bus, gen, line, rows_of, run, write_case
 from pytest import approx
 
 import cascadectl
+from cascadectl._study.sweep.folder import Folder
 from cascadectl._study.sweep.workers import pool_size
 
 LONG = ["sweep", "case118", "--T", "3", "--N", "10", "--validate", "20", "--format", "csv"]
@@ -232,3 +234,23 @@ def test_dask_says_when_it_waits_and_refuses_another_version(cluster, start, tmp
     joined_later = process.communicate(timeout=180)[1]
     assert process.returncode == 2 and "has cascadectl 0.0.7" in joined_later
     assert "has cascadectl 0.0.7" in run(*command, code=2).stderr and not saved(out)
+
+
+def test_a_sweep_leaves_the_processes_of_its_caller_running(tmp_path, monkeypatch):
+    theirs = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(120,))
+    save = Folder.save
+
+    def start_meanwhile(folder, finished):
+        if theirs.pid is None:
+            theirs.start()
+        save(folder, finished)
+
+    monkeypatch.setattr(Folder, "save", start_meanwhile)
+    before = set(multiprocessing.active_children())
+    try:
+        cascadectl.sweep("tiny", tmp_path, T=2, validate=0, jobs=2)
+        theirs.join(0.2)
+        assert set(multiprocessing.active_children()) - before == {theirs}
+    finally:
+        theirs.kill()
+        theirs.join()

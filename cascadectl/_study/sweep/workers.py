@@ -11,8 +11,10 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from multiprocessing.context import SpawnContext, SpawnProcess
 from pathlib import Path
 from shutil import rmtree
+from typing import Any
 
 from cascadectl._errors import CascadectlError
 from cascadectl._io.writing import writing
@@ -98,10 +100,20 @@ def _outcome(future: Future[list[Record]]) -> list[Record] | None:
     return None if future.exception() else future.result()
 
 
+class _Spawner(SpawnContext):
+    """Remembers the processes that it makes, to tell them from those of the calling program."""
+
+    def __init__(self) -> None:
+        self.made: list[SpawnProcess] = []
+
+    def Process(self, *arguments: Any, **keywords: Any) -> SpawnProcess:  # type: ignore[override]
+        self.made.append(SpawnProcess(*arguments, **keywords))
+        return self.made[-1]
+
+
 @contextmanager
 def _pool(parcel: Path, count: int) -> Iterator[Submit]:
-    context = multiprocessing.get_context("spawn")
-    others = set(multiprocessing.active_children())
+    context = _Spawner()
     pool = ProcessPoolExecutor(count, context, _start_worker, (parcel,))
 
     def submit(batch: Batch) -> Future[list[Record]]:
@@ -116,8 +128,9 @@ def _pool(parcel: Path, count: int) -> Iterator[Submit]:
     try:
         yield submit
     finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()  # workers write nothing, and may be a minute from finishing
+        for process in context.made:
+            if process.is_alive():
+                process.kill()  # workers write nothing, and may be a minute from finishing
         pool.shutdown(cancel_futures=True)
 
 
