@@ -5,7 +5,7 @@ import pickle
 import shutil
 
 import pytest
-from helpers import ROOT, rows_of, run
+from helpers import ROOT, TRIANGLE, gen, rows_of, run, write_case
 from pytest import approx
 
 import cascadectl
@@ -185,3 +185,15 @@ def test_an_old_folder_tallies_the_trips_that_a_new_one_does(tmp_path):
         cascadectl.sweep(STORED / "study.toml", out, jobs=1) for out in (old, tmp_path / "new")
     )
     assert resumed.trips == fresh.trips != ()
+
+
+@pytest.mark.parametrize("option", [("--ramp", 0.1), ("--headroom", 2), ("--dispatch", "scale")])
+def test_a_changed_option_is_not_taken_for_other_data(option, tmp_path):
+    path = write_case(tmp_path, TRIANGLE[0], [gen(1, 80), gen(2, 20)], TRIANGLE[2])
+    command = ["sweep", path, "--control", "bus", "--no-trips", "--T", 2, "--validate", 0]
+    command += ["--jobs", 1, "--out", tmp_path / "out"]
+    run(*command)
+    said = run(*command, *option, code=2).stderr
+    assert f"{option[0][2:]} was" in said and "other grid data" not in said
+    write_case(tmp_path, *TRIANGLE)
+    assert "other grid data" in run(*command, code=2).stderr

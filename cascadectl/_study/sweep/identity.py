@@ -11,7 +11,7 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints
 from cascadectl._errors import InputError, listing
 from cascadectl._grid.grid import Grid
-from cascadectl._settings import DEFAULTS
+from cascadectl._settings import DEFAULTS, SPECS
 from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.combinations import Names
 from cascadectl._study.sweep.refine import Effort
@@ -20,6 +20,15 @@ Identity = dict[str, Any]
 
 # A later run in the same folder may change these.
 _FREE = {"T", *Effort._fields}
+
+_GRID_OPTIONS = {name for name, spec in SPECS.items() if spec.group == "grid"}
+# The options that enter each hash. Where one has changed, the hash says nothing about the data.
+_HASHED_WITH = {
+    "grid_sha256": {*_GRID_OPTIONS, "ramp"},
+    "priorities_sha256": {"dispatch", "snapshot"},
+    "AC_sha256": {"check", "snapshot", "trafo_model"},
+    "outages_sha256": {"seed"},
+}
 
 
 def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[int]) -> Identity:
@@ -47,8 +56,7 @@ def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid
     defaults: Identity = asdict(DEFAULTS) | {"check": []}
     was = {name: theirs.get(name, defaults.get(name)) for name in ours | theirs}
     differing = [name for name in was if name not in _FREE and was[name] != ours.get(name)]
-    if "check" in differing:  # which is why the AC data differ
-        differing = [name for name in differing if name != "AC_sha256"]
+    differing = [name for name in differing if _HASHED_WITH.get(name, set()).isdisjoint(differing)]
     if schema == 1 and set(differing) <= {"grid_sha256"} and (netted := _netted_buses(grid)):
         raise InputError(
             f"{folder}: an earlier release made this sweep, and at bus {listing(netted)} it netted "
