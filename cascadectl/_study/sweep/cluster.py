@@ -28,7 +28,8 @@ def run_on_dask(job: Job, backlog: Backlog, address: str) -> Results:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask: install cascadectl with its extra, '.[cluster]'."
+            "--scheduler needs Dask, which is not installed. In the folder that cascadectl was "
+            'cloned into, run: pip install ".[cluster]"'
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
