@@ -48,7 +48,7 @@ def peer_case(path):
 
 def difference(path):
     """The largest difference as a share of the largest flow, or why the peer gives none."""
-    ours = cascadectl.flow(path).branches
+    ours = cascadectl.flow(path, dispatch="slack").branches
     try:
         result, _ = rundcpf(peer_case(path), ppoption(VERBOSE=0, OUT_ALL=0))
     except Exception as error:

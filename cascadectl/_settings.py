@@ -21,7 +21,7 @@ class Options(TypedDict, total=False):
     """Keyword arguments of the API: the command line's options, with underscores for hyphens."""
 
     outage: str | tuple[int, int] | Sequence[str | tuple[int, int]]
-    dispatch: Literal["slack", "scale", "opf"]
+    dispatch: Literal["auto", "slack", "scale", "opf"]
     taps: Literal["use", "ignore"]
     rating: Literal["a", "b", "c"]
     headroom: float | None
@@ -100,8 +100,9 @@ class Settings:
     outage: tuple[str, ...] = _option(
         (), "event", list, "What fails first; repeatable. 4-5, 4-5:2 (circuit), branch:3, bus:8, "
         "gen:5, line:17, the file's own id or name, several joined by +, or none.", "NAME")
-    dispatch: Literal["slack", "scale", "opf"] = _option(
-        "slack", "grid", ("slack", "scale", "opf"), "How each island is balanced before the event.")
+    dispatch: Literal["auto", "slack", "scale", "opf"] = _option(
+        "auto", "grid", ("auto", "slack", "scale", "opf"), "How each island is balanced before "
+        "the event; auto is slack, or scale where slack would turn a plant into a load.")
     taps: Literal["use", "ignore"] = _option(
         "use", "grid", ("use", "ignore"), "Whether tap ratios enter the susceptance.")
     rating: Literal["a", "b", "c"] = _option(

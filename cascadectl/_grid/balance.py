@@ -13,6 +13,9 @@ from cascadectl._grid.network import Network
 # Losses, which the DC model leaves out, explain a mismatch of a few percent and no more.
 _ABSURD_MISMATCH = 0.1
 _ROUNDING_MW = 1e-9
+_PAST_LIMIT_MW = 1e-6
+# What PSS/E and others write as PMIN where none is known.
+_NO_MINIMUM_MW = -9999.0
 
 
 def scale_dispatch(case: Case, network: Network, given: Dispatch, notes: list[str]) -> Dispatch:
@@ -25,33 +28,90 @@ def scale_dispatch(case: Case, network: Network, given: Dispatch, notes: list[st
     return given.scaled(_share(demand, supply)[island], np.ones(len(island)))
 
 
-def slack_dispatch(case: Case, network: Network, given: Dispatch, notes: list[str]) -> Dispatch:
-    """Let the reference buses take the mismatch, as MATPOWER's DC power flow does."""
+def slack_dispatch(
+    case: Case, network: Network, given: Dispatch, may_scale: bool, notes: list[str]
+) -> tuple[Dispatch, bool]:
+    """Let the reference buses take the mismatch, as MATPOWER's DC power flow does.
+
+    With `may_scale`, an island in which that would turn a plant into a load has its supply scaled
+    instead. The second result says whether any has.
+    """
     island = network.islands(network.in_service)
     references = _references(case, island, notes)
     given, has_plant = balanced_without_plants(case, island, given, notes)
+    taken = _mismatches(case, network, island, given, references, has_plant, notes)
+    takers = _slack_machines(case, references)
+    home = given.generator_bus[takers]
+    output = given.output_mw.copy()
+    output[takers] += np.bincount(references, taken, len(island))[home] / np.bincount(home)[home]
+    balanced = replace(given, output_mw=output)
+
+    least = np.full(len(output), -np.inf)
+    least[takers] = _least_output(case)[takers]
+    drawing = np.flatnonzero(output < least - _PAST_LIMIT_MW)
+    is_scaled = np.isin(island, island[given.generator_bus[drawing]]) & may_scale
+    if is_scaled.any():
+        balanced, cut = _scaled_down(island, is_scaled, given, balanced, least)
+        _note_scaling(case, drawing, output, cut, notes)
+    elif len(drawing):
+        notes.append(
+            f"Dispatch slack drives {_outputs(case, drawing, output)}. What a plant draws counts "
+            "as demand and can be shed, though no such load exists. --dispatch auto scales the "
+            "supply down instead."
+        )
+    takers = takers[~is_scaled[home]]
+    _note_mismatch(case, given, takers, (output - given.output_mw)[takers], notes)
+    _note_past_maximum(case, takers, output, notes)
+    return balanced, bool(is_scaled.any())
+
+
+def _least_output(case: Case) -> Floats:
+    """Zero for a plant, and PMIN for what the file shows to draw: a pump, or an outer grid."""
+    output, least = case.generators.output_mw, case.generators.min_mw
+    may_draw = (output < 0) | ((output == 0) & (least > _NO_MINIMUM_MW))
+    return np.where(may_draw, np.minimum(least, 0.0), 0.0)
+
+
+def _scaled_down(
+    island: Ints, is_scaled: Bools, given: Dispatch, balanced: Dispatch, least_mw: Floats
+) -> tuple[Dispatch, float]:
+    """`balanced` with the chosen buses' supply scaled to demand, and the largest share cut."""
+    bus = given.generator_bus
+    # Of several references, one can draw though the island is short. The others then keep what
+    # they took on, since the file's outputs may all be zero.
+    has_surplus = np.bincount(island, given.supply() - given.demand())[island] >= 0
+    output = np.where((is_scaled & has_surplus)[bus], given.output_mw, balanced.output_mw)
+    start = replace(given, output_mw=np.where(is_scaled[bus], np.fmax(output, least_mw), output))
+    supply, demand = np.bincount(island, start.supply()), np.bincount(island, start.demand())
+    factor = np.where(is_scaled, _share(demand, supply)[island], 1.0)
+    return start.scaled(factor, np.ones(len(island))), 1.0 - float(factor.min())
+
+
+def _mismatches(
+    case: Case,
+    network: Network,
+    island: Ints,
+    given: Dispatch,
+    references: Ints,
+    has_plant: Bools,
+    notes: list[str],
+) -> Floats:
+    """The MW that each reference bus must add."""
     injection = given.generation() - given.load_mw
     sharing = np.bincount(island[references], minlength=len(island))[island[references]] > 1
     if not sharing.any():
-        taken = -np.bincount(island, injection)[island[references]]
-    else:
-        notes.append(
-            "An island has several reference buses; they share its mismatch by holding the "
-            "voltage angles the case gives them."
-        )
-        closed = network.in_service & has_plant[network.from_bus]
-        held = np.concatenate([references, np.flatnonzero(~has_plant)])
-        angles = np.zeros(len(held))
-        angles[np.flatnonzero(sharing)] = _held_angles(case, references[sharing])
-        flow = network.flows(closed, injection, (held, angles))
-        taken = (network.incidence(closed) @ flow[closed] - injection)[references]
-    takers = _slack_machines(case, references)
-    home = given.generator_bus[takers]
-    shares = np.bincount(references, taken, len(island))[home] / np.bincount(home)[home]
-    output = given.output_mw.copy()
-    output[takers] += shares
-    _note_mismatch(case, given, takers, shares, notes)
-    return replace(given, output_mw=output)
+        return -np.bincount(island, injection)[island[references]]
+    notes.append(
+        "An island has several reference buses; they share its mismatch by holding the "
+        "voltage angles the case gives them."
+    )
+    closed = network.in_service & has_plant[network.from_bus]
+    held = np.concatenate([references, np.flatnonzero(~has_plant)])
+    angles = np.zeros(len(held))
+    angles[np.flatnonzero(sharing)] = _held_angles(case, references[sharing])
+    flow = network.flows(closed, injection, (held, angles))
+    taken: Floats = network.incidence(closed) @ flow[closed] - injection
+    return taken[references]
 
 
 def balanced_without_plants(
@@ -200,3 +260,37 @@ def _note_mismatch(
             "so the case's generation is probably not a dispatch. "
             "Use --dispatch opf or --dispatch scale."
         )
+
+
+def _note_scaling(case: Case, drawing: Ints, output: Floats, cut: float, notes: list[str]) -> None:
+    islands = "its island" if len(drawing) == 1 else "their islands"
+    text = (
+        f"Taking the mismatch would drive {_outputs(case, drawing, output)}, a load that does not "
+        f"exist. All supply in {islands} is scaled down to the demand instead, by "
+        f"{'up to ' * (len(drawing) > 1)}{100 * cut:.3g}%. --dispatch slack keeps MATPOWER's flows."
+    )
+    if cut > _ABSURD_MISMATCH:
+        text += " The case's generation is probably not a dispatch; --dispatch opf finds one."
+    notes.append(text)
+
+
+def _note_past_maximum(case: Case, takers: Ints, output: Floats, notes: list[str]) -> None:
+    most = case.generators.max_mw
+    is_unstated = (most == 0) & (case.generators.output_mw > 0)
+    over = takers[((output > most + _PAST_LIMIT_MW) & ~is_unstated)[takers]]
+    if len(over):
+        maxima = listing([f"{most[row]:,.6g} MW" for row in over], 3)
+        notes.append(
+            f"Taking the mismatch drives {_outputs(case, over, output)}, past its PMAX of "
+            f"{maxima}. --dispatch opf keeps generators within their limits."
+        )
+
+
+def _outputs(case: Case, rows: Ints, output: Floats) -> str:
+    """'gen:12 at bus 13 to -54.2 MW'."""
+    generators, buses = case.generators, case.buses.labels
+    each = [
+        f"{generators.labels[row]} at bus {buses[generators.bus[row]]} to {output[row]:,.6g} MW"
+        for row in rows
+    ]
+    return listing(each, 3)

@@ -1,7 +1,7 @@
 """The grid before the event: balanced, with its flows and limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -27,7 +27,7 @@ _CELL_WIDTH = 52
 
 @dataclass(frozen=True)
 class GridOptions:
-    dispatch: Literal["slack", "scale", "opf"] = "slack"
+    dispatch: Literal["auto", "slack", "scale", "opf"] = "slack"
     taps: Literal["use", "ignore"] = "use"
     rating: Literal["a", "b", "c"] = "a"
     headroom: float | None = None
@@ -38,7 +38,7 @@ class GridOptions:
 @dataclass(frozen=True)
 class Grid:
     case: Case
-    options: GridOptions
+    options: GridOptions  # the dispatch is "auto" only if that differs from "slack" here
     network: Network
     dispatch: Dispatch
     flow_mw: Floats
@@ -80,7 +80,7 @@ def build_grid(case: Case, options: GridOptions, time_limit: float | None = None
         raise InputError(case.branches.rating_faults[options.rating])
     rating = case.branches.ratings_mw[:, "abc".index(options.rating)]
     limit = np.where(network.in_service & (rating > 0), rating, np.inf)
-    dispatch = _balance(case, network, limit, options, seconds, notes)
+    dispatch, options = _balance(case, network, limit, options, seconds, notes)
     demand = dispatch.demand()
     flow = network.flows(network.live(network.in_service, demand), dispatch.supply() - demand)
     if options.headroom is not None:
@@ -129,15 +129,17 @@ def _balance(
     options: GridOptions,
     seconds: float,
     notes: list[str],
-) -> Dispatch:
-    output = case.generators.output_mw
-    if options.dispatch == "scale":
-        return scale_dispatch(case, network, Dispatch.of(case, output), notes)
-    if options.dispatch == "slack":
-        return slack_dispatch(case, network, Dispatch.of(case, output), notes)
-    from cascadectl._grid.opf import optimal_dispatch  # HiGHS is slow to import
+) -> tuple[Dispatch, GridOptions]:
+    if options.dispatch == "opf":
+        from cascadectl._grid.opf import optimal_dispatch  # HiGHS is slow to import
 
-    return optimal_dispatch(case, network, rating_mw, options.opf_margin, seconds, notes)
+        margin = options.opf_margin
+        return optimal_dispatch(case, network, rating_mw, margin, seconds, notes), options
+    given = Dispatch.of(case, case.generators.output_mw)
+    if options.dispatch == "scale":
+        return scale_dispatch(case, network, given, notes), options
+    dispatch, is_scaled = slack_dispatch(case, network, given, options.dispatch == "auto", notes)
+    return dispatch, options if is_scaled else replace(options, dispatch="slack")
 
 
 def _note_wiring(case: Case, notes: list[str]) -> None:

@@ -156,6 +156,7 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
     notes = [*source.notes, *idle_options(settings)]
     grid_options = GridOptions(**{f.name: getattr(settings, f.name) for f in fields(GridOptions)})
     grid = build_grid(read_case(source, settings), grid_options, settings.time_limit)
+    settings = replace(settings, dispatch=grid.options.dispatch)
     notes += grid.notes
     announce(notes)
     elements = Elements(grid)
@@ -196,6 +197,17 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         priorities,
         given,
     )
+
+
+def keeping_slack(source: Source, stored: Mapping[str, Any]) -> Source:
+    """Make slack the default dispatch if the settings of a stored result or sweep have it.
+
+    Releases up to 0.2.0 chose slack unasked, and the commands that made their files must go on
+    giving the same numbers.
+    """
+    if stored.get("dispatch") != "slack":
+        return source
+    return replace(source, options={"dispatch": "slack"} | source.options)
 
 
 def _settings(source: Source, given: dict[str, Any]) -> Settings:

@@ -7,12 +7,12 @@ from typing import Any
 from cascadectl._errors import InputError
 from cascadectl._io.result_file import stored_result
 from cascadectl._io.schedule_file import Given
-from cascadectl._io.sources import Source
+from cascadectl._io.sources import Source, locate
 from cascadectl._notes import note
 from cascadectl._schedule import Schedule
 from cascadectl._settings import SPECS
 from cascadectl._study.controls import control_of
-from cascadectl._study.problem import Problem
+from cascadectl._study.problem import Problem, keeping_slack
 
 # The groups of options that decide what a schedule yields.
 _DECIDING = ("event", "grid", "N", "problem", "noise", "plan", "delay")
@@ -35,6 +35,18 @@ def note_result_as_case(command: str, source: Source, has_schedule: bool, outage
             f"{path} gives only its settings here: nothing is shed. To play its schedule: "
             f"cascadectl simulate {shlex.quote(path)} --schedule {shlex.quote(path)}"
         )
+
+
+def as_scheduled(case: Any, given: Given) -> Source:
+    """The case, with the default dispatch under which a stored schedule was made for it."""
+    source, result = locate(case), given.result
+    if given.table is not None:
+        result = stored_result(given.table.path.with_name("result.json")) or {}
+    settings = result.get("settings")
+    if not isinstance(settings, dict):
+        return source
+    is_same_case = Path(str(settings.get("case"))).name == Path(str(source.name)).name
+    return keeping_slack(source, settings) if is_same_case else source
 
 
 def note_other_problem(command: str, problem: Problem, given: Given, schedule: Schedule) -> None:

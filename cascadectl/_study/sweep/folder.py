@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from cascadectl._errors import InputError
+from cascadectl._io.sources import Source
 from cascadectl._io.study_file import check_schema
 from cascadectl._io.text import read_json
 from cascadectl._io.writing import make_folder, write_file, writing
 from cascadectl._notes import note
-from cascadectl._study.problem import Problem
+from cascadectl._study.problem import Problem, keeping_slack
 from cascadectl._study.sweep.identity import Identity, check_same
 from cascadectl._study.sweep.refine import Effort, Record
 from cascadectl._study.sweep.scratch import Scratch
@@ -107,6 +108,14 @@ def _parsed(text: str) -> Record | None:
         return record if is_whole and isinstance(record.get("number", 1), int) else None
     except (ValueError, LookupError, TypeError, RecursionError):
         return None
+
+
+def as_swept(source: Source, path: Path) -> Source:
+    """The case, with the default dispatch of the sweep that the folder holds, if any."""
+    manifest = path / MANIFEST
+    if not os.path.isfile(manifest):
+        return source
+    return keeping_slack(source, _read_manifest(manifest)[1])
 
 
 @contextmanager
