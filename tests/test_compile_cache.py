@@ -45,6 +45,27 @@ def test_first_runs_at_once_compile_once_and_a_damaged_file_is_replaced(tmp_path
     assert len(list(tmp_path.rglob("*.bin"))) == 2
 
 
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [
+        ("numba.core.codegen.CPUCodeLibrary", "_optimize_functions"),
+        ("numba.core.codegen", "JITCodeLibrary"),
+    ],
+)
+def test_plain_njit_takes_over_where_numba_lacks_a_private_part(owner, name, tmp_path):
+    # numba itself needs the part, so it is gone only while the package looks for it.
+    hidden = f"""
+import numba.core.codegen
+part = {owner}.{name}
+del {owner}.{name}
+import cascadectl._cascade.jit
+{owner}.{name} = part
+"""
+    output, errors = start(tmp_path, hidden + PROGRAM).communicate()
+    assert output == "0.5\n" and errors.count("compiles afresh") == 1 and name in errors
+    assert not list(tmp_path.rglob("*.bin"))
+
+
 def test_the_fingerprint_follows_what_the_code_uses_and_nothing_else(tmp_path):
     shutil.copytree(ROOT / "cascadectl", tmp_path / "cascadectl")
     program = """
