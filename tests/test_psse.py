@@ -106,6 +106,29 @@ def test_each_load_stays_apart(read):
     assert grid.demand_mw == approx(137)
 
 
+def test_a_machine_at_a_load_bus_is_off(read):
+    machines = ["1,'1',90", "3,'1',30"]
+    grid = read(raw(gen=machines))
+    assert grid.flow_mw == ring(0.1) and "(gen:3:1 with 30 MW) at a bus of type 1" in grid.notes[0]
+    holding = raw(gen=machines).replace("'FORD',115,1", "'FORD',115,2")
+    assert read(holding).flow_mw == approx([40, 20, 20])
+
+
+@pytest.mark.parametrize(
+    ("machines", "flows"),
+    [
+        ([], [50, 40, 10]),
+        (["1,'1',5" + "," * 12 + "0"], [50, 40, 10]),
+        (["3,'1',30"], [40, 20, 20]),
+    ],
+)
+def test_a_swing_bus_needs_no_machine(machines, flows, read):
+    grid = read(raw(gen=machines).replace("'FORD',115,1", "'FORD',115,2"))
+    assert grid.flow_mw == approx(flows)
+    assert "1 swing bus (1) with no machine in service" in grid.notes[0]
+    assert runpf(grid.case.original, ppoption(VERBOSE=0, OUT_ALL=0))[1]
+
+
 CONVERTER = "{},2,10,5,0,1,230"
 VSC = ["'V',1,10", "1,1,1,100,1,500,1,0", "3,2,1,20,1,0,0,300"]
 POLE = "{},4,10,8,0,19,500,1,1,1.1,0.9,0.01,{},1,0,1"

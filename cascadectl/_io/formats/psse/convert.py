@@ -23,6 +23,7 @@ _BUS_COLUMNS = {
     "VMIN": "vmin",
 }
 _GENERATOR_COLUMNS = ("QG", "QMAX", "QMIN", "VG", "MBASE")
+_NO_LIMIT = 9999.0  # PSS/E's default for a machine's limits
 
 
 def case_from_network(source: str, network: Element, tables: Tables, notes: list[str]) -> Case:
@@ -34,6 +35,7 @@ def case_from_network(source: str, network: Element, tables: Tables, notes: list
     _add_loads(case, network["loads"], sections)
     _add_shunts(case, network["shunts"], tables, sections)
     _add_generators(case, network["generators"], tables["generator"], sections)
+    _add_swing_machines(case)
     add_branches(case, network, tables, sections, itertools.count(first))
     add_devices(case, network, tables, sections)
     return case.case(original=_matpower_tables(case))
@@ -121,8 +123,28 @@ def _add_generators(
             generator.ac["VG"] = bus.ac["VM"]
         case.identify([identifier], case.add_generator(generator))
         if generator.in_service and bus.in_service and not (bus.is_reference or bus.holds_voltage):
-            misplaced.append(identifier)
-    case.note(misplaced, "generator", "in service at a bus of type 1: kept running")
+            generator.in_service = False
+            misplaced.append(f"{identifier} with {generator.output_mw:,g} MW")
+    case.note(misplaced, "generator", "at a bus of type 1: switched off, as PSS/E ignores it there")
+
+
+def _add_swing_machines(case: Builder) -> None:
+    """A swing bus takes the mismatch whether or not a machine runs there."""
+    generating = {generator.bus for generator in case.generators if generator.in_service}
+    added = []
+    for row, bus in enumerate(case.buses):
+        if bus.is_reference and row not in generating:
+            swing = Generator("the swing bus", row, 0.0, -_NO_LIMIT, _NO_LIMIT)
+            swing.name = f"{bus.name or bus.label} swing"
+            swing.ac = {
+                "QMAX": _NO_LIMIT,
+                "QMIN": -_NO_LIMIT,
+                "VG": bus.ac["VM"],
+                "MBASE": case.base_mva,
+            }
+            added.append(bus.label)
+            case.add_generator(swing)
+    case.note(added, "swing bus", "with no machine in service: one was added to take the mismatch")
 
 
 def _matpower_tables(case: Builder) -> dict[str, Any]:
