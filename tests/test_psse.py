@@ -212,7 +212,10 @@ def test_rawx_with_the_tables_that_powerio_skips(read):
     [
         ("", "not a PSS/E case"),
         (raw().replace("0, 100, 33", "0, 100, 26"), "revision 26 cannot be read"),
-        (raw().replace("0, 100, 33", "1, 100, 33"), "changes to another case"),
+        ("1" + raw(bus=[])[1:], "changes to another case"),
+        ("1" + raw(line=[line(1, 9)])[1:], "bus 9, which the case lacks.*changes to another case"),
+        ("1" + raw(line=[])[1:], "changes to another case"),
+        ("1" + raw().replace("230,3", "230,2")[1:], "lacks a swing bus.*changes to another case"),
         (raw().partition("3,2,")[0], "cut short"),
         (raw(line=[line(1, 2, x="O.1")]), "line 14: field 5, 'O.1', is not a usable number"),
         (raw(line=[line(1, 9)]), "a branch is at bus 9, which the case lacks"),
@@ -221,7 +224,7 @@ def test_rawx_with_the_tables_that_powerio_skips(read):
         (raw(facts=["'F',1,3,1,much"]), "PDES, 'much', is not a usable number"),
         ('{"network": 3}', "has no 'network'"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_faulty_files(text, cause, read):
     with pytest.raises(InputError, match=cause):

@@ -113,6 +113,11 @@ def test_rawx_of_revision_36(read):
         read(rawx(37), "case.rawx")
 
 
+def test_a_whole_case_marked_as_changes_is_read(read):
+    for grid in (read("1" + raw(35)[1:]), read(rawx(ic=1), "case.rawx")):
+        assert grid.flow_mw == ring(0.1) and "IC = 1" in grid.notes[0]
+
+
 def test_an_open_coupler_in_rawx(read):
     terminals = [[1, 1, "L", "1", 2, None], [1, 1, "B", "1", 2, 1], [1, 2, "B", "@1", 2, 3]]
     text = rawx(

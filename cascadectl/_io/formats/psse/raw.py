@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cascadectl._errors import InputError
 from cascadectl._io.formats.psse.layouts import Line, records_of, substation_records
-from cascadectl._io.formats.psse.records import END, Tables, fields
+from cascadectl._io.formats.psse.records import END, Record, Tables, fields
 from cascadectl._io.formats.psse.revision import revision_of
 
 # In the order of revision 36: words by which a comment names a section, and powerio's name for it.
@@ -57,14 +57,13 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
         raise InputError(
             f"{path}: not a PSS/E case: it does not open with a line like '0, 100, 33'."
         )
-    if header[0] == "1":
-        raise InputError(f"{path}: IC = 1: it holds changes to another case. Save the whole case.")
     revision = revision_of(path, lines[first], lines[first + 3 :], notes)
     rewritten = [""] * len(lines)
     # powerio reads 32 to 35. The records of the others are brought into the nearest of those.
     rewritten[first] = f"0, {[*header, '', ''][1] or 100}, {min(max(revision, 32), 35)}"
     sections = _sections(path, lines, first + 3, revision, rewritten)
     tables: Tables = defaultdict(list)
+    tables["caseid"] = [Record(str(path), {"ic": header[0]})]
     stations = [(index, _without_apostrophes(line)) for index, line in sections.pop("sub", ())]
     for table, record in substation_records(path, stations):
         tables[table].append(record)

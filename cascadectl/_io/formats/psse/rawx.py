@@ -11,13 +11,13 @@ from cascadectl._io.formats.psse.revision import checked
 from cascadectl._io.text import parse_json
 
 _READ_HERE = (
-    "generator sysswd swdratset vscdc impcor ntermdc ntermdcconv msline facts swshunt gne indmach "
+    "caseid generator sysswd swdratset vscdc impcor ntermdc ntermdcconv msline facts swshunt gne indmach "
     "sub subnode subswd subterm"
 )
 _FOR_POWERIO = "bus load fixshunt generator acline transformer twotermdc"
 
 
-def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
+def split(path: Path, text: str) -> tuple[str, Tables]:
     """The text for powerio, and the records that it would skip."""
     document = parse_json(path, text)
     network = document.get("network")
@@ -27,7 +27,7 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
     for name in _READ_HERE.split():
         tables[name] = _records(path, name, network)
     kept = {name: network[name] for name in _FOR_POWERIO.split() if name in network}
-    kept["caseid"] = _identification(path, network)
+    kept["caseid"] = _identification(path, tables["caseid"])
     if transformers := _records(path, "transformer", network):
         kept["transformer"] = _with_defaults(transformers, _records(path, "bus", network))
     if tables["impcor"]:  # powerio keeps only the ratio of a transformer's two ratios
@@ -37,13 +37,11 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
     return json.dumps({"network": kept}), tables
 
 
-def _identification(path: Path, network: dict[str, Any]) -> dict[str, Any]:
+def _identification(path: Path, records: list[Record]) -> dict[str, Any]:
     """powerio reads only revision 35. Fields go by their names, so 36 differs only by more."""
-    case = next(iter(_records(path, "caseid", network)), Record(str(path), {}))
+    case = records[0] if records else Record(str(path), {})
     if case.values.get("rev"):
         checked(path, int(case.number("rev")))
-    if case.number("ic") == 1:
-        raise InputError(f"{path}: IC = 1: it holds changes to another case. Save the whole case.")
     return {"fields": ["sbase", "rev"], "data": [case.number("sbase", 100), 35]}
 
 
