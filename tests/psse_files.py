@@ -41,6 +41,8 @@ def ring(x):
 def reader(folder):
     def grid_of(text, name="case.raw"):
         (folder / name).write_text(text)
-        return build_grid(loaded(folder / name).held[1], GridOptions())
+        grid = build_grid(loaded(folder / name).held[1], GridOptions())
+        assert "read wrongly" not in " ".join(grid.notes)
+        return grid
 
     return grid_of

@@ -231,6 +231,28 @@ def test_faulty_files(text, cause, read):
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("table", "loss", "difference"),
+    [
+        ("loads", {"p": 0.0}, "30 MW of demand where the source has 90"),
+        ("generators", {"pg": 9.0}, "9 MW of supply where the source has 90"),
+        ("branches", {"in_service": False}, "2 branches in service where the source has 3"),
+        ("branches", {"rate_a": 0.0}, "2 rated branches where the source has 3"),
+    ],
+)
+def test_what_powerio_loses_gets_a_warning(table, loss, difference, tmp_path, monkeypatch):
+    from cascadectl._io.formats import psse
+
+    def faulty(*arguments, parse=psse.parse):
+        network = parse(*arguments)
+        network[table][0] |= loss
+        return network
+
+    monkeypatch.setattr(psse, "parse", faulty)
+    (tmp_path / "case.raw").write_text(raw())
+    assert difference in loaded(tmp_path / "case.raw").held[1].notes[0]
+
+
 def test_without_the_extra_the_error_gives_the_command(monkeypatch):
     for name in [name for name in sys.modules if name.startswith("cascadectl._io.formats.psse")]:
         monkeypatch.delitem(sys.modules, name)

@@ -31,7 +31,7 @@ def add_branches(
     _add_switching_devices(case, tables, sections)
     sections.add_couplers()
     _identify_multi_section_lines(case, network, tables["msline"])
-    if places := [record.place for record in tables["bypassed"]]:
+    if places := [record.place for record in tables["acline"] if record.lenient("bp") == 1]:
         case.notes.append(f"{listing(places, 3)}: the bypass flag is not applied.")
 
 
@@ -159,7 +159,7 @@ def _attach_corrections(case: Builder, network: Element, tables: Tables) -> None
         listed = [{"value": t / scale, "factor_re": re, "factor_im": im} for t, re, im in rows]
         return {"variable": "angle" if is_angle else "ratio", "points": listed}
 
-    two_windings = [record for record in tables["transformer"] if not record.number("kbus")]
+    two_windings = [each for each in tables["transformer"] if points and not each.number("kbus")]
     transformers = [each for each in network["branches"] if each["tap"]]
     for element, record in zip(transformers, two_windings, strict=False):
         kv = case.buses[case.row(element["to"], "a transformer")].ac["BASE_KV"]

@@ -12,7 +12,9 @@ from cascadectl._io.formats.psse.branches import add_branches
 from cascadectl._io.formats.psse.devices import add_devices
 from cascadectl._io.formats.psse.records import Element, Record, Tables
 from cascadectl._io.formats.psse.substations import Sections
+from cascadectl._io.formats.psse.totals import totals_of
 from cascadectl._io.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
+from cascadectl._io.totals import Totals
 
 _BUS_COLUMNS = {
     "BUS_AREA": "area",
@@ -38,7 +40,8 @@ def case_from_network(source: str, network: Element, tables: Tables, notes: list
     _add_swing_machines(case)
     add_branches(case, network, tables, sections, itertools.count(first))
     add_devices(case, network, tables, sections)
-    return case.case(original=_matpower_tables(case))
+    held = totals_of(tables, case.base_mva, sections) + Totals(branches=sections.live_couplers)
+    return case.case(held, original=_matpower_tables(case))
 
 
 def _add_buses(case: Builder, buses: list[Element]) -> None:
@@ -89,10 +92,10 @@ def _add_shunts(case: Builder, shunts: list[Element], tables: Tables, sections: 
         for each in shunts
         if each["in_service"]
     ]
-    for record in tables["busshunt"]:
-        fixed.append(
-            (case.row(record.bus("ibus"), "a shunt"), record.number("gl"), record.lenient("bl"))
-        )
+    fixed += [  # up to revision 30, a bus has its own shunt
+        (case.row(record.bus("ibus"), "a shunt"), record.number("gl"), record.lenient("bl"))
+        for record in tables["bus"]
+    ]
     for row, mw, mvar in fixed:
         case.loads += [Load(f"the shunt at bus {case.buses[row].label}", row, mw)] * bool(mw)
         case.buses[row].ac["GS"] += mw

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cascadectl._errors import InputError
-from cascadectl._io.formats.psse.records import END, Record, fields
+from cascadectl._io.formats.psse.records import END, Record, fields, is_quoted
 
 Line = tuple[int, str]  # with its index in the file
 
@@ -40,10 +40,12 @@ def records_of(
             yield section, record(line, _switching_device(line[1], revision))
         elif section == "indmach":
             yield section, record(line, _induction_machine(line[1], revision))
-        elif section == "bus" and revision <= 30:
-            yield "busshunt", record(line, "ibus _ _ _ gl bl")
-        elif section == "acline" and revision >= 36 and _is_bypassed(line[1]):
-            yield "bypassed", record(line, "ibus jbus")
+        elif section == "acline":
+            yield section, record(line, _line(line[1], revision))
+        elif section == "transformer":
+            windings = 2 if fields(line[1], 3)[2:] in ([], [""], ["0"]) else 3
+            ratings = (f"_ _ _ wdg{k}rate1" for k in range(1, windings + 1))
+            yield section, record(line, "ibus jbus kbus ckt" + " _" * 7 + " stat", "_", *ratings)
         elif section == "ntermdc":
             yield section, (head := record(line, "name nconv ndcbs ndcln mdc vconv vcmod vconvn"))
             for _ in range(int(head.number("nconv"))):
@@ -58,7 +60,12 @@ def _layouts(revision: int) -> dict[str, tuple[str, ...]]:
     """One for each line of a record."""
     dummies = " ".join(f"dum{k}" for k in range(1, 10))
     return {
-        "generator": ("ibus machid",),
+        "bus": ("ibus _ _ ide " + ("gl bl _ _" if revision <= 30 else "_ _ _") + " vm",),
+        "load": (
+            "ibus loadid stat _ _ pl _ ip _ yp" + " _ _ _ _ dgenp _ dgenm" * (revision >= 34),
+        ),
+        "fixshunt": ("ibus shntid stat gl",),
+        "generator": ("ibus machid pg" + " _" * (12 if revision >= 35 else 11) + " stat",),
         "swdratset": ("rsetnam _ rate1 rate2 rate3",),
         "vscdc": ("name mdc rdc", _CONVERTER.format(1), _CONVERTER.format(2)),
         "msline": ("ibus jbus mslid " + "met " * (revision > 30) + dummies,),
@@ -85,10 +92,19 @@ def _induction_machine(line: str, revision: int) -> str:
     return "ibus imid stat" + " _" * (10 + has_name) + " pset"
 
 
-def _is_bypassed(line: str) -> bool:
-    """Revision 36 puts BP before MET, LEN and the pairs of owner and share. Not all programs do."""
-    after_status = fields(line)[24:]
-    return after_status[:1] == ["1"] and len(after_status) % 2 == 1
+def has_name(line: str) -> bool:
+    """Of a line since revision 34. Some programs keep the layout of 33, with a rating there."""
+    values = fields(line, 25)
+    has_number = len(values) > 6 and values[6][:1].isdigit() and not is_quoted(line, 6)
+    return not has_number or len(values) > 24
+
+
+def _line(line: str, revision: int) -> str:
+    if revision < 34 or not has_name(line):
+        return "ibus jbus ckt _ _ _ rate1 _ _ gi _ gj _ stat"
+    # Revision 36 puts BP before MET, LEN and the pairs of owner and share. Not all programs do.
+    has_bypass = revision >= 36 and len(fields(line)) % 2 == 1
+    return "ibus jbus ckt _ _ _ _ rate1" + " _" * 11 + " gi _ gj _ stat" + " bp" * has_bypass
 
 
 def _switched_shunt(revision: int) -> str:

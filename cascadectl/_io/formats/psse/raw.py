@@ -9,7 +9,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from cascadectl._errors import InputError
-from cascadectl._io.formats.psse.layouts import Line, records_of, substation_records
+from cascadectl._io.formats.psse.layouts import Line, has_name, records_of, substation_records
 from cascadectl._io.formats.psse.records import END, Record, Tables, fields
 from cascadectl._io.formats.psse.revision import revision_of
 
@@ -49,7 +49,7 @@ _METERED_END = re.compile(r"^(\s*\d+[\s,]+)-")
 
 
 def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
-    """The text for powerio, with the same line numbers, and the records that it would skip."""
+    """The text for powerio, with the same line numbers, and the records that are read here."""
     lines = text.split("\n")
     first = next((k for k, line in enumerate(lines) if line.strip()[:1] not in ("", "@")), 0)
     header = fields(lines[first])
@@ -179,16 +179,16 @@ def _in_powerios_layout(section: str, line: str, revision: int) -> str:
         return _joined([values[0], "0", *values[2:]])  # without MDC a line is blocked
     if line.lstrip().startswith(","):  # powerio would move each field one to the left
         return "''" + line.lstrip()
-    if section == "acline":
-        line = _METERED_END.sub(r"\1", line)
-    if section == "acline" and revision >= 34 and line.partition("/")[0].count(",") < 23:
-        values = _padded(line, 24)
-        # Some programs keep revision 33's layout, which has a rating where the name would be.
-        is_named = len(re.findall(r"""'[^']*'|"[^"]*\"""", line)) > 1 or not values[6][:1].isdigit()
-        return _joined(values) if is_named else line
-    if section == "acline" and revision >= 36:  # the bypass flag follows the status
-        return _joined(fields(line, 24))
-    return line
+    if section != "acline":
+        return line
+    line = _METERED_END.sub(r"\1", line)
+    if revision < 34:
+        return line
+    # What follows the status is left off, as revision 36 moves it by one field.
+    values = _padded(line, 24)
+    if not has_name(line):
+        values = [*values[:6], "", *values[6:9], *[""] * 9, *values[9:]]
+    return _joined(values[:24])
 
 
 def _padded(line: str, count: int) -> list[str]:

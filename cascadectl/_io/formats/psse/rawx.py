@@ -11,14 +11,14 @@ from cascadectl._io.formats.psse.revision import checked
 from cascadectl._io.text import parse_json
 
 _READ_HERE = (
-    "caseid generator sysswd swdratset vscdc impcor ntermdc ntermdcconv msline facts swshunt gne indmach "
-    "sub subnode subswd subterm"
+    "caseid bus load fixshunt generator swdratset acline sysswd transformer vscdc impcor ntermdc "
+    "ntermdcconv msline facts swshunt gne indmach sub subnode subswd subterm"
 )
 _FOR_POWERIO = "bus load fixshunt generator acline transformer twotermdc"
 
 
 def split(path: Path, text: str) -> tuple[str, Tables]:
-    """The text for powerio, and the records that it would skip."""
+    """The text for powerio, and the records that are read here."""
     document = parse_json(path, text)
     network = document.get("network")
     if not isinstance(network, dict):
@@ -28,12 +28,8 @@ def split(path: Path, text: str) -> tuple[str, Tables]:
         tables[name] = _records(path, name, network)
     kept = {name: network[name] for name in _FOR_POWERIO.split() if name in network}
     kept["caseid"] = _identification(path, tables["caseid"])
-    if transformers := _records(path, "transformer", network):
-        kept["transformer"] = _with_defaults(transformers, _records(path, "bus", network))
-    if tables["impcor"]:  # powerio keeps only the ratio of a transformer's two ratios
-        tables["transformer"] = transformers
-    if '"bp"' in text.lower():
-        tables["bypassed"] = [each for each in _records(path, "acline", network) if each.text("bp")]
+    if tables["transformer"]:
+        kept["transformer"] = _with_defaults(tables["transformer"], tables["bus"])
     return json.dumps({"network": kept}), tables
 
 

@@ -1,5 +1,6 @@
 """The records that are read here rather than by powerio, alike for .raw and .rawx."""
 
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -20,6 +21,11 @@ def fields(line: str, most: int | None = None) -> list[str]:
         found.append((match[1] or match[2] or match[3] or "").strip())
         position = match.end()
     return found
+
+
+def is_quoted(line: str, index: int) -> bool:
+    field = next(itertools.islice(_FIELD.finditer(line), index, None), None)
+    return field is not None and field.lastindex in (1, 2)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Sections:
 
     def __init__(self, case: Builder, tables: Tables, numbers: Iterator[int]) -> None:
         self._case = case
+        self.live_couplers = 0  # branches that no table of the file lists as such
         self._joined = DisjointSet()
         self._couplers: list[tuple[Node, Node]] = []
         self._nodes: dict[Terminal, Node] = {}
@@ -63,6 +64,10 @@ class Sections:
             return self._rows[self._joined[node]]
         return self._case.row(bus, f"a {_KINDS[kind]}")
 
+    def is_at_dead_node(self, kind: str, bus: int, name: str, buses: Iterable[int]) -> bool:
+        node = self._nodes.get(Terminal(kind, bus, name.upper(), frozenset(buses)))
+        return node is not None and not node.is_live
+
     def ends(self, buses: Sequence[int], circuit: str) -> list[int]:
         return [self.row("B", bus, circuit, buses) for bus in buses]
 
@@ -78,6 +83,7 @@ class Sections:
             if frozenset(rows) not in joined:
                 what = "switch " + "-".join(self._case.buses[row].label for row in rows)
                 self._case.add_branch(Branch(what, rows[0], rows[1], 0.0))
+                self.live_couplers += all(self._case.buses[row].in_service for row in rows)
 
     def _add_station(self, station: float, tables: Tables) -> None:
         """All of it, or nothing but its coordinates if a record is faulty."""
