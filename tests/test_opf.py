@@ -155,3 +155,14 @@ def test_the_margin_that_the_note_names_is_enough(noise, margin, optimal):
     assert not margin_notes(optimal(text, opf_margin=margin), noise)
     assert not margin_notes(optimal(text), 0.0)
     assert not margin_notes(optimal(CHEAP_AT_1), noise)
+
+
+def test_a_dispatch_that_needs_the_whole_rating_is_found(optimal):
+    def sized(share):
+        lines = [line(1, 2, rating=50 * share), line(1, 3, rating=40), line(2, 3, rating=10)]
+        return case_text(BUSES, GENS[:1], lines, gencost=COSTS[:1])
+
+    grid = optimal(sized(1))
+    assert grid.flow_mw == approx([50, 40, -10]) and "overloaded" not in " ".join(grid.notes)
+    with pytest.raises(InputError, match="infeasible"):
+        optimal(sized(0.9999))

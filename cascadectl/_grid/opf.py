@@ -40,34 +40,45 @@ def optimal_dispatch(
     prices = np.concatenate([curve.price for curve in curves])
     base = replace(idle, output_mw=idle.output_mw + np.bincount(rows, least, len(movable)))
     fed = has_plant | np.isin(island, island[idle.supply() > 0])
-    program = Program(
-        network,
-        network.in_service & fed[network.from_bus],
-        rating_mw * (1.0 - max(margin, _SOLVER_ROOM)),
-        base.generation() - base.load_mw,
-        Offers(case.generators.bus[owner], widths, prices),
-    )
+    offers = Offers(case.generators.bus[owner], widths, prices)
+    closed = network.in_service & fed[network.from_bus]
+    # A grid that was sized for its dispatch has no room to spare, and is solved again without.
+    for room in (_SOLVER_ROOM, margin) if margin < _SOLVER_ROOM else (margin,):
+        limit_mw = rating_mw * (1.0 - room)
+        program = Program(network, closed, limit_mw, base.generation() - base.load_mw, offers)
+        status, output, added = _solve(program, case, island, base.output_mw, owner, deadline)
+        if status is not Status.INFEASIBLE:
+            break
+    if status is Status.INFEASIBLE:
+        raise _infeasible(case, margin, added)
+    if status is not Status.OPTIMAL:
+        raise _unsolved(case, status, program.status_text, seconds)
+    notes += [f"The case's {name} restrict the optimal power flow." for name in added]
+    note_unbounded(case, rows, curves, output, notes)
+    # Scaling removes the solver's rounding.
+    return scale_dispatch(case, network, replace(idle, output_mw=output), notes)
+
+
+def _solve(
+    program: Program, case: Case, island: Ints, least_mw: Floats, owner: Ints, deadline: float
+) -> tuple[Status, Floats, list[str]]:
+    """How it ended, each generator's output, and the kinds of further constraints it needed."""
     # The case's further constraints seldom bind, so each kind is added once it is broken.
     waiting = [_on_program_angles(each, case, island) for each in case.constraints]
-    added: list[str] = []
+    output, added = least_mw, list[str]()
     while (status := program.solve(deadline)) is Status.OPTIMAL:
         taken, angles = program.solution()
-        output = base.output_mw + np.bincount(owner, taken, len(movable))
+        output = least_mw + np.bincount(owner, taken, len(least_mw))
         broken = [at for at, each in enumerate(waiting) if _is_broken(each, np.r_[angles, output])]
         if not broken:
-            note_unbounded(case, rows, curves, output, notes)
-            # Scaling removes the solver's rounding.
-            return scale_dispatch(case, network, replace(idle, output_mw=output), notes)
+            break
         constraints = waiting.pop(broken[0])
         on_angles, on_outputs = (constraints.matrix[:, part] for part in _columns(case))
-        offset = on_outputs @ base.output_mw
+        offset = on_outputs @ least_mw
         low, high = constraints.low - offset, constraints.high - offset
         program.constrain(on_outputs[:, owner], on_angles, low, high)
         added.append(constraints.name)
-        notes.append(f"The case's {constraints.name} restrict the optimal power flow.")
-    if status is Status.INFEASIBLE:
-        raise _infeasible(case, margin, added)
-    raise _unsolved(case, status, program.status_text, seconds)
+    return status, output, added
 
 
 def _columns(case: Case) -> tuple[slice, slice]:
