@@ -135,6 +135,14 @@ class Case:
     constraints: tuple[Constraints, ...] = ()
     opf_notes: tuple[str, ...] = ()  # assumptions that matter only to the optimal dispatch
 
+    @property
+    def has_demand(self) -> bool:
+        """Whether a load draws power, or is written as a generator that may."""
+        loads, generators = self.loads, self.generators
+        drawing = (loads.power_mw > 0) & ~loads.is_transfer & self.buses.in_service[loads.bus]
+        pumping = generators.in_service & (generators.is_load | (generators.output_mw < 0))
+        return bool(drawing.any() or pumping.any())
+
     def branch_ends(self, row: int) -> tuple[str, str]:
         branches, labels = self.branches, self.buses.labels
         if branches.end_labels:

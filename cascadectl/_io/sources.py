@@ -83,12 +83,17 @@ def loaded(case: Any, **options: Any) -> Source:
 
 def read_case(source: Source, settings: Settings) -> "Case":
     case = _read(source, _used(source.format, settings))
-    idle = tuple(
+    notes = [
         f"{flag(name)} has no effect on a {source.format.title} case."
         for name, default in Reading._field_defaults.items()
         if name not in source.format.options and getattr(settings, name) != default
-    )
-    return replace(case, notes=case.notes + idle) if idle else case
+    ]
+    if not case.has_demand:
+        notes.append(
+            f"{case.source} has no demand: no load in service draws power. If it should, check "
+            "that it holds an operating point and not only the equipment."
+        )
+    return replace(case, notes=(*case.notes, *notes)) if notes else case
 
 
 def _used(format: Format, settings: Settings) -> Reading:

@@ -31,7 +31,7 @@ class Totals:
     def of(cls, case: Case) -> "Totals":
         loads, generators, branches = case.loads, case.generators, case.branches
         return cls(
-            float(loads.power_mw[~loads.is_transfer].sum()),
+            float(loads.power_mw[~loads.is_transfer & case.buses.in_service[loads.bus]].sum()),
             float(generators.output_mw[generators.in_service].sum()),
             int(branches.in_service.sum()),
             int((branches.ratings_mw[branches.in_service, 0] > 0).sum()),

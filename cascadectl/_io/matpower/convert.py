@@ -23,6 +23,7 @@ from cascadectl._io.matpower.table import (
     matrix_of,
     require_known,
 )
+from cascadectl._io.totals import Totals, compared
 
 _LAYOUT = {"bus": (BUS, 13), "gen": (GEN, 10), "branch": (BRANCH, 11), "dcline": (DCLINE, 17)}
 
@@ -72,7 +73,23 @@ def case_from_tables(
     more.note_the_rest()
     original = _original(fields, base, bus, gen, branch, dcline)
     case = opf_data.with_opf_data(case, fields, branch)
-    return replace(case, notes=tuple(notes), original=original)
+    return compared(replace(case, notes=tuple(notes), original=original), _totals(bus, gen, branch))
+
+
+def _totals(bus: Table, gen: Table, branch: Table) -> Totals:
+    """By now these tables also hold the loads and branches of other tools' tables."""
+    standing = bus.raw("BUS_TYPE") != ISOLATED
+    live = bus.raw("BUS_I")[standing]
+    running = (gen.raw("GEN_STATUS") > 0) & np.isin(gen.raw("GEN_BUS"), live)
+    closed = branch.raw("BR_STATUS") > 0
+    closed &= np.isin(branch.raw("F_BUS"), live) & np.isin(branch.raw("T_BUS"), live)
+    rating = branch.raw("RATE_A")[closed]
+    return Totals(
+        bus.raw("PD")[standing].sum() + bus.raw("GS")[standing].sum(),
+        gen.raw("PG")[running].sum(),
+        len(rating),
+        int(((rating > 0) & (rating <= LARGEST)).sum()),
+    )
 
 
 def _base(source: str, value: Any) -> float:

@@ -13,18 +13,22 @@ from cascadectl._io.pandapower.internals import DcModel, dc_model, guarded
 from cascadectl._io.pandapower.power import drawn_mw, load_groups, setpoint_mw
 from cascadectl._io.pandapower.ratings import SIDES, note_fused_ratings, ratings_mw
 from cascadectl._io.pandapower.tables import Net, Table, named, numbers, says
+from cascadectl._io.pandapower.totals import totals_of
+from cascadectl._io.totals import compared
 
 
 def case_from_net(source: str, given: Net | SavedNet, trafo_model: str, notes: list[str]) -> Case:
     """Its `original` is a net of its own, in the terms of the installed pandapower."""
     with guarded(source, "build its DC model"):
         net = _prepared(source, given, trafo_model, notes)
-        reader = _Reader(source, net, dc_model(net, trafo_model), notes)
+        model = dc_model(net, trafo_model)
+        reader = _Reader(source, net, model, notes)
         opf_notes: list[str] = []
         parts = reader.buses(), reader.branches(), reader.generators(opf_notes), reader.loads()
-        return Case(
+        case = Case(
             source, net.sn_mva, *parts, tuple(notes), original=net, opf_notes=tuple(opf_notes)
         )
+        return compared(case, totals_of(net, model))
 
 
 def _prepared(source: str, given: Net | SavedNet, trafo_model: str, notes: list[str]) -> Net:

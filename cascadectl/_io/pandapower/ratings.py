@@ -11,7 +11,7 @@ from cascadectl._io.pandapower.tables import Net, Table, in_use, named, numbers,
 SIDES = ("hv", "mv", "lv")
 
 # What pandapower's MATPOWER converter writes for "unrated": kA on lines, MVA on transformers.
-_PLACEHOLDERS = (99999.0, 99.999)
+PLACEHOLDERS = (99999.0, 99.999)
 
 
 def ratings_mw(source: str, net: Net, name: str, table: Table, notes: list[str]) -> Floats:
@@ -31,7 +31,7 @@ def ratings_mw(source: str, net: Net, name: str, table: Table, notes: list[str])
     negative = ((given < 0) | (share < 0)).any(axis=0)
     refuse(source, name, table, negative & used, "the rating is negative")
     rating = given * share
-    unrated = np.isin(given.round(6), _PLACEHOLDERS) | ~np.isfinite(rating) | (rating <= 0)
+    unrated = np.isin(given.round(6), PLACEHOLDERS) | ~np.isfinite(rating) | (rating <= 0)
     if count := int((unrated & used).sum()):
         notes.append(f"No rating, or a placeholder, on {count:,} of net.{name}: unlimited.")
     if name == "impedance" and (rated := ~unrated[0] & used).any():
