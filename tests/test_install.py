@@ -4,9 +4,10 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, run
 
 # Root ignores permission bits, so as root the command runs without the capability to.
 UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
@@ -48,3 +49,19 @@ def test_the_main_command_runs_from_a_read_only_install(origin, tmp_path):
     first, second = (check(*command, env=env, cwd=tmp_path) for _ in range(2))
     assert "**82.51%**" in first.stdout and second.stdout == first.stdout
     assert "Compiling" in first.stderr and not second.stderr
+
+
+@pytest.mark.parametrize(
+    ("file", "package", "extra"),
+    [("a.raw", "powerio", "psse"), ("a.uct", "pypowsybl", "powsybl"), ("a.nc", "pypsa", "pypsa")],
+)
+def test_a_missing_reader_names_the_extra_that_brings_it(
+    file, package, extra, tmp_path, monkeypatch
+):
+    for module in [name for name in sys.modules if f"._io.formats.{extra}" in name]:
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.setitem(sys.modules, package, None)
+    (tmp_path / file).touch()
+    assert f'pip install ".[{extra}]"' in run("flow", tmp_path / file, code=2).stderr
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert project["optional-dependencies"][extra][0].startswith(package)

@@ -257,7 +257,7 @@ def test_without_the_extra_the_error_gives_the_command(monkeypatch):
     for name in [name for name in sys.modules if name.startswith("cascadectl._io.formats.psse")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "powerio", None)
-    assert 'pip install "cascadectl[formats]"' in run("flow", "valley", code=2).stderr
+    assert 'pip install ".[psse]"' in run("flow", "valley", code=2).stderr
 
 
 def test_the_ac_data_is_kept_as_matpowers_tables():

@@ -28,7 +28,7 @@ class Format(NamedTuple):
     options: tuple[str, ...] = ()  # the fields of Reading that it uses
 
     def read(self, source: str, content: Any, reading: Reading) -> "Case":
-        with needing_extra(source, self.title):
+        with needing_extra(source, self.title, self.module):
             module = importlib.import_module(f"{__package__}.{self.module}")
         return module.read(source, content, reading)
 
@@ -49,17 +49,19 @@ FORMATS = (
     Format("pypowsybl", "powsybl", class_name="pypowsybl.Network"),
 )
 # fmt: on
+_EXTRAS = ("psse", "powsybl", "pypsa")  # each named after the module that needs it
 
 
 @contextmanager
-def needing_extra(source: str, what: str) -> Iterator[None]:
-    """Around the import of a reader."""
+def needing_extra(source: str, what: str, module: str = "psse") -> Iterator[None]:
+    """Around the import of a reader. The default serves PSS/E's contingency lists."""
     try:
         yield
     except ModuleNotFoundError as error:
+        target = f".[{module}]" if module in _EXTRAS else "."
         raise InputError(
             f"{source}: reading {what} needs the package {str(error.name).partition('.')[0]}, "
-            'which is not installed. Run: pip install "cascadectl[formats]"'
+            f'which is not installed. In your clone of cascadectl, run: pip install "{target}"'
         ) from None
 
 
