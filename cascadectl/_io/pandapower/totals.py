@@ -33,8 +33,8 @@ def totals_of(net: Net, model: DcModel) -> Totals:
     def has_switch(table: Table, kind: str, chosen: Bools, *columns: str) -> Bools:
         found = switch[says(switch, "et", kind) & chosen]
         places = set(zip(found.element, found.bus, strict=True))
-        ends = [[end in places for end in table[column].items()] for column in columns]
-        return np.array(ends, dtype=bool).any(axis=0)
+        rows = table[list(columns)].itertuples()
+        return np.array([any((at, bus) in places for bus in ends) for at, *ends in rows], bool)
 
     def branches(table: Table, kind: str, columns: tuple[str, ...], rating: str) -> Totals:
         working = is_on(table, *columns) & ~has_switch(table, kind, ~closed, *columns)
