@@ -49,6 +49,13 @@ def test_the_layout_outranks_the_program_that_wrote_the_file(read):
     assert read(text.replace("0, 100, 30", "0, 100 / PSS(R)E-33.4")).flow_mw == ring(0.1)
 
 
+def test_a_stated_revision_that_the_buses_contradict(read):
+    grid = read(raw(30, bus=buses("1,1,1,1.0,0,1.1,0.9")))
+    assert (
+        "read as revision 30, which it states, but its buses have the layout of 33" in grid.notes[0]
+    )
+
+
 def test_an_old_layout_is_refused_by_its_revision(read):
     branch = ["1,2,'1',0,0.1,0,100,100,100,1.05,0,0,0,0,0,1"]
     old = {"23": ["1 3 0 0 0 0 1 1.0 0 'A' 230 1", "2 1 50 2 0 0 1 1.0 0 'B' 230 1"]}

@@ -20,9 +20,15 @@ Rows = list[list[str]]
 def revision_of(path: Path, heading: str, data: list[str], notes: list[str]) -> int:
     """`heading` is the file's first line, and `data` are the lines after its two titles."""
     stated = re.fullmatch(r"([1-9]\d{0,2})(\.\d*)?", [*fields(heading), "", ""][2])
-    if stated:
-        return checked(path, int(stated[1]))
     earliest, likeliest, latest = _by_layout(data)
+    if stated:
+        revision = checked(path, int(stated[1]))
+        if (revision <= 30) != (likeliest <= 30):
+            notes.append(
+                f"{path} was read as revision {revision}, which it states, but its buses have the "
+                f"layout of {likeliest}. If that is right, correct its first line."
+            )
+        return revision
     # The comment names the program, which may have saved the case in an older layout.
     program = re.search(r"PSS\S*E[- ](\d\d)\b", heading)
     if program and (earliest <= int(program[1]) <= latest or int(program[1]) < OLDEST):
@@ -96,9 +102,10 @@ def _has_shunts_in_buses(buses: Rows, third_section: Rows) -> bool:
             for bus in buses
         )
 
-    if third_section and len(third_section[0]) > 6:  # a machine, as a shunt has fewer fields
-        return True
-    return fits(area=6, voltage=8) > fits(area=4, voltage=7)
+    older, newer = fits(area=6, voltage=8), fits(area=4, voltage=7)
+    if older != newer:
+        return older > newer
+    return _mostly(len(row) > 6 for row in third_section)  # machines, as shunts have fewer fields
 
 
 def _has_ratios_in_branches(branches: Rows) -> bool:
