@@ -48,6 +48,12 @@ def test_apostrophes_in_names_and_comments(read):
     assert case.buses.is_reference[0] and case.original["bus"][:, 9].tolist() == [230, 230, 115]
 
 
+def test_a_line_of_revision_33_in_a_later_file(read):
+    owners = ",1,0" + ",1,0.25" * 4
+    grid = read(raw(34, line=[line(1, 2) + owners, line(1, 3), line(3, 2, status=0)]))
+    assert grid.flow_mw == approx([60, 30, 0]) and grid.limit_mw[:2].tolist() == [100, 100]
+
+
 def test_spellings(read):
     short = ["1,-2,'1',0,0.1,0,'TIE',70", "1 3 '1' 0 0.1 / a remark, with commas", "3,2,,,0.1"]
     text = raw(35, line=short, system=["GENERAL, THRSHZ=0.0001"], area=["rubbish"], swshunt=["x"])
@@ -178,6 +184,12 @@ def test_transformers_and_dc_lines_move_with_their_section(read):
     assert grid.flow_mw[0] == approx(60)
     assert [grid.case.branch_ends(row) for row in (1, 3)] == [("3", "12"), ("12", "11")]
     assert "1 device (V) on a part that is split off" in " ".join(grid.notes)
+
+
+def test_a_closed_switch_between_two_buses_joins_them(read):
+    station = ["1,'YARD'", "1,'A',2,1", "2,'B',3,1", "0", "1,2,'1','COUPLER',2,1", "0", "0"]
+    lines = [line(1, 2, revision=35), line(1, 3, revision=35)]
+    assert read(raw(35, line=lines, substation=station)).flow_mw == approx([45, 45, -15])
 
 
 def test_a_switching_device_is_a_branch(read):

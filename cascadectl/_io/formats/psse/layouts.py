@@ -22,9 +22,8 @@ def records_of(
     def record(first: Line, *layouts: str) -> Record:
         place, values = f"{path}, line {first[0] + 1}", dict[str, str]()
         for number, layout in enumerate(layouts):
-            names = layout.split()
             text = (following(first) if number else first)[1]
-            values |= zip(names, fields(text, len(names)), strict=False)
+            values |= zip(layout.split(), fields(text), strict=False)
         return Record(place, values)
 
     def following(first: Line) -> Line:
@@ -43,7 +42,7 @@ def records_of(
         elif section == "acline":
             yield section, record(line, _line(line[1], revision))
         elif section == "transformer":
-            windings = 2 if fields(line[1], 3)[2:] in ([], [""], ["0"]) else 3
+            windings = 3 if record(line, "_ _ kbus").number("kbus") else 2
             ratings = (f"_ _ _ wdg{k}rate1" for k in range(1, windings + 1))
             yield section, record(line, "ibus jbus kbus ckt" + " _" * 7 + " stat", "_", *ratings)
         elif section == "ntermdc":
@@ -94,9 +93,10 @@ def _induction_machine(line: str, revision: int) -> str:
 
 def has_name(line: str) -> bool:
     """Of a line since revision 34. Some programs keep the layout of 33, with a rating there."""
-    values = fields(line, 25)
-    has_number = len(values) > 6 and values[6][:1].isdigit() and not is_quoted(line, 6)
-    return not has_number or len(values) > 24
+    if is_quoted(line, 6):
+        return True
+    values = fields(line)
+    return not (6 < len(values) <= 24 and values[6][:1].isdigit())
 
 
 def _line(line: str, revision: int) -> str:

@@ -9,18 +9,17 @@ from typing import Any
 
 from cascadectl._errors import InputError
 
-_FIELD = re.compile(r"""\s*(?:'((?:[^']|'')*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
+_FIELD = re.compile(r"""\s*(?:'((?:[^']|'')*)'|"([^"]*)"|([^\s,/]+)|(?=,)|(/.*))\s*,?""")
 END = re.compile(r"\s*0[\s,]*(/.*|END OF .*)?", re.IGNORECASE)  # the line that ends a section
 
 
-def fields(line: str, most: int | None = None) -> list[str]:
+def fields(line: str) -> list[str]:
     """Separated by commas or spaces, up to the slash that starts a comment."""
-    found: list[str] = []
-    position = 0
-    while len(found) != most and (match := _FIELD.match(line, position)):
-        found.append((match[1] or match[2] or match[3] or "").strip())
-        position = match.end()
-    return found
+    return [
+        (single or double or bare).strip()
+        for single, double, bare, comment in _FIELD.findall(line)
+        if not comment
+    ]
 
 
 def is_quoted(line: str, index: int) -> bool:

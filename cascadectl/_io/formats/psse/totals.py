@@ -74,12 +74,12 @@ def _drawn(load: Record, bus: Record) -> float:
 
 def _winding_ratings(transformer: Record, is_live: list[bool]) -> list[float]:
     """One for each branch in service that a transformer stands for."""
-    if not (status := transformer.lenient("stat", 1)):
+    if not (status := transformer.number("stat", 1)):
         return []
     if len(is_live) == 2:
         return [transformer.lenient("wdg1rate1")] * all(is_live)
     return [
         transformer.lenient(f"wdg{winding}rate1")
         for winding in (1, 2, 3)
-        if is_live[winding - 1] and _WINDING_OUT.get(status) != winding
+        if is_live[winding - 1] and _WINDING_OUT.get(int(status)) != winding
     ]
