@@ -11,7 +11,7 @@ from cascadectl._io.formats.table import Reading
 
 def read(source: str, content: Any, reading: Reading) -> Case:
     notes: list[str] = []
-    network = load(content, notes) if isinstance(content, Path) else content
+    network = load(content, notes, reading.snapshot) if isinstance(content, Path) else content
     was_per_unit, network.per_unit = network.per_unit, False
     try:
         return case_from_network(source, network, notes)

@@ -6,10 +6,16 @@ import re
 import zipfile
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 from xml.parsers import expat
 
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._io.formats.archives import files_in
+from cascadectl._io.formats.powsybl.cgmes import losses
+from cascadectl._io.formats.powsybl.cgmes.files import File, is_optional, parsed
+from cascadectl._io.formats.powsybl.cgmes.places import add_places
+from cascadectl._io.formats.powsybl.cgmes.selection import is_separable, one_case, require_profiles
+from cascadectl._io.formats.powsybl.cgmes.service import disconnected
 from cascadectl._io.text import read_text
 
 # Before the import, which warns that an optimiser of its own is not installed.
@@ -24,21 +30,22 @@ _ENDINGS = (".xml", ".xiidm", ".iidm", ".uct")
 _REPAIRS = re.compile(
     r"reactance|current limit|regulation|(?<!re)active (power|load)", re.IGNORECASE
 )
-_EQUIPMENT = re.compile(
-    rb"<\w+:(ACLineSegment|SeriesCompensator|EquivalentBranch|PowerTransformer|EnergyConsumer|"
-    rb"ConformLoad|NonConformLoad|StationSupply|EnergySource|SynchronousMachine|"
-    rb"AsynchronousMachine|ExternalNetworkInjection|PowerElectronicsConnection|CsConverter|"
-    rb"""VsConverter)\s+rdf:ID=["']_?([^"']+)"""
-)
 
 
-def load(path: Path, notes: list[str]) -> Any:
+def load(path: Path, notes: list[str], snapshot: str | None = None) -> Any:
     if path.suffix.lower() == ".uct":
         return _load_ucte(path, read_text(path, notes), notes)
-    files = files_in(path, _ENDINGS)
-    roots = [(_root(path, name, data), name, data) for name, data in files]
-    if cgmes := [(name, data) for root, name, data in roots if root == "RDF"]:
-        return _load_cgmes(path, cgmes, notes)
+    # Some sets hold a file twice, such as the boundary in each operator's zip.
+    unique = {data: name for name, data in files_in(path, _ENDINGS)}
+    files = [(name, data) for data, name in unique.items()]
+    optional = [file for file in files if is_optional(*file)]
+    roots = [(_root(path, *file), *file) for file in files if file not in optional]
+    if cgmes := [_parsed(path, name, data) for root, name, data in roots if root == "RDF"]:
+        network = _load_cgmes(path, one_case(path, cgmes, snapshot, notes), notes)
+        add_places(network, cgmes + _with_coordinates(path, optional, notes), notes)
+        return network
+    if snapshot is not None:
+        notes.append("--snapshot has no effect: of these formats, only CGMES holds several times.")
     cases = [(root, name, data) for root, name, data in roots if root in ("network", "UCTE")]
     if len(cases) != 1:
         found = f"several cases ({listing([case[1] for case in cases])})" if cases else "no case"
@@ -46,7 +53,7 @@ def load(path: Path, notes: list[str]) -> Any:
     root, _, data = cases[0]
     if root == "UCTE":
         return _load_ucte(path, data.decode("latin-1"), notes)
-    return _load(path, "XIIDM", [("case.xiidm", data)], {})
+    return _load_xiidm(path, data, notes)
 
 
 def _root(path: Path, name: str, data: bytes) -> str:
@@ -66,6 +73,13 @@ def _root(path: Path, name: str, data: bytes) -> str:
         if not tags or tags[0] in ("RDF", "network"):  # any other file is not used
             raise InputError(f"{where}: not valid XML: {error}.") from None
     return tags[0]
+
+
+def _parsed(path: Path, name: str, data: bytes) -> File:
+    try:
+        return parsed(name, data)
+    except ParseError as error:  # such as a prefix that is not declared
+        raise InputError(f"{path}: {name}: not valid XML: {error}.") from None
 
 
 def _load(path: Path, title: str, files: Files, parameters: dict[str, str], **more: Any) -> Any:
@@ -91,53 +105,42 @@ def _load_ucte(path: Path, text: str, notes: list[str]) -> Any:
     return network
 
 
-def _load_cgmes(path: Path, files: Files, notes: list[str]) -> Any:
-    # Some sets hold a file twice, such as the boundary in each operator's zip.
-    unique = {data: name for name, data in files}
-    files = [(f"{k}_{name}", data) for k, (data, name) in enumerate(unique.items())]
-    profiles = b" ".join(b" ".join(re.findall(rb"Model\.profile>([^<]+)", data)) for data in unique)
-    for words, title in ((b"Equipment", "equipment (EQ)"), (b"SteadyState", "steady-state (SSH)")):
-        # Before CGMES 2.4, files have no header and no SSH.
-        if profiles.strip() and words not in profiles:
-            raise InputError(
-                f"{path}: the {title} profile is missing. Give a zip or folder with all the files "
-                "of the model: EQ, SSH, TP and its boundary set."
-            )
-    located = b"GeographicalLocation" in profiles
-    parameters = {"iidm.import.cgmes.post-processors": "cgmesGLImport"} if located else {}
+def _load_xiidm(path: Path, data: bytes, notes: list[str]) -> Any:
+    files = [("case.xiidm", data)]
     try:
-        network = _load(path, "CGMES", files, parameters)
-    except InputError as error:
-        if b"Boundary" in profiles or "BaseVoltage" not in str(error):
-            raise
-        raise _no_boundary(path, files, "base voltages") from None
-    known = {*network.get_identifiables().index, *network.get_aliases()["alias"]}
-    lost = [
-        f"{kind.decode()} {identifier.decode(errors='replace')}"
-        for _, data in files
-        for kind, identifier in _EQUIPMENT.findall(data)
-        if identifier.decode(errors="replace") not in known
-    ]
-    if b"Boundary" not in profiles and _missing(files) and "ACLineSegment" in " ".join(lost):
-        raise _no_boundary(path, files, "boundary nodes")
-    if lost:
-        notes.append(f"pypowsybl left out {counted(len(lost), 'element')}: {listing(lost)}.")
+        return _load(path, "XIIDM", files, {})
+    except InputError:
+        without = {"iidm.import.xml.excluded.extensions": "substationPosition,linePosition"}
+        network = _load(path, "XIIDM", files, without)
+    notes.append("The coordinates are not used: pypowsybl cannot read them.")
     return network
 
 
-def _missing(files: Files) -> list[str]:
-    """The models that the files depend on and do not hold."""
-    pattern = rb"""%s\s+rdf:\w+=["']([^"']+)"""
-    held, needed = (
-        {found for _, data in files for found in re.findall(pattern % tag, data)}
-        for tag in (b"FullModel", rb"Model\.DependentOn")
-    )
-    return sorted(each.decode(errors="replace") for each in needed - held)
+def _load_cgmes(path: Path, files: list[File], notes: list[str]) -> Any:
+    require_profiles(path, files, notes)
+    given = [(f"{k}_{file.name}", disconnected(file, files)) for k, file in enumerate(files)]
+    by_operator = {"iidm.import.cgmes.cgm-with-subnetworks": str(is_separable(files)).lower()}
+    try:
+        network = _load(path, "CGMES", given, by_operator)
+    except InputError as error:
+        if losses.has_boundary(files) or "BaseVoltage" not in str(error):
+            raise
+        raise losses.no_boundary(path, files, "base voltages") from None
+    losses.note_left_out(path, network, files, notes)
+    if misread := losses.misread_powers(network, files):
+        notes.append(
+            f"{path} may have been read wrongly: pypowsybl did not take the MW of "
+            f"{counted(len(misread), 'element')} from the SSH: {listing(misread, 3)}."
+        )
+    return network
 
 
-def _no_boundary(path: Path, files: Files, what: str) -> InputError:
-    models = f" The files depend on {listing(missing)}." if (missing := _missing(files)) else ""
-    return InputError(
-        f"{path}: the boundary set (EQ_BD and TP_BD) is missing, and with it the {what} that the "
-        f"model refers to.{models} Put its files in the same zip or folder."
-    )
+def _with_coordinates(path: Path, optional: Files, notes: list[str]) -> list[File]:
+    found = []
+    for name, data in optional:
+        try:
+            if b"PositionPoint" in data and _root(path, name, data) == "RDF":
+                found.append(_parsed(path, name, data))
+        except InputError as error:
+            notes.append(f"The coordinates in {name} are not used. {error}")
+    return found

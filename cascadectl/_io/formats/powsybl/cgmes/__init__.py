@@ -1,0 +1,1 @@
+"""What a CGMES set needs before and after pypowsybl reads it."""
