@@ -16,6 +16,7 @@ from cascadectl._io.formats.powsybl.cgmes.files import File, is_optional, parsed
 from cascadectl._io.formats.powsybl.cgmes.places import add_places
 from cascadectl._io.formats.powsybl.cgmes.selection import is_separable, one_case, require_profiles
 from cascadectl._io.formats.powsybl.cgmes.service import disconnected
+from cascadectl._io.formats.powsybl.order import InOrder
 from cascadectl._io.text import read_text
 
 # Before the import, which warns that an optimiser of its own is not installed.
@@ -43,7 +44,7 @@ def load(path: Path, notes: list[str], snapshot: str | None = None) -> Any:
     if cgmes := [_parsed(path, name, data) for root, name, data in roots if root == "RDF"]:
         network = _load_cgmes(path, one_case(path, cgmes, snapshot, notes), notes)
         add_places(network, cgmes + _with_coordinates(path, optional, notes), notes)
-        return network
+        return InOrder(network)
     if snapshot is not None:
         notes.append("--snapshot has no effect: of these formats, only CGMES holds several times.")
     cases = [(root, name, data) for root, name, data in roots if root in ("network", "UCTE")]
@@ -102,7 +103,7 @@ def _load_ucte(path: Path, text: str, notes: list[str]) -> Any:
     lines = [line.strip() for line in str(report).splitlines()]
     if repairs := [line for line in lines if _REPAIRS.search(line) and "Fix UCTE" not in line]:
         notes.append(f"pypowsybl found {counted(len(repairs), 'fault')}: {listing(repairs, 3)}.")
-    return network
+    return InOrder(network)
 
 
 def _load_xiidm(path: Path, data: bytes, notes: list[str]) -> Any:
