@@ -11,6 +11,7 @@ from xml.parsers import expat
 
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._io.formats.archives import files_in
+from cascadectl._io.formats.powsybl import ucte
 from cascadectl._io.formats.powsybl.cgmes import losses
 from cascadectl._io.formats.powsybl.cgmes.files import File, is_optional, parsed
 from cascadectl._io.formats.powsybl.cgmes.places import add_places
@@ -51,9 +52,9 @@ def load(path: Path, notes: list[str], snapshot: str | None = None) -> Any:
     if len(cases) != 1:
         found = f"several cases ({listing([case[1] for case in cases])})" if cases else "no case"
         raise InputError(f"{path}: it holds {found} of CGMES, XIIDM or UCTE.")
-    root, _, data = cases[0]
+    root, name, data = cases[0]
     if root == "UCTE":
-        return _load_ucte(path, data.decode("latin-1"), notes)
+        return _load_ucte(path, ucte.decoded(name, data, notes), notes)
     return _load_xiidm(path, data, notes)
 
 
@@ -96,10 +97,9 @@ def _load(path: Path, title: str, files: Files, parameters: dict[str, str], **mo
 
 
 def _load_ucte(path: Path, text: str, notes: list[str]) -> Any:
-    if not text.startswith("##C"):
-        raise InputError(f"{path}: not a UCTE case: it does not open with ##C.")
     report = pypowsybl.report.ReportNode()
-    network = _load(path, "UCTE", [("case.uct", text.encode())], {}, report_node=report)
+    files = [("case.uct", ucte.tidied(path, text).encode())]
+    network = _load(path, "UCTE", files, {}, report_node=report)
     lines = [line.strip() for line in str(report).splitlines()]
     if repairs := [line for line in lines if _REPAIRS.search(line) and "Fix UCTE" not in line]:
         notes.append(f"pypowsybl found {counted(len(repairs), 'fault')}: {listing(repairs, 3)}.")
