@@ -1,26 +1,17 @@
 """Lines, transformers and boundary lines, as pypowsybl's own DC flow takes them."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
-from cascadectl._grid.case import LARGEST
 from cascadectl._io.formats.builder import Branch, Builder, Load
 from cascadectl._io.formats.powsybl.buses import Row, Topology, name_of, rows, spellings
-
-_SIDES = {"": "NONE", "1": "ONE", "2": "TWO", "3": "THREE"}
+from cascadectl._io.formats.powsybl.ratings import Ratings
 
 
 class BranchReader:
     def __init__(self, case: Builder, network: Any, topology: Topology) -> None:
         self._case, self._network, self._topology = case, network, topology
-        self._limits: dict[tuple[str, str], dict[str, dict[int, float]]] = defaultdict(dict)
-        for limit in rows(network.get_loading_limits()):
-            if 0 < limit["value"] < LARGEST:
-                kinds = self._limits[limit["element_id"], limit["side"]]
-                by_duration = kinds.setdefault(limit["type"], {})
-                duration = limit["acceptable_duration"]
-                by_duration[duration] = min(limit["value"], by_duration.get(duration, math.inf))
+        self._ratings = Ratings(network, topology)
 
     def add_all(self) -> None:
         network = self._network
@@ -37,11 +28,13 @@ class BranchReader:
             for half in (one, other):
                 self._case.identify([*spellings(half["id"]), half["name"]], label)
         self._add_boundaries(list(halves.values()))
+        what = "with no set of limits selected: the lowest of all their sets is used"
+        self._case.note(list(self._ratings.undecided.values()), "element", what)
 
     def _add_line(self, element: Row, ohms: float, *ends: tuple[Row, str]) -> str:
         (start, is_on), (end, is_also_on) = (self._topology.find(*end) for end in ends)
         reactance = ohms * self._case.base_mva / math.prod(self._topology.kv(*end) for end in ends)
-        branch = Branch(element["id"], start, end, reactance, self._ratings(*ends))
+        branch = Branch(element["id"], start, end, reactance, self._ratings.of(*ends))
         branch.in_service, branch.name = is_on and is_also_on, name_of(element)
         label = self._case.add_branch(branch)
         self._case.identify(spellings(element["id"]), label)
@@ -61,7 +54,7 @@ class BranchReader:
             bus, is_on = self._topology.find(element, side)
             reactance = element[f"x{side}_at_current_tap"] * case.base_mva / kv**2
             what = f"{element['id']}, winding {side}"
-            branch = Branch(what, bus, star, reactance, self._ratings((element, side)), is_on)
+            branch = Branch(what, bus, star, reactance, self._ratings.of((element, side)), is_on)
             branch.tap = _inverse(element[f"rho{side}"] * self._topology.kv(element, side) / kv)
             branch.shift_deg, branch.name = -element[f"alpha{side}"], f"{name} winding {side}"
             labels.append(case.add_branch(branch))
@@ -77,7 +70,9 @@ class BranchReader:
             node = self._topology.add_beside(line["pairing_key"] or f"{line['id']} boundary", line)
             case.buses[node].in_service = is_on
             reactance = line["x"] * case.base_mva / self._topology.kv(line) ** 2
-            branch = Branch(line["id"], bus, node, reactance, self._ratings((line, "")), name=name)
+            branch = Branch(
+                line["id"], bus, node, reactance, self._ratings.of((line, "")), name=name
+            )
             case.identify(spellings(line["id"]), case.add_branch(branch))
             # A load and a fixed injection, since the grid beyond takes no mismatch.
             generated = plants.get(line["id"], {}).get("target_p", 0.0)
@@ -85,22 +80,6 @@ class BranchReader:
                 case.loads.append(Load(line["id"], node, power))
             exchanging += [case.buses[node].label] * (is_on and bool(line["p0"] or generated))
         case.note(exchanging, "boundary node", "with a fixed exchange: export counts as demand")
-
-    def _ratings(self, *ends: tuple[Row, str]) -> list[float]:
-        """A is the permanent limit, B the longest temporary one and C the shortest."""
-        found = []
-        for element, side in ends:
-            for kind, limits in self._limits.get((element["id"], _SIDES[side]), {}).items():
-                unit = (
-                    math.sqrt(3) * self._topology.kv(element, side) / 1e3
-                    if kind == "CURRENT"
-                    else 1
-                )
-                permanent = limits.get(-1, min(limits.values()))
-                durations = [duration for duration in limits if duration >= 0] or [-1]
-                temporary = (max(permanent, limits[pick(durations)]) for pick in (max, min))
-                found.append([unit * limit for limit in (permanent, *temporary)])
-        return [min(column) for column in zip(*found, strict=True)] or [0.0] * 3
 
 
 def _inverse(ratio: float) -> float:
