@@ -7,11 +7,15 @@ from cascadectl._io.formats.builder import Branch, Builder, Load
 from cascadectl._io.formats.powsybl.buses import Row, Topology, name_of, rows, spellings
 from cascadectl._io.formats.powsybl.ratings import Ratings
 
+_AGREED_MW = 1.0  # two operators round their exchange differently
+
 
 class BranchReader:
     def __init__(self, case: Builder, network: Any, topology: Topology) -> None:
         self._case, self._network, self._topology = case, network, topology
         self._ratings = Ratings(network, topology)
+        self._generated = network.get_boundary_lines_generation()["target_p"].to_dict()
+        self._exchanging: list[str] = []
 
     def add_all(self) -> None:
         network = self._network
@@ -21,13 +25,7 @@ class BranchReader:
             self._add_transformer(transformer)
         for transformer in rows(network.get_3_windings_transformers(all_attributes=True)):
             self._add_windings(transformer)
-        halves = {row["id"]: row for row in rows(network.get_boundary_lines(all_attributes=True))}
-        for tie in rows(network.get_tie_lines()):
-            one, other = (halves.pop(tie[f"boundary_line{side}_id"]) for side in "12")
-            label = self._add_line(tie, one["x"] + other["x"], (one, ""), (other, ""))
-            for half in (one, other):
-                self._case.identify([*spellings(half["id"]), half["name"]], label)
-        self._add_boundaries(list(halves.values()))
+        self._add_boundaries()
         what = "with no set of limits selected: the lowest of all their sets is used"
         self._case.note(list(self._ratings.undecided.values()), "element", what)
 
@@ -61,25 +59,55 @@ class BranchReader:
         case.buses[star].in_service = any(branch.in_service for branch in case.branches[-3:])
         case.identify([*spellings(element["id"]), name], *labels)
 
-    def _add_boundaries(self, lines: list[Row]) -> None:
-        """A line whose other half is not in the model ends at a bus with the exchange there."""
-        case, exchanging = self._case, []
-        plants = {row["id"]: row for row in rows(self._network.get_boundary_lines_generation())}
-        for line in lines:
-            name, (bus, is_on) = name_of(line), self._topology.find(line)
-            node = self._topology.add_beside(line["pairing_key"] or f"{line['id']} boundary", line)
-            case.buses[node].in_service = is_on
-            reactance = line["x"] * case.base_mva / self._topology.kv(line) ** 2
-            branch = Branch(
-                line["id"], bus, node, reactance, self._ratings.of((line, "")), name=name
-            )
-            case.identify(spellings(line["id"]), case.add_branch(branch))
-            # A load and a fixed injection, since the grid beyond takes no mismatch.
-            generated = plants.get(line["id"], {}).get("target_p", 0.0)
-            for power in filter(None, (line["p0"], -generated)):
-                case.loads.append(Load(line["id"], node, power))
-            exchanging += [case.buses[node].label] * (is_on and bool(line["p0"] or generated))
-        case.note(exchanging, "boundary node", "with a fixed exchange: export counts as demand")
+    def _add_boundaries(self) -> None:
+        case, network = self._case, self._network
+        halves = {row["id"]: row for row in rows(network.get_boundary_lines(all_attributes=True))}
+        parted, unequal = [], []
+        for tie in rows(network.get_tie_lines()):
+            one, other = (halves.pop(tie[f"boundary_line{side}_id"]) for side in "12")
+            # UCTE's X-node has a power of its own, which pypowsybl copies to both halves. Elsewhere
+            # a half's power stands for the grid beyond it, which the other half replaces.
+            if network.source_format == "UCTE" and any(self._exchange(one)):
+                node = self._add_boundary_node(one, other)
+                parted.append((tie, self._add_half(one, node), other, node))
+                continue
+            label = self._add_line(tie, one["x"] + other["x"], (one, ""), (other, ""))
+            for half in (one, other):
+                case.identify([*spellings(half["id"]), half["name"]], label)
+            mismatch = sum(self._exchange(one) + self._exchange(other))
+            if case.branches[-1].in_service and abs(mismatch) > _AGREED_MW:
+                unequal.append(name_of(tie) or tie["id"])
+        for half in halves.values():
+            self._add_half(half, self._add_boundary_node(half))
+        for tie, first, other, node in parted:  # last, so that no other row's number depends on it
+            case.identify([tie["id"]], first, self._add_half(other, node))
+        what = "with a fixed exchange: export counts as demand"
+        case.note(self._exchanging, "boundary node", what)
+        what = "whose halves state exchanges that do not cancel: neither is used, as in pypowsybl"
+        case.note(unequal, "tie line", what)
+
+    def _exchange(self, half: Row) -> tuple[float, float]:
+        """A load and a fixed injection, since the grid beyond takes no mismatch."""
+        return half["p0"], -self._generated.get(half["id"], 0.0)
+
+    def _add_boundary_node(self, *halves: Row) -> int:
+        case, first = self._case, halves[0]
+        node = self._topology.add_beside(first["pairing_key"] or f"{first['id']} boundary", first)
+        is_on = case.buses[node].in_service = any(half["bus_id"] for half in halves)
+        powers = [power for power in self._exchange(first) if power]
+        case.loads += [Load(first["id"], node, power) for power in powers]
+        if is_on and powers:
+            self._exchanging.append(case.buses[node].label)
+        return node
+
+    def _add_half(self, half: Row, node: int) -> str:
+        bus, is_on = self._topology.find(half)
+        reactance = half["x"] * self._case.base_mva / self._topology.kv(half) ** 2
+        branch = Branch(half["id"], bus, node, reactance, self._ratings.of((half, "")), is_on)
+        branch.name = name_of(half)
+        label = self._case.add_branch(branch)
+        self._case.identify(spellings(half["id"]), label)
+        return label
 
 
 def _inverse(ratio: float) -> float:
