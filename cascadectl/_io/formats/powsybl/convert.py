@@ -5,9 +5,10 @@ from typing import Any
 
 from cascadectl._errors import InputError
 from cascadectl._grid.case import LARGEST, Case
-from cascadectl._io.formats.builder import Branch, Builder, Generator, Load
+from cascadectl._io.formats.builder import Builder, Generator, Load
 from cascadectl._io.formats.powsybl.branches import BranchReader
-from cascadectl._io.formats.powsybl.buses import Row, Topology, name_of, rows, spellings
+from cascadectl._io.formats.powsybl.buses import Topology, name_of, rows, spellings
+from cascadectl._io.formats.powsybl.hvdc import add_hvdc
 
 _BASE_MVA = 100.0
 
@@ -24,7 +25,7 @@ def case_from_network(source: str, network: Any, notes: list[str]) -> Case:
     _add_loads(case, network, topology)
     machines = _add_generators(case, network, topology)
     _choose_slacks(case, network, topology, machines)
-    _add_hvdc(case, network, topology)
+    add_hvdc(case, network, topology)
     return case.case()
 
 
@@ -91,40 +92,3 @@ def _choose_slacks(
             case.add_generator(Generator("the slack", bus, 0.0, -math.inf, math.inf, name="slack"))
             added.append(case.buses[bus].label)
     case.note(added, "slack bus", "with no generator: one was added to take the mismatch")
-
-
-def _add_hvdc(case: Builder, network: Any, topology: Topology) -> None:
-    tables = network.get_lcc_converter_stations, network.get_vsc_converter_stations
-    stations = {row["id"]: row for table in tables for row in rows(table(all_attributes=True))}
-    droops = {
-        row["id"]: row for row in rows(network.get_extensions("hvdcAngleDroopActivePowerControl"))
-    }
-    fixed, emulated = [], []
-    for line in rows(network.get_hvdc_lines()):
-        ends = [stations[line[f"converter_station{side}_id"]] for side in "12"]
-        (start, is_on), (end, is_also_on) = map(topology.find, ends)
-        if not (is_on and is_also_on):
-            continue
-        name, droop = name_of(line) or line["id"], droops.get(line["id"], {})
-        islands = {topology.views[bus]["synchronous_component"] for bus in (start, end)}
-        if droop.get("enabled") and droop["droop"] and len(islands) == 1:
-            reactance = case.base_mva / math.degrees(droop["droop"])  # droop is in MW a degree
-            branch = Branch(line["id"], start, end, reactance, name=name)
-            branch.shift_deg = -droop["p0"] / droop["droop"]
-            case.identify(spellings(line["id"]), case.add_branch(branch))
-            emulated.append(name)
-        else:
-            if not line["converters_mode"].startswith("SIDE_1_RECTIFIER"):
-                start, end, ends = end, start, ends[::-1]
-            what = f"HVDC line {line['id']}"
-            sent, received = line["target_p"], _received(line, *ends)
-            case.links.append((Load(what, start, sent), Load(what, end, -received)))
-            fixed.append(name)
-    case.note(fixed, "HVDC line", "taken as fixed injections that cannot trip, less their losses")
-    case.note(emulated, "HVDC line", "emulating AC: taken as a branch with no limit and no losses")
-
-
-def _received(line: Row, rectifier: Row, inverter: Row) -> float:
-    power = line["target_p"] * (1 - rectifier["loss_factor"] / 100)
-    power -= line["r"] * (power / line["nominal_v"]) ** 2
-    return power * (1 - inverter["loss_factor"] / 100)
