@@ -9,6 +9,8 @@ from cascadectl._io.formats.builder import Builder, Generator, Load
 from cascadectl._io.formats.powsybl.branches import BranchReader
 from cascadectl._io.formats.powsybl.buses import Topology, name_of, rows, spellings
 from cascadectl._io.formats.powsybl.hvdc import add_hvdc
+from cascadectl._io.formats.powsybl.totals import totals_of
+from cascadectl._io.totals import Totals
 
 _BASE_MVA = 100.0
 
@@ -25,8 +27,8 @@ def case_from_network(source: str, network: Any, notes: list[str]) -> Case:
     _add_loads(case, network, topology)
     machines = _add_generators(case, network, topology)
     _choose_slacks(case, network, topology, machines)
-    add_hvdc(case, network, topology)
-    return case.case()
+    emulating = add_hvdc(case, network, topology)
+    return case.case(totals_of(network) + Totals(branches=emulating))
 
 
 def _add_loads(case: Builder, network: Any, topology: Topology) -> None:
