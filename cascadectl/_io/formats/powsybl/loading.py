@@ -127,6 +127,7 @@ def _load_cgmes(path: Path, files: list[File], notes: list[str]) -> Any:
         if losses.has_boundary(files) or "BaseVoltage" not in str(error):
             raise
         raise losses.no_boundary(path, files, "base voltages") from None
+    losses.require_nodes(path, files, notes)
     losses.note_left_out(path, network, files, notes)
     if misread := losses.misread_powers(network, files):
         notes.append(

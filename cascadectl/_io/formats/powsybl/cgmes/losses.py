@@ -53,14 +53,38 @@ def note_left_out(path: Path, network: Any, files: list[File], notes: list[str])
         notes.append(f"pypowsybl left out {counted(len(names), 'element')}: {listing(names)}.")
 
 
+def require_nodes(path: Path, files: list[File], notes: list[str]) -> None:
+    """pypowsybl makes up a node that no file defines, one for each operator: the grid parts."""
+    classes = {identifier: kind for file in files for identifier, kind in file.classes.items()}
+    owners = merged(files, "Terminal.ConductingEquipment")
+    nodes, connectivity = (
+        merged(files, f"Terminal.{kind}Node") for kind in ("Topological", "Connectivity")
+    )
+    nodes = connectivity | nodes | {k: node for k, node in connectivity.items() if node in classes}
+    adrift = {
+        owners[terminal]: classes.get(owners[terminal])
+        for terminal, node in nodes.items()
+        if node not in classes and terminal in owners
+    }
+    if "EquivalentInjection" in adrift.values():  # the exchange at a boundary node
+        raise no_boundary(path, files, "boundary nodes")
+    if adrift:
+        names = [f"{kind} {identifier}" for identifier, kind in adrift.items()]
+        notes.append(
+            f"No file defines the node at an end of {counted(len(names), 'element')}: "
+            f"{listing(names, 3)}. Is the boundary set whole, and of the right version?"
+        )
+
+
 def has_boundary(files: list[File]) -> bool:
     return any("BD" in file.profiles for file in files)
 
 
 def no_boundary(path: Path, files: list[File], what: str) -> InputError:
     models = f" The files depend on {listing(missing)}." if (missing := _missing(files)) else ""
+    fault = "is not whole, and lacks" if has_boundary(files) else "is missing, and with it"
     return InputError(
-        f"{path}: the boundary set (EQ_BD and TP_BD) is missing, and with it the {what} that the "
+        f"{path}: the boundary set (EQ_BD and TP_BD) {fault} the {what} that the "
         f"model refers to.{models} Put its files in the same zip or folder."
     )
 
