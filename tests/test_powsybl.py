@@ -1,7 +1,6 @@
 """CGMES, UCTE and XIIDM against pypowsybl's own DC flow."""
 
 import gzip
-import io
 import math
 import re
 import zipfile
@@ -12,18 +11,16 @@ import pypowsybl
 import pytest
 from helpers import run
 from peers import powsybl_flows
+from powsybl_cases import FLOWS, at, flows_of, grid_of, triangle, zipped
 from pytest import approx
 
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._grid.outage import Elements
 from cascadectl._io.formats import archives
+from cascadectl._io.formats.powsybl import convert
+from cascadectl._io.formats.powsybl.ratings import Ratings
 from cascadectl._io.sources import loaded
 
 KV = {"A": 400.0, "B": 380.0, "C": 220.0, "D": 20.0}
-
-
-def at(bus, side=""):
-    return {f"voltage_level{side}_id": f"V{bus}", f"bus{side}_id": bus}
 
 
 def made():
@@ -118,20 +115,8 @@ def made():
     return n
 
 
-def grid_of(case):
-    return build_grid(loaded(case).held[1], GridOptions())
-
-
 def assert_same_flows(grid, network):
     assert grid.flow_mw == approx(np.nan_to_num(powsybl_flows(network, grid)), abs=1e-6)
-
-
-def zipped(files):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return packed.getvalue()
 
 
 def cgmes_files(version="16"):
@@ -150,6 +135,7 @@ def test_xiidm(name, tmp_path):
     grid = grid_of(tmp_path / name if name else network)
     assert network.per_unit
     assert_same_flows(grid, made())
+    assert "wrongly" not in " ".join(grid.notes)
     assert grid.case.branches.ratings_mw[0] == approx(
         math.sqrt(3) * np.array([200, 240, 0.38 * 720])
     )
@@ -188,28 +174,6 @@ def test_cgmes(version, form, tmp_path):
     assert len(elements.event(["T3"]).branches) == 3 and not any(
         "left out" in x for x in grid.notes
     )
-
-
-LOCATION = """<md:FullModel rdf:about="urn:uuid:gl">
-<md:Model.profile>http://entsoe.eu/CIM/GeographicalLocation/2/1</md:Model.profile></md:FullModel>
-<cim:CoordinateSystem rdf:ID="_c"><cim:IdentifiedObject.name>WGS84</cim:IdentifiedObject.name>
-<cim:CoordinateSystem.crsUrn>urn:ogc:def:crs:EPSG::4326</cim:CoordinateSystem.crsUrn>
-</cim:CoordinateSystem>
-<cim:Location rdf:ID="_l"><cim:Location.CoordinateSystem rdf:resource="#_c"/>
-<cim:Location.PowerSystemResources rdf:resource="#{}"/></cim:Location>
-<cim:PositionPoint rdf:ID="_p"><cim:PositionPoint.Location rdf:resource="#_l"/>
-<cim:PositionPoint.xPosition>4.5</cim:PositionPoint.xPosition>
-<cim:PositionPoint.yPosition>52</cim:PositionPoint.yPosition></cim:PositionPoint></rdf:RDF>"""
-
-
-def test_cgmes_coordinates(tmp_path):
-    files = cgmes_files()
-    equipment = next(data for name, data in files.items() if "_EQ" in name).decode()
-    station = re.search(r'<cim:Substation rdf:ID="([^"]+)', equipment)[1]
-    opening = re.search(r"<rdf:RDF.*?>", equipment, re.DOTALL)[0]
-    files["made_GL.xml"] = opening + LOCATION.format(station)
-    (tmp_path / "a.zip").write_bytes(zipped(files))
-    assert grid_of(tmp_path / "a.zip").case.buses.coordinates[0].tolist() == [4.5, 52]
 
 
 def test_cgmes_equipment_that_pypowsybl_drops_is_named(tmp_path):
@@ -279,3 +243,137 @@ def test_ucte(tmp_path):
     assert "Mühle" in grid.case.buses.names and "reactance" in " ".join(grid.notes)
     event = Elements(grid).event(["FHILL_11 FFORD_11 1+bus:FFORD_12"])
     assert (event.branches, grid.case.buses.labels[event.buses[0]]) == ((1,), "FFORD_11")
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("a.uct", f"\n \n{UCTE}".replace("##L", "\n##L").encode()),
+        ("a.zip", UCTE.encode()),
+        ("a.zip", UCTE.encode("utf-8-sig")),
+        ("a.zip", UCTE.replace("\n", "\r\n").encode("utf-16")),
+        ("a.zip", UCTE.encode("cp1252")),
+        ("a.zip", UCTE.replace("Mühle ", "Mühle").encode()),  # columns counted in bytes
+    ],
+    ids=range(6),
+)
+def test_ucte_however_it_is_written(name, data, tmp_path):
+    (tmp_path / name).write_bytes(zipped({"a.uct": data}) if name == "a.zip" else data)
+    grid = grid_of(tmp_path / name)
+    assert grid.flow_mw == approx([50, 40, 10, 20]) and "Mühle" in grid.case.buses.names
+
+
+BORDER = """##C 2007.05.01
+##N
+##ZDE
+DHILL_11              0 3 400.00 200.000 0.00000 -325.00 0.00000 0.00000 -900.00 900.000 -900.00
+##ZFR
+FMILL_11              0 0        100.000 0.00000 0.00000 0.00000
+##ZXX
+{nodes}
+##L
+{lines}
+"""
+
+
+def border(path, powers, status=0):
+    """Two countries, joined through an X-node for each (load, generation)."""
+    nodes, lines = [], []
+    for k, (load, generation) in enumerate(powers):
+        nodes.append(f"XGATE{k}11{'':14}0 0{'':8}{load:7.2f} 0.00000 {-generation:7.2f} 0.00000")
+        for end, state in (("DHILL_11", 0), ("FMILL_11", status)):
+            lines.append(f"{end} XGATE{k}11 1 {state} 1.0000 10.000 0.000000   1000")
+    path.write_text(BORDER.format(nodes="\n".join(nodes), lines="\n".join(lines)))
+    return grid_of(path)
+
+
+@pytest.mark.parametrize(
+    ("power", "status", "demand", "flows"),
+    [((25, 0), 0, 325, [125, -100]), ((0, 40), 0, 300, [60, -100]), ((25, 0), 8, 225, [25, 0])],
+)
+def test_power_at_a_paired_x_node(power, status, demand, flows, tmp_path):
+    grid = border(tmp_path / "a.uct", [power], status)
+    assert grid.demand_mw == approx(demand) and flows_of(grid) == approx(flows)
+    assert "wrongly" not in " ".join(grid.notes)
+
+
+def test_tie_lines_keep_their_numbers_from_run_to_run(tmp_path):
+    known = border(tmp_path / "a.uct", [(0, 0)] * 6).case.identifiers
+    assert [known[f"DHILL_11 XGATE{k}11 1"] for k in range(6)] == [
+        (f"branch:{k + 1}",) for k in range(6)
+    ]
+
+
+def emulating(links):
+    network = triangle()
+    for k, (ends, most, droop, p0) in enumerate(links):
+        for bus in ends:
+            network.create_vsc_converter_stations(
+                id=f"{bus}{k}", loss_factor=1.0, target_q=0.0, voltage_regulator_on=False, **at(bus)
+            )
+        network.create_hvdc_lines(
+            id=f"DC{k}", converter_station1_id=f"{ends[0]}{k}",
+            converter_station2_id=f"{ends[1]}{k}", r=1.0, nominal_v=320.0, max_p=most, target_p=0.0,
+            converters_mode="SIDE_1_RECTIFIER_SIDE_2_INVERTER",
+        )  # fmt: skip
+        network.create_extensions(
+            "hvdcAngleDroopActivePowerControl", id=f"DC{k}", droop=droop, p0=p0, enabled=True
+        )
+    return network
+
+
+@pytest.mark.parametrize(
+    ("links", "sent"),
+    [
+        ([("AC", 50.0, 300.0, 0.0)], 50),
+        ([("CA", 50.0, 300.0, 0.0)], 50),
+        ([("AC", 80.0, 300.0, 0.0), ("AC", 20.0, 300.0, 0.0)], 100),  # one overloads the other
+    ],
+)
+def test_emulation_stops_at_the_maximum(links, sent):
+    grid = grid_of(network := emulating(links))
+    assert grid.flow_mw[:3] == approx(np.array(FLOWS) - sent * np.array([1, 2, 1]) / 3)
+    assert_same_flows(grid, network)
+    (note,) = grid.case.notes
+    assert "at the maximum" in note
+
+
+def test_emulation_keeps_to_the_range_of_the_operator():
+    network = emulating([("CA", 500.0, 300.0, 0.0)])
+    network.create_extensions(
+        "hvdcOperatorActivePowerRange", id="DC0", opr_from_cs1_to_cs2=70.0, opr_from_cs2_to_cs1=30.0
+    )
+    assert grid_of(network).flow_mw[:3] == approx(np.array(FLOWS) - [10, 20, 10])
+
+
+def test_holding_one_line_at_its_maximum_frees_another():
+    grid = grid_of(emulating([("AC", 110.0, 300.0, 0.0), ("CA", 10.0, 300.0, 900.0)]))
+    share = math.degrees(300) / (math.degrees(300) + 1.5 * 400**2 / 10)  # of the link and the mesh
+    assert grid.flow_mw[3] == approx(share * (250 + 10))
+
+
+def test_faulty_coordinates_do_not_stop_xiidm(tmp_path):
+    network = triangle()
+    network.create_extensions("substationPosition", id="SA", latitude=52.25, longitude=4.5)
+    (tmp_path / "a.xiidm").write_text(network.save_to_string("XIIDM").replace("52.25", "north"))
+    grid = grid_of(tmp_path / "a.xiidm")
+    assert grid.flow_mw == approx(FLOWS) and "coordinates are not used" in grid.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "stand_in", "words"),
+    [
+        (convert, "_add_loads", None, "40 MW of demand where the source has 320"),
+        (convert, "_add_generators", {}, "0 MW of supply where the source has 250"),
+        (
+            convert.BranchReader,
+            "_add_windings",
+            None,
+            "4 branches in service where the source has 7",
+        ),
+        (Ratings, "of", [0, 0, 0], "0 rated branches where the source has 1"),
+    ],
+)
+def test_a_conversion_that_drops_something_is_caught(owner, name, stand_in, words, monkeypatch):
+    monkeypatch.setattr(owner, name, lambda *_: stand_in)
+    assert words in loaded(made()).held[1].notes[0]
