@@ -377,3 +377,16 @@ def test_faulty_coordinates_do_not_stop_xiidm(tmp_path):
 def test_a_conversion_that_drops_something_is_caught(owner, name, stand_in, words, monkeypatch):
     monkeypatch.setattr(owner, name, lambda *_: stand_in)
     assert words in loaded(made()).held[1].notes[0]
+
+
+@pytest.mark.parametrize(("stated", "notes"), [(-30.0, 0), (-10.0, 1)])
+def test_the_exchanges_of_paired_halves_are_no_load(stated, notes):
+    network = triangle()
+    for bus, power in (("B", 30.0), ("C", stated)):
+        network.create_boundary_lines(
+            id=f"X{bus}", p0=power, q0=0.0, r=0.0, x=5.0, g=0.0, b=0.0, **at(bus)
+        )
+    network.create_tie_lines(id="tie", boundary_line1_id="XB", boundary_line2_id="XC")
+    grid = grid_of(network)
+    assert grid.demand_mw == approx(300)
+    assert ["do not cancel" in note for note in grid.case.notes] == [True] * notes
