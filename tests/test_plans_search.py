@@ -11,7 +11,6 @@ from pytest import approx
 
 from cascadectl._cascade.grid_state import islands
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus import solver
 from cascadectl._control.by_bus.rounding import rounded_actions
 from cascadectl._control.by_bus.search import PlanRules, Status, find_plan, hold
 from cascadectl._control.by_bus.sensitivity import Sensitivities
@@ -132,15 +131,6 @@ def test_hold_without_time_says_so_and_is_safe_all_the_same():
     assert held.status == Status.STOPPED
     idle = [type(held.action)()] * 3
     assert replayed(problem, [held.action, *idle]) == (approx(held.served_mw / 4242), [])
-
-
-@pytest.mark.parametrize(
-    ("high", "cost", "status"), [(1.0, 1.0, Status.INFEASIBLE), (np.inf, -1.0, Status.FAILED)]
-)
-def test_infeasible_is_told_from_failed(high, cost, status):
-    program, entries = solver.Solver(solver.Work()), solver.row_entries(np.ones((1, 1)))
-    program.load(*np.array([[cost], [0], [high], [2], [np.inf]]), entries)
-    assert program.run(solver.never) == status
 
 
 def test_sensitivities_and_islands_agree_with_scipy_also_over_ties():

@@ -90,7 +90,7 @@ class Relaxation:
             )
         matrix.data[np.abs(matrix.data) < 1e-9] = 0.0  # the reactance of a tie
         matrix.eliminate_zeros()
-        self.solver = Solver(work, is_sparse=True)
+        self.solver = Solver(work, "network")
         bounds = np.tile(low, len(states)), np.tile(high, len(states)), row_low, row_high
         self.solver.load(cost.ravel(), *bounds, row_entries(matrix))
         # With nothing pulled this basis is a power flow, in which no column has a negative price.
@@ -107,14 +107,14 @@ class Relaxation:
         self, fates: Ints, stop: Stop, near: Relaxed | None, cutoff: float
     ) -> Relaxed | Status:
         """Without an optimum below `cutoff`, the reason."""
-        count, highs = len(fates), self.solver.highs
+        count = len(fates)
         liberty, none = np.where(fates == SURVIVES, 0.0, np.inf), np.zeros(2 * count)
         rooms = [np.where(fates == GOES, 0.0, self.final_mw), self.first_mw][: 1 + self.has_first]
         low = np.concatenate([part for room in rooms for part in (-room, none)])
         high = np.concatenate([part for room in rooms for part in (room, liberty, liberty)])
-        highs.changeColsBounds(len(low), self._places.astype(np.int32), low, high)
+        self.solver.set_bounds(self._places, low, high)
         if near is not None:
-            highs.setBasis(near.basis)
+            self.solver.restore(near.basis)
         # The objective includes the charge for liberties, which must not decide a cutoff.
         status = self.solver.run(stop, cutoff + 1e-3 * (1.0 + abs(cutoff)))
         if status != Status.OPTIMAL:
@@ -126,4 +126,4 @@ class Relaxation:
         flow, up, down = values[self._places].reshape(-1, 3, count).transpose(1, 0, 2)
         first = flow[1] + up[1] - down[1] if self.has_first else np.zeros(count)
         is_free = (up + down).sum(axis=0) > _NOTHING_MW
-        return Relaxed(loss, flow[0], first, is_free, highs.getBasis())
+        return Relaxed(loss, flow[0], first, is_free, self.solver.saved_basis())

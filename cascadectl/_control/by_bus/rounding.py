@@ -17,7 +17,7 @@ from cascadectl._control.by_bus.hold import live_factors
 from cascadectl._control.by_bus.rehearsal import Rehearsed, rehearse
 from cascadectl._control.by_bus.rules import PlanRules
 from cascadectl._control.by_bus.setting import Setting
-from cascadectl._control.by_bus.solver import Solver, Status, Work, never, row_entries
+from cascadectl._control.by_bus.solver import Solver, Status, never, row_entries
 
 _DECIMALS = range(2, 8)
 # Room kept from each limit, in root sums of squares of what a unit of each figure does to it.
@@ -99,7 +99,7 @@ def _moved(
     # Columns: moves up, then down. The last MW that will not balance is left to rebalancing.
     matrix, slack = np.vstack([effects, balances]), np.full(len(balances), 0.5)
     columns = np.ones(2 * len(level)), np.r_[low, -high].clip(0.0), np.r_[high, -low].clip(0.0)
-    solver = Solver(Work())
+    solver = Solver()
     for room in _ROOMS:
         kept = spare - room * np.linalg.norm(effects[:, high > low], axis=1)
         rows = np.r_[np.full(len(kept), -np.inf), -slack], np.r_[kept, slack]

@@ -1,9 +1,14 @@
-"""HiGHS, run in slices so that the clock and Ctrl-C are heard."""
+"""Linear programmes in HiGHS, with every return code checked.
+
+A solve runs in slices of simplex iterations, so that the clock and Ctrl-C are heard, and the path
+to the optimum is the same on every run.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any, Literal
 
 import highspy
 import numpy as np
@@ -12,11 +17,13 @@ from scipy import sparse
 from cascadectl._arrays import Floats, Ints
 
 Stop = Callable[[], bool]
+Entries = tuple[Ints, Ints, Floats]  # where each row starts, and its columns and values
 
 # Simplex iterations times matrix entries between two looks at the clock: about 0.2 s.
 _SLICE = 100_000_000
 
-_SMALL = 1e-12
+_SMALL = 1e-12  # a smaller coefficient is dropped
+TOLERANCE = 1e-9  # of primal and dual feasibility
 
 # Where a column or a row stands in a basis, by HiGHS's numbers.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
@@ -27,22 +34,30 @@ _OPTIONS = {
     "threads": 0,
     "presolve": "off",
     "solver": "simplex",
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": _SMALL,
+}
+_UNSCALED = {"simplex_scale_strategy": 0}  # where all coefficients are of one order already
+# For a basis that is often replaced: exact edge weights would be worked out anew each time.
+_DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+_STRATEGIES: dict[str, dict[str, Any]] = {
+    "growing": _UNSCALED,
+    "restarted": _DEVEX | _UNSCALED,
+    # A perturbation would drown the small costs that break ties.
+    "network": _DEVEX | {"dual_simplex_cost_perturbation_multiplier": 0.0},
 }
 
 
 class Status(Enum):
     OPTIMAL = "optimal"
-    INFEASIBLE = "infeasible"  # or proved worse than the objective bound
+    INFEASIBLE = "infeasible"  # or proved no better than the cutoff
     STOPPED = "stopped"  # by the clock or Ctrl-C
-    FAILED = "failed"  # HiGHS gave up, which proves nothing
+    FAILED = "failed"  # HiGHS refused the model or gave up, which proves nothing
 
 
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
-    highspy.HighsModelStatus.kModelEmpty: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kObjectiveBound: Status.INFEASIBLE,
 }
@@ -52,54 +67,13 @@ def never() -> bool:
     return False
 
 
-def new_solver() -> highspy.Highs:
-    solver = highspy.Highs()
-    for name, value in _OPTIONS.items():
-        solver.setOptionValue(name, value)
-    return solver
-
-
-def row_entries(matrix: Floats | sparse.csr_array) -> tuple[Ints, Ints, Floats]:
-    """Where each row starts, and the columns and values of its entries."""
+def row_entries(matrix: Floats | sparse.csr_array) -> Entries:
     if not isinstance(matrix, np.ndarray):
         return matrix.indptr[:-1], matrix.indices, matrix.data
-    kept = np.abs(matrix) > _SMALL
+    kept = ~(np.abs(matrix) <= _SMALL)  # NaN stays, to be refused
     counts = kept.sum(axis=1)
     columns = np.broadcast_to(np.arange(matrix.shape[1], dtype=np.int32), matrix.shape)
     return counts.cumsum() - counts, columns[kept], matrix[kept]
-
-
-def add_rows(
-    solver: highspy.Highs, matrix: Floats | sparse.csr_array, low: Floats, high: Floats
-) -> None:
-    starts, columns, values = row_entries(matrix)
-    places = starts.astype(np.int32), columns.astype(np.int32)
-    solver.addRows(len(low), low, high, len(values), *places, values)
-
-
-def run(solver: highspy.Highs, stop: Stop = never) -> Status:
-    """Slices are counted in iterations, so the path to the optimum is the same on every run."""
-    return _counted_run(solver, stop)[0]
-
-
-def _counted_run(solver: highspy.Highs, stop: Stop) -> tuple[Status, int]:
-    done, size = 0, solver.getNumNz() + 20 * solver.getNumRow() + 1
-    iterations = max(20, _SLICE // size)
-    solver.setOptionValue("simplex_iteration_limit", iterations)
-    for _ in range(2):
-        # Far more iterations than any solve needs, so that cycling ends.
-        for _ in range(1 + 50 * (solver.getNumRow() + solver.getNumCol()) // iterations):
-            if stop():
-                return Status.STOPPED, done
-            solver.run()
-            done += max(0, solver.getInfoValue("simplex_iteration_count")[1])
-            status = solver.getModelStatus()
-            if status != highspy.HighsModelStatus.kIterationLimit:
-                break
-        if status in _STATUS:
-            return _STATUS[status], done
-        solver.clearSolver()  # a basis gone bad is the usual cause
-    return Status.FAILED, done
 
 
 @dataclass
@@ -111,16 +85,20 @@ class Work:
 
 
 class Solver:
-    """For many LPs in a row, each from the basis of one like it."""
+    """A minimisation that keeps its basis between solves.
 
-    def __init__(self, work: Work, is_sparse: bool = False) -> None:
-        self.highs, self.work = new_solver(), work
-        # Devex: exact edge weights would be worked out anew for every basis that is put in.
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        if is_sparse:  # a perturbation would drown the costs that break its ties
-            self.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
-        else:  # distribution factors are of one order already
-            self.highs.setOptionValue("simplex_scale_strategy", 0)
+    Once HiGHS has refused a change, it holds another model than the caller means, so every solve
+    fails until a new one is loaded.
+    """
+
+    def __init__(
+        self,
+        work: Work | None = None,
+        strategy: Literal["growing", "restarted", "network"] = "restarted",
+    ) -> None:
+        self._highs, self.work, self._is_refused = highspy.Highs(), work or Work(), False
+        for name, value in (_OPTIONS | _STRATEGIES[strategy]).items():
+            self._set(name, value)
 
     def load(
         self,
@@ -129,45 +107,120 @@ class Solver:
         high: Floats,
         row_low: Floats,
         row_high: Floats,
-        entries: tuple[Ints, Ints, Floats],
+        entries: Entries,
     ) -> None:
-        starts, columns, values = entries
-        sizes = len(cost), len(row_low), len(values)
+        sizes = len(cost), len(row_low), len(entries[2])
         kinds = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-        places = starts.astype(np.int32), columns.astype(np.int32)
         bounds, continuous = (low, high, row_low, row_high), np.zeros(len(cost), dtype=np.int32)
-        self.highs.passModel(*sizes, *kinds, 0.0, cost, *bounds, *places, values, continuous)
+        model = *sizes, *kinds, 0.0, cost, *bounds, *_packed(entries), continuous
+        self._is_refused = False
+        self._check(self._highs.passModel(*model), cost, entries[2])
 
-    def add_rows(self, matrix: Floats, low: Floats, high: Floats) -> None:
-        add_rows(self.highs, matrix, low, high)
+    def add_rows(self, matrix: Floats | sparse.csr_array, low: Floats, high: Floats) -> None:
+        starts, columns, values = _packed(row_entries(matrix))
+        added = self._highs.addRows(len(low), low, high, len(values), starts, columns, values)
+        self._check(added, values)
+
+    def add_columns(self, cost: Floats, low: Floats, high: Floats, transposed: Floats) -> None:
+        """`transposed` has a row for each new column."""
+        starts, rows, values = _packed(row_entries(transposed))
+        added = self._highs.addCols(len(cost), cost, low, high, len(values), starts, rows, values)
+        self._check(added, cost, values)
+
+    def set_bounds(self, columns: Ints, low: Floats, high: Floats) -> None:
+        self._check(self._highs.changeColsBounds(len(low), columns.astype(np.int32), low, high))
+
+    def set_costs(self, cost: Floats) -> None:
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._check(self._highs.changeColsCost(len(cost), columns, cost), cost)
 
     def start_from(self, columns: Ints, rows: Ints) -> None:
+        """Set the basis by each column's and row's place in it."""
         basis = highspy.HighsBasis()
         basis.col_status = [_PLACES[place] for place in columns.tolist()]
         basis.row_status = [_PLACES[place] for place in rows.tolist()]
         # HiGHS completes a basis that it is told is not its own.
         basis.alien = bool((columns == BASIC).sum() != (rows != BASIC).sum())
-        self.highs.setBasis(basis)
+        self.restore(basis)
+
+    def restore(self, basis: highspy.HighsBasis) -> None:
+        """A basis that HiGHS refuses costs only a cold start."""
+        if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+            self._check(self._highs.clearSolver())
 
     def run(self, stop: Stop, cutoff: float = math.inf) -> Status:
         """INFEASIBLE also where the optimum is no less than `cutoff`."""
-        highs = self.highs
-        highs.setOptionValue("objective_bound", cutoff)
-        status, iterations = _counted_run(highs, stop)
-        self.work.power_flows += 1
+        highs = self._highs
+        self._set("objective_bound", cutoff)
         size = highs.getNumNz() + 20 * highs.getNumRow()
+        status, iterations = self._run_in_slices(stop, max(20, _SLICE // (size + 1)))
+        self.work.power_flows += 1
         self.work.cost += 1e-3 + 2e-9 * size * (30 + iterations)
-        if status == Status.OPTIMAL and highs.getObjectiveValue() >= cutoff:
+        if status == Status.OPTIMAL and self.objective() >= cutoff:
             return Status.INFEASIBLE
         return status
 
+    def objective(self) -> float:
+        return float(self._highs.getObjectiveValue()) if self._highs.getNumCol() else 0.0
+
     def values(self) -> Floats:
-        return np.array(self.highs.getSolution().col_value)
+        return np.array(self._highs.getSolution().col_value)
 
     def duals(self) -> Floats:
-        return np.array(self.highs.getSolution().row_dual)
+        if not self._highs.getNumCol():
+            return np.zeros(self._highs.getNumRow())
+        return np.array(self._highs.getSolution().row_dual)
+
+    def saved_basis(self) -> highspy.HighsBasis:
+        return self._highs.getBasis()
 
     def basis(self) -> tuple[Ints, Ints]:
-        basis = self.highs.getBasis()
+        """Each column's and each row's place in it."""
+        if not self._highs.getNumCol():
+            return np.zeros(0, dtype=int), np.full(self._highs.getNumRow(), BASIC)
+        basis = self._highs.getBasis()
         columns, rows = basis.col_status, basis.row_status
         return np.fromiter(map(int, columns), int), np.fromiter(map(int, rows), int)
+
+    def _run_in_slices(self, stop: Stop, iterations: int) -> tuple[Status, int]:
+        highs, done = self._highs, 0
+        if self._is_refused:
+            return Status.FAILED, done
+        if not highs.getNumCol():
+            return Status.STOPPED if stop() else self._status_without_columns(), done
+        self._set("simplex_iteration_limit", iterations)
+        for _ in range(2):
+            # Far more iterations than any solve needs, so that cycling ends.
+            for _ in range(1 + 50 * (highs.getNumRow() + highs.getNumCol()) // iterations):
+                if stop():
+                    return Status.STOPPED, done
+                code = highs.run()
+                done += max(0, highs.getInfoValue("simplex_iteration_count")[1])
+                status = highs.getModelStatus()
+                if status != highspy.HighsModelStatus.kIterationLimit:
+                    break
+            if code != highspy.HighsStatus.kError and status in _STATUS:
+                return _STATUS[status], done
+            highs.clearSolver()  # a basis gone bad is the usual cause
+        return Status.FAILED, done
+
+    def _status_without_columns(self) -> Status:
+        """HiGHS calls such a model empty, whether or not its rows admit zero."""
+        model = self._highs.getLp()
+        low, high = np.array(model.row_lower_), np.array(model.row_upper_)
+        admits_zero = (low <= TOLERANCE).all() and (high >= -TOLERANCE).all()
+        return Status.OPTIMAL if admits_zero else Status.INFEASIBLE
+
+    def _check(self, code: highspy.HighsStatus, *coefficients: Floats) -> None:
+        """HiGHS takes some coefficients that are not numbers without complaint."""
+        is_finite = all(np.isfinite(each).all() for each in coefficients)
+        self._is_refused |= code == highspy.HighsStatus.kError or not is_finite
+
+    def _set(self, option: str, value: Any) -> None:
+        if self._highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS {self._highs.version()} refuses {option} = {value!r}.")
+
+
+def _packed(entries: Entries) -> tuple[Any, Any, Floats]:
+    starts, places, values = entries
+    return starts.astype(np.int32), places.astype(np.int32), values

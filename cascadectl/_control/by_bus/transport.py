@@ -47,13 +47,13 @@ class Transport:
         """0 if it is stopped."""
         if self._solver.run(stop) != Status.OPTIMAL:
             return 0.0
-        return max(0.0, float(self._solver.highs.getObjectiveValue()))
+        return max(0.0, self._solver.objective())
 
     def least_loss_without(self, row: int, stop: Stop) -> float:
-        highs, place = self._solver.highs, self._place[row]
-        columns = (self._first + place + np.array([0, len(self._start)])).astype(np.int32)
+        place = self._place[row]
+        columns = self._first + place + np.array([0, len(self._start)])
         to_zero = (self._start[place] * np.array([-1.0, 1.0])).clip(0.0)
-        highs.changeColsBounds(2, columns, to_zero, to_zero)
+        self._solver.set_bounds(columns, to_zero, to_zero)
         loss = self.least_loss(stop)
-        highs.changeColsBounds(2, columns, np.zeros(2), self._moves[:, place].copy())
+        self._solver.set_bounds(columns, np.zeros(2), self._moves[:, place].copy())
         return loss
