@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus.search import PlanRules, find_plan
+from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.search import find_plan
 from cascadectl._study.problem import prepare
 
 # case118 outage: hold, greedy trips, three greedy openings, and the maximum flow.
@@ -42,7 +43,8 @@ def plan(problem, rules):
     start = time.process_time()
     found = find_plan(problem.model, problem.start, 1, problem.count, rules, Budget())
     demand = problem.model.demand_mw
-    return found.worth / demand, found.bound / demand, found.proved, time.process_time() - start
+    proved = found.is_proved(rules.tolerance(problem.start))
+    return found.worth / demand, found.bound / demand, proved, time.process_time() - start
 
 
 def table():

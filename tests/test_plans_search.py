@@ -12,7 +12,8 @@ from pytest import approx
 from cascadectl._cascade.grid_state import islands
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_bus.rounding import rounded_actions
-from cascadectl._control.by_bus.search import PlanRules, Status, find_plan, hold
+from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.search import find_plan, hold
 from cascadectl._control.by_bus.sensitivity import Sensitivities
 from cascadectl._study.problem import prepare
 
@@ -27,6 +28,14 @@ def case118(row, **options):
 def search(problem, rules=TRIPS, **limits):
     budget = Budget(**limits)
     return find_plan(problem.model, problem.start, 1, problem.count, rules, budget), budget
+
+
+def is_proved(problem, found):
+    return found.is_proved(TRIPS.tolerance(problem.start))
+
+
+def let_trip(found):
+    return sorted((1 + each.stage, row) for row, each in found.switching.items() if each.sign)
 
 
 def replayed(problem, actions):
@@ -56,7 +65,7 @@ def replayed(problem, actions):
 )
 def test_hold_and_the_maximum_flow_are_exact(row, held, most):
     found, _ = search(case118(row), HOLD)
-    assert found.proved
+    assert is_proved(case118(row), found)
     assert replayed(case118(row), found.actions) == (approx(held, abs=5e-7), [])
     assert search(case118(row), max_flows=0)[0].bound / 4242 == approx(most, abs=5e-7)
 
@@ -68,7 +77,7 @@ def test_the_search_passes_a_greedy_one_with_a_tidy_plan(row, rules, greedy):
     problem = case118(row)
     found, _ = search(problem, rules)
     served, trips = replayed(problem, found.actions)
-    assert (served, trips) == (approx(found.worth / 4242, abs=1e-10), found.let_trip)
+    assert (served, trips) == (approx(found.worth / 4242, abs=1e-10), let_trip(found))
     assert greedy + 1e-3 < served <= found.bound / 4242 < served + 4e-3
     for kind in ("demand_mw", "supply_mw"):
         levels = getattr(problem.start, kind).copy()
@@ -86,7 +95,7 @@ def test_rounded_figures_are_short_and_safe(row, ramp, flows):
     figures = [mw for each in short for mw in (*each.demand_mw.values(), *each.supply_mw.values())]
     assert figures == [round(mw, 4) for mw in figures] != []
     served, trips = replayed(problem, short)
-    assert (f"{served:.2%}", trips) == (f"{found.worth / 4242:.2%}", found.let_trip)
+    assert (f"{served:.2%}", trips) == (f"{found.worth / 4242:.2%}", let_trip(found))
 
 
 def test_a_price_is_what_a_higher_rating_gains():
@@ -95,18 +104,20 @@ def test_a_price_is_what_a_higher_rating_gains():
     for row, price in found.binding:
         limit = problem.grid.limit_mw + 1e-3 * (np.arange(186) == row)
         model = replace(problem.model, grid=replace(problem.grid, limit_mw=limit))
-        assert (hold(model, problem.start).served_mw - found.worth) / 1e-3 == approx(price, 1e-3)
+        assert hold(model, problem.start, HOLD, Budget()).worth - found.worth == approx(
+            price / 1e3, 1e-3
+        )
     assert len(found.binding) > 1
 
 
 def test_hold_is_proved_under_measured_termination_with_two_point_noise():
     found, _ = search(case118(96, termination="measured"), HOLD)
-    assert found.proved and found.certain
+    assert is_proved(case118(96), found) and found.certain
 
 
 def test_a_count_of_flows_stops_at_the_same_plan_every_time():
     (one, budget), (other, _) = (search(case118(21), max_flows=60) for _ in range(2))
-    assert one == other and one.let_trip and not one.proved
+    assert one == other and let_trip(one) and not is_proved(case118(21), one)
     assert budget.stopped_by == "max_flows"
 
 
@@ -127,10 +138,10 @@ def test_ctrl_c_returns_the_best_plan_so_far():
 
 def test_hold_without_time_says_so_and_is_safe_all_the_same():
     problem = case118(3)
-    held = hold(problem.model, problem.start, seconds=0)
-    assert held.status == Status.STOPPED
-    idle = [type(held.action)()] * 3
-    assert replayed(problem, [held.action, *idle]) == (approx(held.served_mw / 4242), [])
+    held = hold(problem.model, problem.start, HOLD, Budget(0))
+    assert not is_proved(problem, held)
+    idle = [type(held.actions[0])()] * 3
+    assert replayed(problem, [*held.actions, *idle]) == (approx(held.worth / 4242), [])
 
 
 def test_sensitivities_and_islands_agree_with_scipy_also_over_ties():

@@ -25,6 +25,8 @@ _STOPS = {
     "interrupt": "the search was interrupted",
     "rounding": "the search ended, but replay does not confirm its last digits",
     "no_proof": "the search ended without closing the gap",
+    "floors": "it is not proved that no plan misses the floors by less",
+    "bound_exceeded": "the search's own bound was wrong; see the note",
 }
 _LIMIT_FLAGS = {"time_limit": "--time-limit", "max_flows": "--max-flows"}
 # A search for λ that ends this far from its bound would need orders of magnitude longer.

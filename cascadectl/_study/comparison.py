@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cascadectl._arrays import Floats
+from cascadectl._cascade.grid_state import acted
 from cascadectl._cascade.states import States
-from cascadectl._control.by_bus.hold import hold
-from cascadectl._control.by_bus.solver import Status
+from cascadectl._control.budget import Budget
+from cascadectl._control.by_bus.search import hold
 from cascadectl._control.whole_grid.search import search, shed_at_once
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
@@ -24,10 +25,6 @@ from cascadectl._study.validation import estimate_of, fresh_problem
 _YARDSTICK_WORK = 3e6
 _BRIEF_WORK = 1e5
 _PROGRAM_SECONDS = 30.0
-_NO_OPTIMUM = {
-    Status.INFEASIBLE: "HiGHS found its linear programme infeasible",
-    Status.FAILED: "HiGHS failed on its linear programme",
-}
 
 
 @dataclass(frozen=True)
@@ -105,17 +102,22 @@ def _bus_by_bus(problem: Problem, states: States) -> list[Policy]:
         if states.root_loading > states.rules.hot_loading:
             monitor().counting("Bus-by-bus shedding", 0, 1)
             with problem.budget("Bus-by-bus shedding") as budget:
-                held = hold(
-                    problem.model, problem.start, seconds, budget.interrupt, rules_of(problem)
-                )
-            cause = _NO_OPTIMUM.get(held.status, cause)
-            value = held.served_mw / problem.grid.demand_mw if held.status == Status.OPTIMAL else -1
+                value = _held_share(problem, Budget(seconds, interrupt=budget.interrupt))
         if value >= 0:
             served = np.r_[states.root_share, np.full(problem.settings.T, value)]
             return [Policy("bus_by_bus", None, value, served, np.full(1, value))]
     cause = "the run was interrupted" if monitor().interrupt.is_set() else cause
     note(f"Bus-by-bus shedding is left out, because {cause}.")
     return []
+
+
+def _held_share(problem: Problem, budget: Budget) -> float:
+    """-1 if the programme is not solved to its optimum."""
+    rules, start = rules_of(problem), problem.start
+    plan = hold(problem.model, start, rules, budget)
+    if not plan.is_proved(rules.tolerance(start)):
+        return -1.0
+    return acted(problem.grid, start, plan.actions[0]).served_mw / problem.grid.demand_mw
 
 
 def _validated(problem: Problem, optimum: Optimum, rows: list[Policy]) -> tuple[Policy, ...]:

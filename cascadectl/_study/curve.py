@@ -8,12 +8,14 @@ import numpy as np
 from cascadectl._control.whole_grid.profile import jumps, profile
 from cascadectl._errors import InputError
 from cascadectl._notes import announce, collected
-from cascadectl._study.optimum import Optimum, Status, optimise
+from cascadectl._study.optimum import Optimum, optimise, uncut_share
 from cascadectl._study.playing import to_factors, to_scales
 from cascadectl._study.problem import Problem
+from cascadectl._study.proof import Status, verdict
 from cascadectl._study.result import Result
 
 MAX_POINTS = 10_000
+_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -63,15 +65,14 @@ def curve_around(
         edges = jumps(states, problem.count, best, index, 2 * points)
         scales = [min(float(s), before) for s in (best[index], *even[order], *edges)]
         found = profile(states, problem.count, best, index, list(dict.fromkeys(scales)), budget)
-    result = []
+    result, uncut = [], uncut_share(problem)
     for point in found:
-        value = point.best.value
-        bound = max(value, min(point.bound, optimum.upper_bound))
-        proved = point.proved or bound - value < 1e-9
-        status: Status = "optimal" if proved else "stopped"
+        value, bound = point.best.value, min(point.bound, optimum.upper_bound)
+        is_closed = point.proved or bound - value < 1e-9
+        judged = verdict(value, bound, is_closed, _TOLERANCE, "stopped", uncut)
         schedule = to_factors(point.best.scales)
         result.append(
-            CurvePoint(schedule[index], value, value if proved else bound, status, schedule)
+            CurvePoint(schedule[index], value, judged.upper_bound, judged.status, schedule)
         )
     top = max(result, key=lambda point: round(point.yield_ - result[0].yield_, 8))
     notes = []

@@ -16,6 +16,7 @@ from cascadectl._study.estimates import margin
 from cascadectl._study.monitor import monitor
 from cascadectl._study.playing import play, to_scales
 from cascadectl._study.problem import Problem
+from cascadectl._study.proof import verdict
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ def optimality_gap(problem: Problem, schedule: GridSchedule) -> Gap | None:
         states = problem.states(REPLICATION + index)
         with problem.budget(f"Replication {index + 1} of {settings.replications}") as budget:
             found = search(states.model, settings.N, budget, to_scales(schedule), centre=False)
-        gaps.append(max(0.0, found.bound - play(states, schedule, settings.N).mean))
+        value = play(states, schedule, settings.N).mean
+        judged = verdict(value, found.bound, False, 1e-8, "stopped", states.root_share)
+        gaps.append(judged.upper_bound - value)
         stopped += not found.proved
     if len(gaps) < 2:
         return None

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import cast
 
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule, Schedule
+from cascadectl._study import proof
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Control
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
-
-Status = Literal["optimal", "stopped"]
+from cascadectl._study.proof import Status
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,11 @@ class Optimum:
         return cast(GridSchedule, self.schedule)
 
 
+def uncut_share(problem: Problem) -> float:
+    """Of the demand, or of its worth: what is left just after the outage."""
+    return float((problem.weight * problem.start.demand_mw).sum()) / problem.worth_mw
+
+
 def optimise(
     problem: Problem,
     task: str = "Searching",
@@ -50,10 +55,14 @@ def optimise(
         found = control.find(problem, budget)
         elapsed = budget.elapsed
         played = control.play(problem, found.schedule, tally=tally)
-    # The search counts a scale within rounding of a critical point as on it; replay decides.
-    is_met = found.proved and found.bound - played.objective < control.tolerance
-    stopped_by = None if is_met else budget.stopped_by or control.unproved
-    bound = max(found.bound, played.objective) if stopped_by else played.objective
+    uncut = uncut_share(problem)
+    if found.is_contradicted:
+        bound, stopped_by = proof.contradicted("A plan is better than its bound", uncut)
+    else:
+        cause = budget.stopped_by or (control.unproved if found.is_shortfall_least else "floors")
+        bound, stopped_by = proof.verdict(
+            played.objective, found.bound, found.proved, control.tolerance, cause, uncut
+        )
     return Optimum(
         found.schedule,
         played,

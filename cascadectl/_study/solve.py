@@ -12,8 +12,9 @@ from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
 from cascadectl._study.monitor import monitor
-from cascadectl._study.optimum import Optimum, Status, optimise
+from cascadectl._study.optimum import Optimum, optimise, uncut_share
 from cascadectl._study.problem import Problem
+from cascadectl._study.proof import Status, verdict
 from cascadectl._study.result import Result
 
 
@@ -104,5 +105,13 @@ def _adopted(problem: Problem, optimum: Optimum, comparison: tuple[Policy, ...])
         return None
     note("One λ a step serves more than the best plan found by bus, so it is given as the plan.")
     played = control.play(problem, schedule)
-    bound = max(optimum.upper_bound, played.mean)
-    return replace(optimum, schedule=schedule, played=played, upper_bound=bound, limits=())
+    bound, stopped_by = verdict(
+        played.mean,
+        optimum.upper_bound,
+        optimum.stopped_by == control.unproved,  # the search ended by itself
+        control.tolerance,
+        optimum.stopped_by or control.unproved,
+        uncut_share(problem),
+    )
+    adopted = replace(optimum, schedule=schedule, played=played, limits=())
+    return replace(adopted, upper_bound=bound, stopped_by=stopped_by)

@@ -143,7 +143,7 @@ class BranchAndBound:
                 fates = self._start.copy()
                 fates[branch] = GOES
                 without = self._solve(fates, self._root, math.inf, stop)
-                self._without[branch] = without.loss if without else 0.0
+                self._without[branch] = without.loss if without else math.inf
         for branch, loss in self._without.items():
             most = self.risks.most_mw(int(rows[branch]), loss, self.least_loss, self.known)
             relaxation.first_mw[branch] = min(relaxation.first_mw[branch], most)

@@ -33,7 +33,7 @@ class Exploration:
     @property
     def _noticeable(self) -> float:
         """Half of the last digit of a yield as it is shown."""
-        return 5e-5 * self.setting.worth / self.setting.levers.worth_unit
+        return 5e-5 * self.setting.stake
 
     def run(self, transport: Transport) -> Staged:
         """`transport` has the capacities of the luckiest scenario."""
@@ -67,7 +67,7 @@ class Exploration:
         return search.best
 
     def _known(self, search: LocalSearch) -> float:
-        return search.best.loss - self.progress.tolerance / 2
+        return search.best.loss - self.setting.tolerance / 2
 
     def _bounded(self, setting: Setting, old: float, new: float) -> float:
         """A bound under narrower rules only tells that search when to stop."""

@@ -1,7 +1,6 @@
 """From an LP's optimum to a plan with few actions that a replay confirms."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from cascadectl._cascade.stepwise import ceilings
 from cascadectl._control.by_bus.levers import SHIFT, Levers
 from cascadectl._control.by_bus.limits import Limits
 from cascadectl._control.by_bus.rehearsal import rehearse
+from cascadectl._control.by_bus.rules import FoundPlan
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Stop
 from cascadectl._control.by_bus.staged import Staged, StagedProgram, Terms
@@ -20,15 +20,6 @@ _PETTY_MW = 0.05
 _QUESTIONED = 8  # the smallest actions, which a plan is tried without
 # Added to the cost of a MW for each step that it waits, so that a bus is named once if it can be.
 _WAITING = 3e-7
-
-
-class Confirmed(NamedTuple):
-    actions: tuple[Action, ...]
-    trips: list[tuple[int, int]]
-    demand_mw: Floats  # by bus at the end, in the worst scenario
-    worth: float  # the mean
-    certain: bool
-    price: Floats  # by branch: the loss saved by each MW more of its rating
 
 
 def pruned(program: StagedProgram, plan: Staged, stop: Stop) -> Staged:
@@ -90,7 +81,7 @@ def actions_of(setting: Setting, plan: Staged) -> tuple[Action, ...]:
 
 def confirmed(
     program: StagedProgram, plan: Staged, scenarios: Ints, stop: Stop
-) -> Confirmed | None:
+) -> FoundPlan | None:
     """Where rounding has eaten the margins, they are widened."""
     setting, limits = program.setting, program.setting.limits
     for wider in (30.0, 1e3, None):
@@ -104,7 +95,7 @@ def confirmed(
     return None
 
 
-def _played(setting: Setting, plan: Staged, scenarios: Ints) -> Confirmed | None:
+def _played(setting: Setting, plan: Staged, scenarios: Ints) -> FoundPlan | None:
     actions, model = actions_of(setting, plan), setting.model
     if (played := rehearse(setting, actions)) is None:
         return None
@@ -118,4 +109,5 @@ def _played(setting: Setting, plan: Staged, scenarios: Ints) -> Confirmed | None
     # A higher rating moves the flow at which a branch holds, and the one at which it trips.
     ratio = np.abs(plan.flow_mw) / model.grid.limit_mw
     price = (plan.price * ratio).sum(axis=0)
-    return Confirmed(actions, played.trips, left.min() * demand, worth, certain, price)
+    short = setting.rules.short_mw(left.min() * demand)
+    return FoundPlan(actions, worth, short, certain, plan.switching, setting.binding(price))

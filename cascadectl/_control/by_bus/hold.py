@@ -1,10 +1,5 @@
 """Hold: the least shedding, all at once, after which no draw trips anything."""
 
-import math
-import time
-from dataclasses import dataclass, field
-from threading import Event
-
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
@@ -12,8 +7,9 @@ from cascadectl._cascade.grid_state import Action, GridState, live_branches
 from cascadectl._cascade.model import Model
 from cascadectl._control.by_bus.levers import Levers
 from cascadectl._control.by_bus.limits import Limits
-from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.rules import FoundPlan
 from cascadectl._control.by_bus.sensitivity import Sensitivities
+from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.sifting import SiftedProgram
 from cascadectl._control.by_bus.solver import Status, Stop, never
 
@@ -36,6 +32,13 @@ class HoldProgram:
         self._start_mw = factors.flows(state.supply_mw - state.demand_mw) + self._shifter_mw
         self.flow_mw = self._start_mw
         self._program = SiftedProgram(levers, factors.island)
+        if len(levers.rows.low):
+            self._program.add_rows(*levers.rows)
+
+    @property
+    def least_loss(self) -> float:
+        """A bound from the prices of the last LP solved, whatever the status."""
+        return self._program.least_loss
 
     def solve(self, stop: Stop = never) -> Status:
         """Whatever the status, `pulled` and `flow_mw` are those of the last LP solved."""
@@ -48,14 +51,25 @@ class HoldProgram:
                 return Status.OPTIMAL
             most = min(max(_FIRST_ROWS, len(self.rows)), 1 + _ENTRIES_AT_ONCE // len(levers))
             self.watch(over[np.argsort(-excess[over], kind="stable")[:most]])
-            if (status := self._program.solve(stop)) != Status.OPTIMAL:
+            if (status := self._solve_watched(stop)) != Status.OPTIMAL:
                 return status
+
+    def solve_without_effort(self, stop: Stop) -> Status:
+        """Again, for the rare optimum that the charge for effort has moved."""
+        self._program.drop_effort()
+        status = self._solve_watched(stop)
+        return self.solve(stop) if status == Status.OPTIMAL else status
+
+    def _solve_watched(self, stop: Stop) -> Status:
+        levers = self.levers
+        if (status := self._program.solve(stop)) == Status.OPTIMAL:
             self.pulled = np.clip(self._program.pulled, 0.0, levers.most)
             self.pulled[self.pulled < 1e-12 * levers.most] = 0.0
             change = self.factors.flows(levers.injection_mw(self.pulled, len(self.factors.island)))
             taken_off = (1.0 - levers.shift_left(self.pulled)) * self._shifter_mw
             self.flow_mw = self._start_mw + change - taken_off
             self.rounds += 1
+        return status
 
     def watch(self, rows: Ints) -> None:
         """Give these branches rows."""
@@ -71,6 +85,7 @@ class HoldProgram:
     def prices(self) -> Floats:
         """By branch: the loss saved by each MW more that it may carry."""
         prices, duals = np.zeros(len(self.flow_mw)), self._program.duals
+        duals = duals[len(self.levers.rows.low) :]
         if len(duals) == len(self.rows):
             prices[self.rows] = np.abs(duals)
         return prices
@@ -88,36 +103,23 @@ def _most_relieving(levers: Levers, loading: Floats) -> Ints:
     return np.concatenate(chosen)
 
 
-@dataclass(frozen=True)
-class Held:
-    """`action` is safe whatever the status, and the best there is when that is OPTIMAL."""
-
-    status: Status
-    action: Action
-    served_mw: float
-    binding: list[tuple[int, float]] = field(default_factory=list)
-
-
 def live_factors(model: Model, state: GridState) -> Sensitivities:
     network = model.grid.network
     return Sensitivities(network, live_branches(network, state))
 
 
-def binding_limits(prices: Floats, unit: float) -> list[tuple[int, float]]:
-    """Highest first, without those that only the charge for effort gives a price."""
-    rows = np.flatnonzero(prices > 1e-4)
-    rows = rows[np.argsort(-prices[rows], kind="stable")]
-    return list(zip(rows.tolist(), (unit * prices[rows]).tolist(), strict=True))
+def held(program: HoldProgram, setting: Setting, status: Status) -> tuple[FoundPlan, Status]:
+    """What a programme has reached, scaled down as far as its overloads need.
 
-
-def held(program: HoldProgram, model: Model, state: GridState, status: Status) -> Held:
-    """What a programme has reached, scaled down as far as its overloads need."""
-    levers, limits = program.levers, program.limits
+    The plan is safe whatever the status, and the best there is when that is OPTIMAL.
+    """
+    levers, limits, state, rules = program.levers, program.limits, setting.state, setting.rules
     action = levers.action(state, np.zeros(len(levers)), program.pulled)
     loading = float((np.abs(program.flow_mw) / (limits.final - limits.margin / 2)).max(initial=0))
     demand = state.demand_mw.copy()
     demand[list(action.demand_mw)] = list(action.demand_mw.values())
     if loading > 1.0:
+        demand /= loading
         action = Action(
             1.0 / loading,
             action.shift,
@@ -126,23 +128,9 @@ def held(program: HoldProgram, model: Model, state: GridState, status: Status) -
         )
     if status == Status.OPTIMAL and loading > 1.0 + 1e-7:
         status = Status.FAILED
-    prices = program.prices() * model.rules.hot_loading
-    binding = binding_limits(prices, levers.worth_unit) if status == Status.OPTIMAL else []
-    return Held(status, action, float(demand.sum()) / max(1.0, loading), binding)
-
-
-def hold(
-    model: Model,
-    state: GridState,
-    seconds: float = math.inf,
-    interrupt: Event | None = None,
-    rules: PlanRules | None = None,
-) -> Held:
-    """The LP alone. Under measured termination it also leaves that nothing to cut."""
-    deadline = time.monotonic() + seconds
-    levers = Levers.of(state, rules or PlanRules())
-    program = HoldProgram(live_factors(model, state), state, levers, Limits.of(model))
-    status = program.solve(
-        lambda: time.monotonic() >= deadline or (interrupt is not None and interrupt.is_set())
+    prices = program.prices() * setting.model.rules.hot_loading * (status == Status.OPTIMAL)
+    actions = (action, *[Action()] * (setting.steps - 1))
+    plan = FoundPlan(
+        actions, rules.worth(demand), rules.short_mw(demand), binding=setting.binding(prices)
     )
-    return held(program, model, state, status)
+    return plan, status

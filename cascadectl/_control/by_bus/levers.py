@@ -1,6 +1,7 @@
 """The variables of every programme here: what an operator can change, by how much, at what loss."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from cascadectl._control.by_bus.rules import PlanRules
 
 CUT, BELOW_FLOOR, LOWER, RAISE, SHIFT = range(5)
 
-# The loss for a MW below a floor, against the worth of a MW at the dearest bus.
-_FLOOR_PENALTY = 1e4
 # Charged for any move, against the worth of a MW, so that ties go to the plan that does least.
 _EFFORT = 1e-7
+
+
+class Rows(NamedTuple):
+    """low ≤ matrix · x ≤ high, for the totals x by which a whole plan pulls the levers."""
+
+    matrix: Floats
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
@@ -27,28 +34,40 @@ class Levers:
     loss: Floats  # for each unit pulled, in units of `worth_unit`
     cost: Floats  # the loss and a little for the effort
     worth_unit: float
-    penalty: float  # the part of `loss` that is for going below a floor
+    rows: Rows  # that every programme adds to its own
 
     @classmethod
-    def of(cls, state: GridState, rules: PlanRules) -> "Levers":
+    def of(cls, state: GridState, rules: PlanRules, allowed_short_mw: float = 0.0) -> "Levers":
+        """The loss is worth. Floors that the state meets may be missed by so much in all."""
         demand = state.demand_mw
         weight = np.ones(len(demand)) if rules.weight is None else rules.weight
         floor = np.zeros(len(demand)) if rules.floor_mw is None else rules.floor_mw
         floor = np.minimum(floor, demand)
-        counted = weight[(demand > 0) & (weight > 0)]
-        # Between the extremes, so that neither end drowns in the solver's tolerance.
-        unit = float(np.sqrt(counted.min() * counted.max())) if len(counted) else 1.0
-        penalty = _FLOOR_PENALTY * float(counted.max(initial=unit)) / unit
+        unit = 1.0
+        if rules.weight is not None and len(counted := weight[(demand > 0) & (weight > 0)]):
+            # Between the extremes, so that neither end drowns in the solver's tolerance, and at
+            # most the mean, so that the costs which break ties stay within a proof's tolerance.
+            mean = rules.worth(demand) / state.served_mw
+            unit = min(float(np.sqrt(counted.min() * counted.max())), mean)
         shifted = np.array([float(state.shift[state.closed].any())])
-        ranges = [demand - floor, floor, state.supply_mw, state.reserve_mw, shifted]
+        below_floor = floor * (allowed_short_mw > 0)
+        ranges = [demand - floor, below_floor, state.supply_mw, state.reserve_mw, shifted]
         buses = [np.flatnonzero(most > 0) for most in ranges]
         kind, bus = np.repeat(np.arange(5), list(map(len, buses))), np.concatenate(buses)
         most = np.concatenate([most[rows] for most, rows in zip(ranges, buses, strict=True)])
-        loss = weight[bus] / unit * (kind <= BELOW_FLOOR) + penalty * (kind == BELOW_FLOOR)
+        loss = weight[bus] / unit * (kind <= BELOW_FLOOR)
         # A large lever costs a little less, so that one is pulled and not many small ones.
         effort = _EFFORT * (2.0 - most / most.max(initial=1.0))
         sign = np.array([1.0, 1.0, -1.0, 1.0, 0.0])[kind]
-        return cls(kind, bus, sign, most, loss, loss + effort, unit, penalty)
+        count = int(0 < allowed_short_mw < below_floor.sum())
+        shortfall = np.tile(1.0 * (kind == BELOW_FLOOR), (count, 1))
+        rows = Rows(shortfall, np.zeros(count), np.full(count, allowed_short_mw))
+        return cls(kind, bus, sign, most, loss, loss + effort, unit, rows)
+
+    def minimising(self, kind: int) -> "Levers":
+        """The same levers, with a loss of 1 for each unit pulled of one kind, and no other."""
+        loss = 1.0 * (self.kind == kind)
+        return replace(self, loss=loss, cost=self.cost - self.loss + loss, worth_unit=1.0)
 
     def __len__(self) -> int:
         return len(self.kind)

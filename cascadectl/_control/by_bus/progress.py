@@ -6,34 +6,26 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Stop, Work
 
-# A plan is proved if the bound is within this share of the worth at stake.
-_PROOF = 3e-7
-
 
 class Progress:
     """Both are losses, as the programmes count them."""
 
-    def __init__(self, setting: Setting, budget: Budget) -> None:
+    def __init__(self, setting: Setting, budget: Budget, is_shown: bool = True) -> None:
         self.setting, self.budget, self.work = setting, budget, Work()
         budget.watch(self.work)
         self.loss, self.least_loss = float("inf"), 0.0
-
-    @property
-    def tolerance(self) -> float:
-        setting = self.setting
-        return _PROOF * max(setting.worth / setting.levers.worth_unit, self.loss)
+        self._is_shown = is_shown and not setting.is_for_floors and setting.whole_worth > 0
 
     @property
     def is_proved(self) -> bool:
-        return self.loss - self.least_loss <= self.tolerance
+        return self.loss - self.least_loss <= self.setting.tolerance
 
     def note(self, loss: float = float("inf"), least_loss: float = 0.0) -> None:
         self.loss, self.least_loss = min(self.loss, loss), max(self.least_loss, least_loss)
-        if (whole := self.setting.whole_worth) > 0:
+        if self._is_shown:
             unit, worth = self.setting.levers.worth_unit, self.setting.worth
             best, bound = (max(0.0, worth - unit * each) for each in (self.loss, self.least_loss))
-            # While floors are missed the penalty hides both, and no gap is known.
-            self.budget.show(best / whole, (max(best, bound) if best else worth) / whole)
+            self.budget.show(best / self.setting.whole_worth, bound / self.setting.whole_worth)
 
     def spending(self, cost: float) -> Stop:
         """Stops at a proof, at the user's limits, or after this much more work."""

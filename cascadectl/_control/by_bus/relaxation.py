@@ -88,6 +88,10 @@ class Relaxation:
                 np.r_[row_low, np.full(len(kept), -np.inf)],
                 np.r_[row_high, regained],
             )
+        on_final = sparse.eye_array(len(levers), matrix.shape[1], k=width - len(levers))
+        own_rows = sparse.csr_array(levers.rows.matrix) @ on_final
+        matrix = sparse.vstack([matrix, own_rows], format="csr")
+        row_low, row_high = np.r_[row_low, levers.rows.low], np.r_[row_high, levers.rows.high]
         matrix.data[np.abs(matrix.data) < 1e-9] = 0.0  # the reactance of a tie
         matrix.eliminate_zeros()
         self.solver = Solver(work, "network")

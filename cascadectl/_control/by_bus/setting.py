@@ -1,5 +1,6 @@
 """The problem that one search works on."""
 
+import math
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -9,9 +10,9 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.grid_state import GridState
 from cascadectl._cascade.model import Model
-from cascadectl._control.by_bus.levers import Levers
+from cascadectl._control.by_bus.levers import BELOW_FLOOR, Levers
 from cascadectl._control.by_bus.limits import Limits
-from cascadectl._control.by_bus.rules import PlanRules
+from cascadectl._control.by_bus.rules import PROOF, FoundPlan, PlanRules
 from cascadectl._control.by_bus.sensitivity import Sensitivities
 
 # Numbers kept in each store of sensitivities.
@@ -28,7 +29,11 @@ def _missing(store: dict[int, Floats], rows: list[int], width: int) -> list[int]
 
 
 class Setting:
-    """A state, the steps left and the rules, with the sensitivities worked out so far."""
+    """A state, the steps left and the rules, with the sensitivities worked out so far.
+
+    The loss is the worth cut, among plans that miss the floors by at most `allowed_short_mw` in
+    all, beyond what the state misses already. Where that is None, the loss is that shortfall.
+    """
 
     def __init__(
         self,
@@ -37,15 +42,23 @@ class Setting:
         first_step: int,
         rules: PlanRules,
         factors: Sensitivities,
+        allowed_short_mw: float | None = 0.0,
     ) -> None:
         self.model, self.state, self.first_step, self.rules = model, state, first_step, rules
         self.network, self.steps = model.grid.network, model.steps - first_step
         self.factors, self.live = factors, factors.closed
-        self.levers, self.limits = Levers.of(state, rules), Limits.of(model)
+        self.allowed_short_mw, self.limits = allowed_short_mw, Limits.of(model)
+        if allowed_short_mw is None:
+            self.levers = Levers.of(state, rules, math.inf).minimising(BELOW_FLOOR)
+        else:
+            self.levers = Levers.of(state, rules, allowed_short_mw)
         buses = len(state.demand_mw)
         self.weight = np.ones(buses) if rules.weight is None else rules.weight
         self.floor_mw = np.zeros(buses) if rules.floor_mw is None else rules.floor_mw
-        self.worth = float(self.weight @ state.demand_mw)  # with nothing cut
+        self.worth = rules.worth(state.demand_mw)  # with nothing cut
+        self.short_mw = sum(rules.short_mw(state.demand_mw).values())  # likewise
+        # The loss if everything is cut, which sets the scale of all tolerances.
+        self.stake = state.served_mw if self.is_for_floors else self.worth / self.levers.worth_unit
         self._effects: dict[int, Floats] = {}
         self._loops: dict[int, Floats] = {}
         self._neighbours: dict[int, list[int]] = {}
@@ -132,12 +145,35 @@ class Setting:
     def has_noisy_end(self) -> bool:
         return self.model.measured and self.model.noise.low < self.model.noise.high
 
-    def short_mw(self, demand_mw: Floats) -> float:
-        """How far a plan goes below the floors that the state still meets."""
-        short = np.minimum(self.floor_mw, self.state.demand_mw) - demand_mw
-        return float(short[short > 1e-9 * self.floor_mw].sum())
+    @property
+    def is_for_floors(self) -> bool:
+        return self.allowed_short_mw is None
 
-    def loss(self, worth: float, demand_mw: Floats) -> float:
-        """As the programmes count it."""
-        levers = self.levers
-        return (self.worth - worth) / levers.worth_unit + levers.penalty * self.short_mw(demand_mw)
+    @property
+    def tolerance(self) -> float:
+        """A loss this near its bound is proved."""
+        return 0.9 * PROOF * self.stake
+
+    @cached_property
+    def shifter_islands(self) -> Ints:
+        shifters = self.live & (self.state.shift != 0)
+        return np.unique(self.factors.island[self.network.from_bus[shifters]])
+
+    def loss(self, plan: FoundPlan) -> float:
+        """As the programmes count it. Infinite for a plan that falls too far short."""
+        short = plan.total_short_mw - self.short_mw
+        if self.allowed_short_mw is None:
+            return short
+        if short > self.allowed_short_mw + 1e-9 * self.state.served_mw:
+            return math.inf
+        return (self.worth - plan.worth) / self.levers.worth_unit
+
+    def binding(self, prices: Floats) -> list[tuple[int, float]]:
+        """From the loss saved by each MW more of each rating, to the worth gained, highest first.
+
+        Branches that have a price only by the charge for effort are left out.
+        """
+        rows = np.flatnonzero((prices > 1e-4) & (not self.is_for_floors))
+        rows = rows[np.argsort(-prices[rows], kind="stable")]
+        worth = self.levers.worth_unit * prices[rows]
+        return list(zip(rows.tolist(), worth.tolist(), strict=True))

@@ -152,6 +152,7 @@ class StagedProgram:
             np.full((stages, branches), BASIC),
             np.full((acting, len(self.setting.balance)), BASIC),
             np.full(levers, BASIC),
+            np.full(len(self.setting.levers.rows.low), BASIC),
         )
         for new, old in zip(basis, near.basis if near else (), strict=False):
             new[: len(old)] = old[: len(new)]

@@ -17,10 +17,11 @@ class Basis(NamedTuple):
     flows: Ints
     balances: Ints  # by island
     totals: Ints  # one for each lever, for all stages
+    rows: Ints  # the levers' own
 
 
 class Submodel:
-    """Columns: pulls, gaps. Rows: totals, balances, flows."""
+    """Columns: pulls, gaps. Rows: totals, balances, the levers' own, flows."""
 
     def __init__(
         self, setting: Setting, solver: Solver, used: Bools, watched: Bools, gaps: Bools
@@ -30,24 +31,27 @@ class Submodel:
         self.acting = acting = min(len(watched), setting.steps)
         self.used, self.rows, self.gaps = map(np.flatnonzero, (used, watched, gaps))
         self.pulls = acting * len(self.used)
-        self.first_flow = len(self.used) + acting * len(self.balance)
+        self.first_own = len(self.used) + acting * len(self.balance)
+        self.first_flow = self.first_own + len(setting.levers.rows.low)
 
     def load(
         self, cost: Floats, most: Floats, low: Floats, high: Floats, gone: Bools, basis: Basis
     ) -> None:
         used, count, gaps = self.used, len(self.used), len(self.gaps)
+        own, zeros = self.setting.levers.rows, np.zeros(self.first_own - count)
         balances = np.zeros((self.first_flow - count, self.pulls + gaps))
-        balances[:, : self.pulls] = np.kron(np.eye(self.acting), self.balance[:, used])
+        balances[: len(zeros), : self.pulls] = np.kron(np.eye(self.acting), self.balance[:, used])
+        balances[len(zeros) :, : self.pulls] = np.tile(own.matrix[:, used], self.acting)
         flows, least, greatest = self._flow_rows(self.rows, low, high)
         starts, columns, values = row_entries(np.concatenate([balances, flows]))
         totals = np.arange(self.pulls).reshape(self.acting, count).T.ravel()
-        free, zeros = np.where(gone.flat[self.gaps], np.inf, 0.0), np.zeros(len(balances))
+        free = np.where(gone.flat[self.gaps], np.inf, 0.0)
         self.solver.load(
             np.concatenate([cost[:, used].ravel(), np.zeros(gaps)]),
             np.concatenate([np.zeros(self.pulls), -free]),
             np.concatenate([most[:, used].ravel(), free]),
-            np.concatenate([np.full(count, -np.inf), zeros, least]),
-            np.concatenate([self.setting.levers.most[used], zeros, greatest]),
+            np.concatenate([np.full(count, -np.inf), zeros, own.low, least]),
+            np.concatenate([self.setting.levers.most[used], zeros, own.high, greatest]),
             (
                 np.concatenate([self.acting * np.arange(count), self.pulls + starts]),
                 np.concatenate([totals, columns]),
@@ -57,7 +61,12 @@ class Submodel:
         self.solver.start_from(
             np.concatenate([basis.pulls[:, used].ravel(), basis.gaps.flat[self.gaps]]),
             np.concatenate(
-                [basis.totals[used], basis.balances.ravel(), basis.flows.flat[self.rows]]
+                [
+                    basis.totals[used],
+                    basis.balances.ravel(),
+                    basis.rows,
+                    basis.flows.flat[self.rows],
+                ]
             ),
         )
 
@@ -87,7 +96,8 @@ class Submodel:
         basis.pulls[:, self.used] = columns[: self.pulls].reshape(self.acting, -1)
         basis.gaps.flat[self.gaps] = columns[self.pulls :]
         basis.totals[self.used] = rows[: len(self.used)]
-        basis.balances.flat[:] = rows[len(self.used) : self.first_flow]
+        basis.balances.flat[:] = rows[len(self.used) : self.first_own]
+        basis.rows[:] = rows[self.first_own : self.first_flow]
         basis.flows.flat[self.rows] = rows[self.first_flow :]
 
     def duals(self, cost: Floats) -> tuple[Floats, Floats]:
@@ -95,6 +105,7 @@ class Submodel:
         dual.flat[self.rows] = duals[self.first_flow :]
         rows = np.flatnonzero(dual.any(axis=0))
         later = dual[::-1, rows].cumsum(axis=0)[::-1][: self.acting]
-        balances = duals[len(self.used) : self.first_flow].reshape(self.acting, -1)
+        balances = duals[len(self.used) : self.first_own].reshape(self.acting, -1)
         reduced = cost - later @ self.setting.effects(rows.tolist()) - balances @ self.balance
+        reduced -= duals[self.first_own : self.first_flow] @ self.setting.levers.rows.matrix
         return dual, reduced.min(axis=0)

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from cascadectl._arrays import Floats
-from cascadectl._control.by_bus.levers import BELOW_FLOOR
 from cascadectl._control.by_bus.setting import Setting
 from cascadectl._control.by_bus.solver import Solver, Status, Stop, Work, row_entries
 
@@ -14,10 +13,7 @@ _MANY_BUSES = 30_000
 
 
 class Transport:
-    def __init__(
-        self, setting: Setting, work: Work, capacity_mw: Floats, short_mw: float | None = None
-    ) -> None:
-        """With `short_mw`, floors may be missed by that much in all, at no penalty."""
+    def __init__(self, setting: Setting, work: Work, capacity_mw: Floats) -> None:
         network, levers, live = setting.network, setting.levers, setting.live
         count, room = len(levers), capacity_mw[live]
         # Columns are moves up and down from a start.
@@ -26,8 +22,6 @@ class Transport:
             self._start = np.where(np.isfinite(room), -room, self._start)
         self._moves = np.array([room - self._start, room + self._start])
         self._place, self._first = np.cumsum(live) - 1, count
-        below = levers.kind == BELOW_FLOOR
-        loss = levers.loss - levers.penalty * below * (short_mw is not None)
         placed = sparse.csr_array(
             (levers.sign, (levers.bus, np.arange(count))), shape=(network.bus_count, count)
         )
@@ -35,18 +29,17 @@ class Transport:
         balance = sparse.hstack([placed, -incidence, incidence], format="csr")
         net = incidence @ (self._start - setting.start_mw[live])
         cost, most = (
-            np.r_[loss, np.zeros(self._moves.size)],
+            np.r_[levers.loss, np.zeros(self._moves.size)],
             np.r_[levers.most, self._moves.ravel()],
         )
         self._solver = Solver(work)
         self._solver.load(cost, np.zeros(len(cost)), most, net, net, row_entries(balance))
-        if short_mw is not None:
-            self._solver.add_rows(1.0 * below[None], np.zeros(1), np.array([short_mw]))
+        self._solver.add_rows(*levers.rows)
 
-    def least_loss(self, stop: Stop) -> float:
+    def least_loss(self, stop: Stop, if_infeasible: float = 0.0) -> float:
         """0 if it is stopped."""
-        if self._solver.run(stop) != Status.OPTIMAL:
-            return 0.0
+        if (status := self._solver.run(stop)) != Status.OPTIMAL:
+            return if_infeasible if status == Status.INFEASIBLE else 0.0
         return max(0.0, self._solver.objective())
 
     def least_loss_without(self, row: int, stop: Stop) -> float:
@@ -54,6 +47,6 @@ class Transport:
         columns = self._first + place + np.array([0, len(self._start)])
         to_zero = (self._start[place] * np.array([-1.0, 1.0])).clip(0.0)
         self._solver.set_bounds(columns, to_zero, to_zero)
-        loss = self.least_loss(stop)
+        loss = self.least_loss(stop, np.inf)  # the floors may need the branch
         self._solver.set_bounds(columns, np.zeros(2), self._moves[:, place].copy())
         return loss

@@ -38,9 +38,7 @@ class Risks:
 
 def applies(setting: Setting) -> bool:
     """Not if an opening changes the first topology, or a dead island frees the shifters' factor."""
-    islands = setting.factors.island[setting.network.from_bus[setting.live]]
-    is_coupled = setting.state.shift[setting.live].any() and islands.min() < islands.max()
-    return not setting.rules.open and not is_coupled
+    return not setting.rules.open and len(setting.shifter_islands) < 2
 
 
 class VitalBranches:

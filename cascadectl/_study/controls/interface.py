@@ -26,6 +26,8 @@ class Found(Generic[Held]):
     proved: bool
     limits: tuple[BindingLimit, ...] = ()
     shortfalls: tuple[Shortfall, ...] = ()
+    is_shortfall_least: bool = True  # proved
+    is_contradicted: bool = False  # a bound behind `bound`, or that on the shortfall, is passed
 
 
 class StepWords(NamedTuple):

@@ -3,12 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
+from cascadectl._notes import collecting
 from cascadectl._study.problem import Problem
+from cascadectl._study.proof import CONTRADICTED, verdict
 
 Record = dict[str, Any]
 
-# A bound this near is met.
-_MET = 1e-9
+# A bound this near is met. One that is passed by less than the second is so only by rounding.
+_MET, _ROUNDING = 1e-9, 1e-6
 
 
 class Effort(NamedTuple):
@@ -50,11 +52,15 @@ def better_of(old: Record | None, new: Record) -> Record:
         failure = f"The earlier result stands, since refining it failed: {new['error']}"
         return old | {"notes": list(dict.fromkeys([*old.get("notes", []), failure]))}
     best = max(new, old, key=lambda record: (-_short_mw(record), _objective(record)))
-    bound = max(_objective(best), min(old["upper_bound"], new["upper_bound"]))
-    if bound - _objective(best) <= _MET:
-        return best | {"upper_bound": _objective(best), "status": "optimal", "stopped_by": None}
-    ending = {key: new[key] for key in ("effort", "stopped_by")}
-    return best | ending | {"upper_bound": bound, "status": "stopped"}
+    result, bound = _objective(best), min(old["upper_bound"], new["upper_bound"])
+    # Bounds on the worth say nothing of the floors, which only a search of its own can prove.
+    is_closed = new["status"] == "optimal" or (bound - result <= _MET and not _short_mw(best))
+    is_closed &= CONTRADICTED not in (old.get("stopped_by"), new["stopped_by"])
+    with collecting(quiet=True) as notes:
+        judged = verdict(result, bound, is_closed, _ROUNDING, new["stopped_by"] or "rounding", 1.0)
+    if notes := list(dict.fromkeys([*best.get("notes", []), *notes])):
+        best = best | {"notes": notes}
+    return best | judged._asdict() | {"status": judged.status, "effort": new["effort"]}
 
 
 def _objective(record: Record) -> float:

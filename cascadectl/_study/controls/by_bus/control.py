@@ -37,6 +37,9 @@ from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
 
+# Of the demand: a floor missed by less is met, but for the solver's rounding.
+_ROUNDING = 3e-9
+
 
 class ByBus(Kind[Plan]):
     name = "bus"
@@ -197,14 +200,26 @@ def _combined(
         BindingLimit(grid.case.branches.labels[row], float(grid.limit_mw[row]), prices[row])
         for row in sorted(prices, key=lambda row: -prices[row])
     )
+    floor = problem.priorities.floor_mw if problem.priorities else np.zeros(0)
     short: dict[int, float] = {}
     for found in results:
         short |= {row: max(mw, short.get(row, 0.0)) for row, mw in found.short_mw.items()}
-    bound = float(np.dot(shares, [found.bound for found in results])) / problem.worth_mw
-    proved = all(found.proved for found in results)
-    floor = problem.priorities.floor_mw if problem.priorities else np.zeros(0)
     shortfalls = tuple(
         Shortfall(grid.case.buses.labels[row], float(floor[row]), short[row])
         for row in sorted(short, key=lambda row: -short[row])
+        if short[row] > 1e-7 * floor[row] + _ROUNDING * problem.start.served_mw
     )
-    return Found(plan, bound, proved, limits, shortfalls)
+    tolerance = rules_of(problem).tolerance(problem.start)
+    return Found(
+        plan,
+        float(np.dot(shares, [found.bound for found in results])) / problem.worth_mw,
+        all(found.is_proved(tolerance) for found in results),
+        limits,
+        shortfalls,
+        all(found.meets_floor_bound(tolerance) for found in results),
+        any(
+            found.worth > found.bound + tolerance.worth
+            or found.total_short_mw < found.least_short_mw - tolerance.short_mw
+            for found in results
+        ),
+    )

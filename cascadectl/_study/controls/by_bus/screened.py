@@ -62,7 +62,7 @@ class Screened(ByBus):
         start, rules = problem.start, rules_of(problem)
         if outage.is_calm and (rules.floor_mw is None or np.all(start.demand_mw >= rules.floor_mw)):
             worth = float((problem.weight * start.demand_mw).sum())
-            return FoundPlan((Action(),) * (problem.settings.T - 1), worth, True, worth=worth)
+            return FoundPlan((Action(),) * (problem.settings.T - 1), worth, bound=worth)
         return find_plan(problem.model, start, 1, problem.count, rules, budget, outage.factors)
 
     def play(

@@ -10,7 +10,7 @@ from cascadectl._arrays import Ints
 from cascadectl._cascade import stepwise
 from cascadectl._cascade.grid_state import Action, GridState, without
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus.rules import FoundPlan, PlanRules
+from cascadectl._control.by_bus.rules import FoundPlan, PlanRules, best_of
 from cascadectl._control.by_bus.search import find_plan
 from cascadectl._io.element_cells import branch_rows
 from cascadectl._notes import note
@@ -91,7 +91,11 @@ def plan_each(
             "There one λ sheds at once, which serves far less."
         )
         found += [_scaled_down(problem, each.state(problem)) for each in unplanned]
-    gaps = shares * [max(plan.bound - plan.worth, 0.0) * (not plan.proved) for plan in found]
+    tolerance = rules.tolerance(problem.start)
+    gaps = shares * [
+        0.0 if plan.is_proved(tolerance) else max(plan.bound - plan.worth, tolerance.worth)
+        for plan in found
+    ]
     budget.seconds = min(budget.seconds, budget.elapsed + searching * budget.seconds)
     cut_short = None
     for index in np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]:
@@ -102,7 +106,7 @@ def plan_each(
         each, part = reached[index], _part(budget, gaps[index] / gaps.sum())
         better = find_plan(model, each.state(problem), first, each.scenarios, rules, part)
         budget.max_flows -= part.power_flows
-        found[index], gaps[index] = _better_of(found[index], better), 0.0
+        found[index], gaps[index] = _better_of(problem, found[index], better), 0.0
         cut_short = cut_short or part.stopped_by
     budget.stopped_by = budget.stopped_by or cut_short
     return found
@@ -117,10 +121,11 @@ def _part(budget: Budget, share: float = 0.0) -> Budget:
     return Budget(share * seconds, share * flows, budget.jobs, budget.interrupt)
 
 
-def _better_of(old: FoundPlan, new: FoundPlan) -> FoundPlan:
-    if sum(new.short_mw.values()) < sum(old.short_mw.values()) - 1e-6:
-        return new
-    return replace(new if new.worth >= old.worth else old, bound=min(old.bound, new.bound))
+def _better_of(problem: Problem, old: FoundPlan, new: FoundPlan) -> FoundPlan:
+    """A plan's bound holds for every plan that falls no further short of the floors."""
+    best = best_of([new, old], rules_of(problem).tolerance(problem.start))
+    bound = min(plan.bound for plan in (old, new) if plan.total_short_mw >= best.total_short_mw)
+    return replace(best, bound=bound, least_short_mw=max(old.least_short_mw, new.least_short_mw))
 
 
 def _scaled_down(problem: Problem, state: GridState) -> FoundPlan:
@@ -130,4 +135,5 @@ def _scaled_down(problem: Problem, state: GridState) -> FoundPlan:
     factor = 1.0 / max(1.0, loading / model.rules.hot_loading)
     worth = float((problem.weight * state.demand_mw).sum())
     actions = (Action(factor), *[Action()] * steps)[:steps]
-    return FoundPlan(actions, worth, False, worth=factor * worth)
+    short = rules_of(problem).short_mw(factor * state.demand_mw)
+    return FoundPlan(actions, factor * worth, short, bound=worth)
