@@ -103,16 +103,23 @@ class Problem:
             (served * self.weight).sum(axis=1).mean() if (served >= self.floor - 1e-7).all() else -1
         )
 
-    def best_for(self, gone, trips):
-        """(worth, schedule) by one LP, or None. `gone` are the branches lost by each step and by
-        the end, and `trips` the sign of each (step, branch) that is to trip."""
-        grid, steps, buses = self.grid, len(gone) - 1, len(self.grid.supply)
-        width = 3 * buses + 1  # for each step: demand, supply, MW raised, the shifters' factor
+    def outcome(self, schedule):
+        """MW below the floors in the worst scenario, and the mean worth."""
+        served = np.array([self.play(schedule, draws)[0] for draws in self.draws])
+        short = (self.floor - served).clip(0).sum(axis=1).max()
+        return short, (served * self.weight).sum(axis=1).mean()
 
-        def at(step, demand=0, supply=0, raised=0, shift=0, rows=buses):
+    def best_for(self, gone, trips, short=0.0):
+        """(worth, schedule) by one LP, or None. `gone` are the branches lost by each step and by
+        the end, and `trips` the sign of each (step, branch) that is to trip. The floors may be
+        missed by `short` MW in all; if that is None, they are missed by as little as can be."""
+        grid, steps, buses = self.grid, len(gone) - 1, len(self.grid.supply)
+        width = 4 * buses + 1  # for each step: demand, supply, MW raised, MW short, shifters
+
+        def at(step, demand=0, supply=0, raised=0, missed=0, shift=0, rows=buses):
             out = np.zeros((rows, steps, width))
-            parts = np.split(out[:, step], [buses, 2 * buses, 3 * buses], axis=1)
-            for part, value in zip(parts, (demand, supply, raised, shift), strict=True):
+            parts = np.split(out[:, step], buses * np.arange(1, 5), axis=1)
+            for part, value in zip(parts, (demand, supply, raised, missed, shift), strict=True):
                 part += value
             return out.reshape(rows, -1)
 
@@ -125,7 +132,9 @@ class Problem:
             ):
                 less.append((now - before, 0 * start) if step else (now, start))
         less.append((sum(at(step, raised=eye) for step in range(steps)), grid.reserve))
-        less.append((at(-1, demand=-eye), -self.floor * np.ones(buses)))
+        less.append((at(-1, demand=-eye, missed=-eye), -self.floor * np.ones(buses)))
+        if short is not None:
+            less.append((at(-1, missed=1, rows=1), [short]))
         for step, lost in enumerate(gone):
             part, acting = grid.without(lost), min(step, steps - 1)
             factors, islands = part.factors(), 1.0 * part.islands()
@@ -142,6 +151,8 @@ class Problem:
                     less.append((np.array([flow[row], -flow[row]]), [most, most]))
         matrix, bounds = (np.concatenate(column) for column in zip(*less, strict=True))
         equal, cost = np.concatenate(equal), -at(-1, demand=self.weight, rows=1)[0]
+        if short is None:
+            cost = at(-1, missed=1, rows=1)[0]
         result = linprog(cost, matrix, bounds, equal, np.zeros(len(equal)))
         if not result.success:
             return None
@@ -177,6 +188,29 @@ class Problem:
                 if hope <= best + 1e-5:
                     break
         return best
+
+    def best_schedules(self, may_trip, may_open, short):
+        """Those that miss the floors least, and those worth most within `short`: for each set of
+        islands blacked out, and each branch that is opened or trips at the first step."""
+        steps, islands = self.draws.shape[1] - 1, self.grid.islands()
+        ways = [([], [], {})]
+        for row in np.flatnonzero(self.grid.closed).tolist():
+            ways += [([row], [row], {})] * bool(may_open)
+            ways += [([], [row], {(0, row): sign}) for sign in (1, -1)] * may_trip
+        for kept in itertools.product([1, 0], repeat=len(islands) * self.grid.shift.any()):
+            lit = np.array(kept) @ islands if kept else np.ones(len(self.grid.demand))
+            grid = replace(
+                self.grid,
+                demand=self.grid.demand * lit,
+                supply=self.grid.supply * lit,
+                shift=self.grid.shift * lit[self.grid.ends[:, 0]],
+            )
+            for first, later, trips in ways if lit.all() else ways[:1]:
+                for most in (short, None)[: 1 + bool(self.floor.any())]:
+                    if found := replace(self, grid=grid).best_for(
+                        [first] + [later] * steps, trips, most
+                    ):
+                        yield found[1]
 
     def _possible(self, lost, ways, may_open):
         for choice in itertools.product(ways, repeat=len(lost)):
