@@ -39,3 +39,15 @@ def test_it_is_shown_with_the_reason_only_when_needed():
     assert "variance rests on about" in rare and "any distribution" in rare
     assert "distribution" not in run(*command).stdout
     assert run_json(*command).keys() >= {"ci_low", "betting_ci_low", "betting_ci_high"}
+
+
+def test_certain_yields_and_their_differences_get_no_interval():
+    found = cascadectl.solve("case118", control="bus", max_flows=60, validate=50)
+    rows = {row.name: row for row in found.comparison}
+    for name in ("shed_at_once", "bus_by_bus"):
+        for each in (rows[name].validation, rows[name].difference):
+            assert each.ci_low == each.betting_ci_low == each.mean == each.betting_ci_high
+            assert each.unseen_chance == 0
+    assert rows["no_control"].difference.ci_low < rows["no_control"].difference.ci_high
+    # The optimal λ's yields are all equal, but noise decides some of its trips, so they might not be.
+    assert cascadectl.solve("case118", validate=50).validation.unseen_chance > 0

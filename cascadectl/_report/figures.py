@@ -61,7 +61,7 @@ def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[
     chances = {
         f"{row.estimate.unseen_chance:.1%} at N = {row.N:,}": None
         for row in table.rows
-        if row.name == "robust" and row.estimate.unseen_chance is not None
+        if row.name == "robust" and row.estimate.unseen_chance
     }
     if chances:
         blocks.append(
@@ -94,6 +94,8 @@ def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[
 def _cell(row: TableRow, as_interval: bool) -> str:
     if not as_interval:
         return percent(row.estimate.mean)
+    if row.estimate._is_exact:
+        return f"exactly {100 * row.estimate.mean:.2f}"
     is_constant = row.estimate.unseen_chance is not None
     return f"= {100 * row.estimate.mean:.2f}" if is_constant else phrases.interval(row.estimate)
 

@@ -42,6 +42,8 @@ def interval(estimate: Estimate) -> str:
 
 
 def free_interval(estimate: Estimate) -> str:
+    if estimate._is_exact:
+        return "exact"
     return f"{100 * estimate.betting_ci_low:.2f} to {100 * estimate.betting_ci_high:.2f}"
 
 
@@ -49,7 +51,7 @@ def trusted_interval(estimate: Estimate) -> str:
     """For a table's cell. `doubt_footnote` explains the mark."""
     if estimate._is_t_doubtful:
         return f"{free_interval(estimate)} ‡"
-    return "exact" if estimate.unseen_chance == 0 else interval(estimate)
+    return "exact" if estimate._is_exact else interval(estimate)
 
 
 def doubt_footnote(estimates: Iterable[Estimate | None]) -> list[str]:
@@ -71,7 +73,7 @@ def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str
     start = f"{name}: **{percent(estimate.mean)}** over {sample}"
     if estimate.n == 1:
         return paragraph(f"{start}. One scenario gives no confidence interval.")
-    if estimate.unseen_chance == 0:
+    if estimate._is_exact:
         return paragraph(f"{start}. No draw within the bounds of the noise can change it.")
     free = (
         f"The {level(problem)} interval that holds for any distribution is "

@@ -14,7 +14,7 @@ from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.by_bus.states import rules_of
-from cascadectl._study.estimates import Estimate, estimate
+from cascadectl._study.estimates import Estimate, certain, estimate
 from cascadectl._study.monitor import monitor
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import Played, play, to_factors
@@ -135,20 +135,30 @@ def _validated(problem: Problem, optimum: Optimum, rows: list[Policy]) -> tuple[
     played = play_rows(fresh)
     if rows[0].schedule is None:
         played["schedule"] = control_of(problem).play(fresh, optimum.schedule, _task(rows[0]))
-    tested = []
+    tested: list[Policy] = []
     for row in rows:
         if row.name in played:
-            yields, validation = played[row.name].yields, estimate_of(fresh, played[row.name])
+            schedule = optimum.schedule if row.schedule is None else row.schedule
+            yields = played[row.name].yields
+            validation = estimate_of(fresh, schedule, played[row.name])
         elif not (settings.deterministic or problem.delay):  # it leaves no draw anything to trip
-            yields = np.full(fresh.count, row.yield_)
-            validation = estimate(yields, settings.confidence)
+            yields, validation = np.full(fresh.count, row.yield_), certain(row.yield_, fresh.count)
         else:
             tested.append(row)
             continue
-        lead = yields - played["schedule"].yields
-        paired = estimate(lead, settings.confidence, -1) if tested else None
-        tested.append(replace(row, _yields=yields, validation=validation, difference=paired))
+        row = replace(row, _yields=yields, validation=validation)
+        paired = _lead(row, tested[0], settings.confidence) if tested else None
+        tested.append(replace(row, difference=paired))
     return tuple(tested)
+
+
+def _lead(row: Policy, own: Policy, confidence: float) -> Estimate:
+    """No draw changes the difference of two certain yields, nor that of a schedule from itself."""
+    lead = row._yields - own._yields
+    are_exact = all(each.validation and each.validation._is_exact for each in (row, own))
+    if are_exact or (row.schedule is not None and row.schedule == own.schedule):
+        return certain(float(lead.mean()), len(lead))
+    return estimate(lead, confidence, -1)
 
 
 def _task(row: Policy) -> str:

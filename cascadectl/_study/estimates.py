@@ -10,7 +10,7 @@ from cascadectl._arrays import Floats
 from cascadectl._study.betting import betting_interval
 
 # Yields that differ by less are one outcome, seen through rounding.
-_SAME = 1e-9
+SAME = 1e-9
 # With fewer scenarios behind the variance, the t interval covers less often than it says.
 _ENOUGH_FOR_T = 30
 
@@ -34,6 +34,10 @@ class Estimate:
     effective_n: float
 
     @property
+    def _is_exact(self) -> bool:
+        return self.unseen_chance == 0
+
+    @property
     def _is_t_doubtful(self) -> bool:
         return self.effective_n < _ENOUGH_FOR_T and self.betting_ci_low < self.betting_ci_high
 
@@ -41,7 +45,7 @@ class Estimate:
 def estimate(values: Floats, confidence: float, lowest: float = 0.0) -> Estimate:
     """The interval is clipped to [lowest, 1], which holds every possible value."""
     count, mean = len(values), float(values.mean())
-    constant = float(np.ptp(values)) < _SAME
+    constant = float(np.ptp(values)) < SAME
     std = 0.0 if constant else float(values.std(ddof=1))
     half = margin(std, count, (1 + confidence) / 2) if count > 1 else math.inf
     ends = betting_interval((values - lowest) / (1.0 - lowest), confidence)

@@ -76,7 +76,7 @@ def _refuse_early_action(problem: Problem, schedule: Schedule) -> None:
 
 def evaluate(problem: Problem, schedule: Schedule) -> Evaluation:
     played = trip_rule.play(problem, schedule)
-    own, validation = estimate_of(problem, played), validated(problem, schedule, played)
+    own, validation = estimate_of(problem, schedule, played), validated(problem, schedule, played)
     checks = run_checks(problem, schedule, played)
     return Evaluation(
         schedule,

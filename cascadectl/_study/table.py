@@ -58,7 +58,7 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
 
     def solved(name: str, part: Problem, control: Control | None = None) -> Optimum:
         found = optimise(part, f"{name}, T = {steps}, N = {part.count}", control=control)
-        own = estimate_of(part, found.played)
+        own = estimate_of(part, found.schedule, found.played)
         factors = control_of(part).factors(found.schedule)
         rows.append(
             TableRow(name, steps, part.count, own, found.upper_bound, found.status, factors)
@@ -67,7 +67,9 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
 
     def tested(name: str, found: Optimum, count: int) -> None:
         result = validated(problem, found.schedule) or estimate_of(
-            problem, play(problem.states(), found.factors, problem.count, "Validating")
+            problem,
+            found.factors,
+            play(problem.states(), found.factors, problem.count, "Validating"),
         )
         rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))
 

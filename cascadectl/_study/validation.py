@@ -3,12 +3,16 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
+
+from cascadectl._cascade import stepwise
 from cascadectl._notes import note
+from cascadectl._plan import Plan
 from cascadectl._schedule import Schedule
 from cascadectl._settings import DEFAULTS
 from cascadectl._study import trip_rule
-from cascadectl._study.controls import control_of
-from cascadectl._study.estimates import Estimate, certain, estimate
+from cascadectl._study.controls import CONTROLS, control_of
+from cascadectl._study.estimates import SAME, Estimate, certain, estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
 
@@ -37,10 +41,22 @@ def fresh_problem(problem: Problem, play_all: Callable[[Problem], object], plays
     return fresh.changed(N=count)
 
 
-def estimate_of(problem: Problem, played: Played) -> Estimate:
-    if problem.settings.deterministic or played.certain:
+def estimate_of(problem: Problem, schedule: Schedule, played: Played) -> Estimate:
+    if problem.settings.deterministic or played.certain or _is_certain(problem, schedule, played):
         return certain(played.mean, len(played.yields))
     return estimate(played.yields, problem.settings.confidence)
+
+
+def _is_certain(problem: Problem, schedule: Schedule, played: Played) -> bool:
+    """Whether no draw changes any trip of a λ schedule, which the batched replay does not tell."""
+    if (
+        problem.settings.trips != "step"
+        or isinstance(schedule, Plan)
+        or np.ptp(played.yields) > SAME
+    ):
+        return False
+    act = CONTROLS["grid"].act(problem, schedule)
+    return stepwise.play(problem.model, act, problem.start, np.arange(1)).certain
 
 
 def validated(problem: Problem, schedule: Schedule, own: Played | None = None) -> Estimate | None:
@@ -55,4 +71,4 @@ def validated(problem: Problem, schedule: Schedule, own: Played | None = None) -
         return trip_rule.play(fresh, schedule, "Validating", by_step=False)
 
     fresh = fresh_problem(problem, play, 1)
-    return estimate_of(fresh, play(fresh))
+    return estimate_of(fresh, schedule, play(fresh))
