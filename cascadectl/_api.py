@@ -33,6 +33,7 @@ from cascadectl._study.simulate import Simulation as Simulation
 from cascadectl._study.solve import Solution as Solution
 from cascadectl._study.sweep import run as sweeps
 from cascadectl._study.sweep.events import Selection, choose_events
+from cascadectl._study.sweep.folder import as_swept
 from cascadectl._study.sweep.result import Sweep as Sweep
 from cascadectl._study.table import Table as Table
 
@@ -150,7 +151,7 @@ def sweep(
     if isinstance(outages, list | tuple):
         outages = [outage_name(each) or each for each in outages]
     source, given = _inputs("sweep", case, options)
-    problem = prepare(source, given | {"outage": ()})
+    problem = prepare(as_swept(source, Path(out)), given | {"outage": ()})
     chosen = named or ("branches" if outages is None else outages)
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]

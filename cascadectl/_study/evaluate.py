@@ -15,7 +15,7 @@ from cascadectl._study.controls import control_for, control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
-from cascadectl._study.provenance import note_other_problem
+from cascadectl._study.provenance import as_scheduled, note_other_problem
 from cascadectl._study.result import Result
 from cascadectl._study.validation import estimate_of, validated
 
@@ -55,7 +55,7 @@ def prepare_with(
             f"{options.get('T', f'at most {MAX_T:,}')}. The last step only terminates and has no λ."
         )
     needed |= {"T": steps, "control": control.name, "replications": 0}
-    problem = prepare(case, {**options, **needed})
+    problem = prepare(as_scheduled(case, given), {**options, **needed})
     note_other_problem(command, problem, given, schedule)
     if problem.delay:
         _refuse_early_action(problem, schedule)
