@@ -118,7 +118,7 @@ class Settings:
     trafo_model: Literal["t", "pi"] = _option(
         "t", "grid", ("t", "pi"), "pandapower's transformer model; pi matches MATPOWER.")
     snapshot: str | None = _option(
-        None, "grid", Name, "Which of a PyPSA network's snapshots: its name or number.", "NAME")
+        None, "grid", Name, "Which time of a PyPSA or CGMES case: its name or number.", "NAME")
     T: int = _option(5, "T", int, "Steps: T-1 that shed, then termination.", "STEPS", 1, MAX_T)
     N: int = _option(120, "N", int, "Scenarios in the sample.", "COUNT", 1, MAX_N)
     deterministic: bool = _option(False, "problem", bool, "Take trips as predictable: no noise.")

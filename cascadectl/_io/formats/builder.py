@@ -109,7 +109,7 @@ class Builder:
         if names:
             self.notes.append(f"{counted(len(names), noun)} ({listing(names, 3)}) {what}.")
 
-    def case(self, held: Totals | None = None, **more: Any) -> Case:
+    def case(self, held: Totals, **more: Any) -> Case:
         """`held` is what the source holds, by its own tables; a difference gets a warning."""
         if not self.buses:
             raise InputError(f"{self.source}: it holds no bus.")
@@ -125,7 +125,7 @@ class Builder:
             {name: claims[0] for name, claims in self._claims.items() if len(claims) == 1},
             **more,
         )
-        return compared(case, held) if held else case
+        return compared(case, held)
 
     def _buses(self) -> Buses:
         buses = self.buses

@@ -104,7 +104,10 @@ def _contingencies(
         from cascadectl._io.formats.psse.contingencies import read_contingencies
 
     if not grid.case.identifiers:
-        notes.append(f"{path}: the case has no circuit ids, so circuit K is the Kth of its buses.")
+        notes.append(
+            f"{path}: the case has no circuit ids, so circuit K is the Kth of its buses, and "
+            "machine K the Kth at its bus."
+        )
     listed: list[tuple[str, Names]] = []
     already_out, empty = [], []
     for label, given in read_contingencies(path, notes):

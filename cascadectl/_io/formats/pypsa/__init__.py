@@ -6,7 +6,8 @@ from typing import Any
 from cascadectl._errors import InputError
 from cascadectl._grid.case import Case
 from cascadectl._io.formats.pypsa.convert import case_from_network
-from cascadectl._io.formats.pypsa.loading import choose_snapshot, guarded, load_folder, load_netcdf
+from cascadectl._io.formats.pypsa.loading import guarded, load_folder, load_netcdf
+from cascadectl._io.formats.snapshots import choose_snapshot
 from cascadectl._io.formats.table import Reading
 
 

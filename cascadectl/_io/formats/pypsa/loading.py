@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,9 @@ import pandas as pd
 import pypsa
 import xarray
 
-from cascadectl._errors import InputError, counted, listing
+from cascadectl._errors import InputError
 from cascadectl._io.formats.archives import MAX_UNPACKED_BYTES
+from cascadectl._io.formats.snapshots import choose_snapshot
 
 
 @contextmanager
@@ -67,31 +68,3 @@ def load_netcdf(path: Path, wanted: str | None, notes: list[str]) -> Any:
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise InputError(f"{path}: its data is over the limit of {MAX_UNPACKED_BYTES >> 20} MiB.")
-
-
-def choose_snapshot(source: str, snapshots: Any, wanted: str | None, notes: list[str]) -> int:
-    """By its name, or else by its position from 0."""
-    names = [
-        ", ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in snapshots
-    ]
-    choice = (
-        f"It has {counted(len(names), 'snapshot')}: {listing([repr(name) for name in names], 3)}. "
-        f"Give --snapshot with a name, or a number from 0 to {len(names) - 1}."
-    )
-    if wanted is None:
-        if len(names) > 1:
-            raise InputError(f"{source}: one snapshot must be chosen. {choice}")
-        return 0
-    wanted = wanted.strip()
-    spellings = [wanted]
-    period, comma, time = wanted.rpartition(",")
-    if not time.strip().isdecimal():
-        with suppress(ValueError):
-            spellings.append(f"{period}{comma and ', '}{pd.Timestamp(time.strip())}")
-    for spelling in spellings:
-        if spelling in names:
-            return names.index(spelling)
-    if not (wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(names)):
-        raise InputError(f"{source}: no snapshot '{wanted}'. {choice}")
-    notes.append(f"Snapshot {wanted}, counted from 0, is {names[int(wanted)]}.")
-    return int(wanted)
