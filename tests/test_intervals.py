@@ -49,5 +49,5 @@ def test_certain_yields_and_their_differences_get_no_interval():
             assert each.ci_low == each.betting_ci_low == each.mean == each.betting_ci_high
             assert each.unseen_chance == 0
     assert rows["no_control"].difference.ci_low < rows["no_control"].difference.ci_high
-    # The optimal λ's yields are all equal, but noise decides some of its trips, so they might not be.
+    # The optimal λ's yields are all equal, but noise decides some of its trips.
     assert cascadectl.solve("case118", validate=50).validation.unseen_chance > 0
