@@ -5,7 +5,7 @@ from measure import show
 
 from cascadectl._cascade.noise import VALIDATION
 from cascadectl._control.budget import Budget
-from cascadectl._control.whole_grid.search import search
+from cascadectl._control.uniform.search import search
 from cascadectl._study.playing import play, to_factors
 from cascadectl._study.problem import prepare
 

@@ -16,10 +16,10 @@ import numpy as np
 from peers import powsybl_flows, pypsa_flows
 
 from cascadectl import InputError
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.formats import table
 from cascadectl._io.formats.powsybl.loading import load
 from cascadectl._io.sources import loaded
+from cascadectl._network.grid import GridOptions, build_grid
 
 TOLERANCE_MW = 0.01
 FORMATS = ("psse", "powsybl", "pypsa")

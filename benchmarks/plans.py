@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus.rules import PlanRules
-from cascadectl._control.by_bus.search import find_plan
+from cascadectl._control.plan.rules import PlanRules
+from cascadectl._control.plan.search import find_plan
 from cascadectl._study.problem import prepare
 
 # case118 outage: hold, greedy trips, three greedy openings, and the maximum flow.

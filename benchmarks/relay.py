@@ -17,11 +17,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from cascadectl._cascade.grid_state import after_outage, no_control
 from cascadectl._cascade.relay import RelayRule, follow_relays
 from cascadectl._cascade.relay.cascade import Cascade
-from cascadectl._grid.grid import HOLDS
-from cascadectl._grid.outage import Event
+from cascadectl._network.grid import HOLDS
+from cascadectl._network.outage import Event
+from cascadectl._network.state import after_outage, no_control
 from cascadectl._study.problem import prepare
 
 PAIRS, ROUNDS, STEPS = 20, 5, 16

@@ -17,8 +17,8 @@ from cascadectl._cascade import kernel
 from cascadectl._cascade.lanes import WIDTH, load, store
 from cascadectl._cascade.step import ROOT
 from cascadectl._control.budget import Budget, OutOfBudget
-from cascadectl._control.whole_grid.incumbent import Incumbent
-from cascadectl._control.whole_grid.joint import JointSearch
+from cascadectl._control.uniform.incumbent import Incumbent
+from cascadectl._control.uniform.joint import JointSearch
 from cascadectl._study.problem import prepare
 
 GROUPS, REPEATS = 24, 20

@@ -7,8 +7,8 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 
-from cascadectl._cascade.grid_state import Action, acted, after_outage
-from cascadectl._grid.outage import Elements
+from cascadectl._network.outage import Elements
+from cascadectl._network.state import Action, acted, after_outage
 from cascadectl._study.problem import prepare
 
 

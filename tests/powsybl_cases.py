@@ -5,8 +5,8 @@ import zipfile
 
 import pypowsybl
 
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.sources import loaded
+from cascadectl._network.grid import GridOptions, build_grid
 
 FLOWS = [400 / 3, 500 / 3, 100 / 3]  # of the triangle: AB, AC and BC
 

@@ -2,8 +2,8 @@
 
 from pytest import approx
 
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.sources import loaded
+from cascadectl._network.grid import GridOptions, build_grid
 
 ORDER = (
     "system bus load shunt droop gen ratings line switch transformer area dc vsc correction mtdc "

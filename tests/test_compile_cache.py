@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT
 
 import cascadectl
-from cascadectl._control.whole_grid.precompile import bound_boxes, compile_bounds, cut_forks
+from cascadectl._control.uniform.precompile import bound_boxes, compile_bounds, cut_forks
 
 PROGRAM = """
 import logging, numpy
@@ -58,7 +58,7 @@ def test_plain_njit_takes_over_where_numba_lacks_a_private_part(owner, name, tmp
 import numba.core.codegen
 part = {owner}.{name}
 del {owner}.{name}
-import cascadectl._cascade.jit
+import cascadectl._jit
 {owner}.{name} = part
 """
     output, errors = start(tmp_path, hidden + PROGRAM).communicate()
@@ -70,7 +70,7 @@ def test_the_fingerprint_follows_what_the_code_uses_and_nothing_else(tmp_path):
     shutil.copytree(ROOT / "cascadectl", tmp_path / "cascadectl")
     program = """
 import cascadectl._cascade.settle as settle
-from cascadectl._cascade.jit.fingerprint import fingerprint
+from cascadectl._jit.fingerprint import fingerprint
 print(fingerprint(settle.__name__))
 """
 
@@ -80,8 +80,8 @@ print(fingerprint(settle.__name__))
         return start(tmp_path, program).communicate()[0]
 
     first = start(ROOT, program).communicate()[0]
-    assert first and after_adding("# a remark", "_grid/grid.py") == first
-    constant = after_adding("HOLDS = 1.5", "_grid/grid.py")
+    assert first and after_adding("# a remark", "_network/grid.py") == first
+    constant = after_adding("HOLDS = 1.5", "_network/grid.py")
     assert len({first, constant, after_adding("# a remark", "_cascade/lanes.py")}) == 3
 
 

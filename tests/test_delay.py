@@ -13,8 +13,8 @@ from cascadectl import InputError
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
-from cascadectl._control.whole_grid.profile import profile
-from cascadectl._control.whole_grid.search import search, shed_at_once
+from cascadectl._control.uniform.profile import profile
+from cascadectl._control.uniform.search import search, shed_at_once
 from cascadectl._study.playing import to_factors
 from cascadectl._study.problem import prepare
 

@@ -10,8 +10,8 @@ from instances import MATPOWER_DATA
 from pytest import approx
 
 import cascadectl
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.matpower import read_m
+from cascadectl._network.grid import GridOptions, build_grid
 from cascadectl._study.problem import prepare
 
 BUSES, GENS, LINES = TRIANGLE

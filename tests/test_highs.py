@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cascadectl._control.by_bus.solver import Solver, Status, never, row_entries
+from cascadectl._network.highs import Solver, Status, never, row_entries
 
 ONE = np.ones(1)
 

@@ -10,8 +10,8 @@ from mapped import HOSTILE, chain, with_buses, with_names
 from matplotlib.image import imread
 from matplotlib.text import Text
 
-from cascadectl._cascade.grid_state import Action, acted, after_outage, no_control
 from cascadectl._cascade.stepwise import follow
+from cascadectl._network.state import Action, acted, after_outage, no_control
 from cascadectl._report.map import scene as scenes
 from cascadectl._report.map import stress
 from cascadectl._report.map.figure import map_figure, map_picture

@@ -9,12 +9,12 @@ from instances import MATPOWER_DATA
 from pypower.api import ppoption, rundcpf, runpf
 from pytest import approx
 
-from cascadectl._cascade.grid_state import Action, acted, after_outage, scaled, without
-from cascadectl._grid.grid import GridOptions, build_grid
-from cascadectl._grid.outage import Event
 from cascadectl._io.matpower import read_m
 from cascadectl._io.matpower.state import ppc_of_state
 from cascadectl._io.matpower.writing import text_of_state
+from cascadectl._network.grid import GridOptions, build_grid
+from cascadectl._network.outage import Event
+from cascadectl._network.state import Action, acted, after_outage, scaled, without
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)

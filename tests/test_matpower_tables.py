@@ -9,8 +9,8 @@ from pypower.api import case9, ext2int
 from pytest import approx
 
 from cascadectl import InputError
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.matpower import case_from_ppc, read_m, read_mat
+from cascadectl._network.grid import GridOptions, build_grid
 
 BUSES, GENS, LINES = TRIANGLE
 CLEAN = case_text(*TRIANGLE)

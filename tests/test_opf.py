@@ -13,10 +13,10 @@ from pytest import approx
 from scipy.optimize import OptimizeResult
 
 from cascadectl import CascadectlError, InputError
-from cascadectl._grid import grid as grids
-from cascadectl._grid.grid import GridOptions, build_grid, margin_notes
-from cascadectl._grid.waiting import interruptibly
 from cascadectl._io.matpower import case_from_ppc, read_m
+from cascadectl._network import grid as grids
+from cascadectl._network.grid import GridOptions, build_grid, margin_notes
+from cascadectl._network.waiting import interruptibly
 
 BUSES, _, LINES = TRIANGLE
 GENS = [gen(1, 90), gen(2, 0)]
@@ -120,7 +120,7 @@ def test_infeasible_out_of_time_and_failed_are_told_apart(optimal, monkeypatch):
             optimal(CHEAP_AT_1)
     # SciPy gives a model that HiGHS refuses the status of an infeasible one.
     failure = OptimizeResult(status=2, message="(HiGHS Status 2: Model error)")
-    monkeypatch.setattr("cascadectl._grid.program.linprog", lambda *_, **__: failure)
+    monkeypatch.setattr("cascadectl._network.program.linprog", lambda *_, **__: failure)
     with pytest.raises(CascadectlError, match=r"may have a solution.*Model error") as caught:
         optimal(CHEAP_AT_1)
     assert not isinstance(caught.value, InputError)

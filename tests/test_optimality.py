@@ -9,7 +9,7 @@ from helpers import random_grid
 from pytest import approx
 
 import cascadectl
-from cascadectl._control.whole_grid import joint, trees
+from cascadectl._control.uniform import joint, trees
 
 
 def robust_problem(seed, folder):

@@ -9,12 +9,12 @@ import pytest
 from plan_reference import Grid, Problem, plan_step
 from pytest import approx
 
-from cascadectl._cascade.grid_state import islands
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus.rounding import rounded_actions
-from cascadectl._control.by_bus.rules import PlanRules
-from cascadectl._control.by_bus.search import find_plan, hold
-from cascadectl._control.by_bus.sensitivity import Sensitivities
+from cascadectl._control.plan.rounding import rounded_actions
+from cascadectl._control.plan.rules import PlanRules
+from cascadectl._control.plan.search import find_plan, hold
+from cascadectl._network.factors import Sensitivities
+from cascadectl._network.state import islands
 from cascadectl._study.problem import prepare
 
 HOLD, TRIPS = PlanRules(no_trips=True), PlanRules()

@@ -14,11 +14,11 @@ from peers import powsybl_flows
 from powsybl_cases import FLOWS, at, flows_of, grid_of, triangle, zipped
 from pytest import approx
 
-from cascadectl._grid.outage import Elements
 from cascadectl._io.formats import archives
 from cascadectl._io.formats.powsybl import convert
 from cascadectl._io.formats.powsybl.ratings import Ratings
 from cascadectl._io.sources import loaded
+from cascadectl._network.outage import Elements
 
 KV = {"A": 400.0, "B": 380.0, "C": 220.0, "D": 20.0}
 

@@ -13,9 +13,9 @@ from pytest import approx
 
 import cascadectl
 from cascadectl import InputError
-from cascadectl._grid.grid import GridOptions, build_grid
-from cascadectl._grid.outage import Elements, Event
 from cascadectl._io.sources import loaded
+from cascadectl._network.grid import GridOptions, build_grid
+from cascadectl._network.outage import Elements, Event
 from cascadectl._notes import collecting
 from cascadectl._study.sweep.events import choose_events
 

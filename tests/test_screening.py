@@ -11,14 +11,14 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cascadectl
-from cascadectl._cascade.grid_state import after_outage
-from cascadectl._control.by_bus.levers import Levers
-from cascadectl._control.by_bus.rules import PlanRules
-from cascadectl._control.by_bus.sifting import SiftedProgram
-from cascadectl._control.by_bus.solver import Status, never
-from cascadectl._control.screening.outage_factors import IntactGrid, OutageFactors
-from cascadectl._grid.outage import Event
-from cascadectl._study.controls.by_bus.screened import Screened
+from cascadectl._control.plan.levers import Levers
+from cascadectl._control.plan.rules import PlanRules
+from cascadectl._control.plan.sifting import SiftedProgram
+from cascadectl._network.highs import Status, never
+from cascadectl._network.outage import Event
+from cascadectl._network.outage_factors import IntactGrid, OutageFactors
+from cascadectl._network.state import after_outage
+from cascadectl._study.controls.plan.screened import Screened
 from cascadectl._study.problem import prepare
 from cascadectl._study.sweep.task import Job
 
@@ -98,7 +98,7 @@ def test_sweeps_of_plans_on_a_random_grid(more, tmp_path):
 
 def test_a_plan_that_holds_is_neither_factored_nor_replayed(tmp_path, monkeypatch):
     from cascadectl._cascade import stepwise
-    from cascadectl._control.by_bus import sensitivity
+    from cascadectl._network import factors as sensitivity
 
     factored, splu = [], sensitivity.splu
     monkeypatch.setattr(sensitivity, "splu", lambda *a, **k: factored.append(1) or splu(*a, **k))

@@ -5,8 +5,8 @@ import pytest
 from helpers import random_grid
 
 from cascadectl._cascade import stepwise
-from cascadectl._cascade.grid_state import after_outage, scaled
 from cascadectl._cascade.replay import replay
+from cascadectl._network.state import after_outage, scaled
 from cascadectl._study.problem import prepare
 
 

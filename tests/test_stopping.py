@@ -9,9 +9,9 @@ from pytest import approx
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
-from cascadectl._control.whole_grid import search as whole_grid
-from cascadectl._control.whole_grid import trees
-from cascadectl._control.whole_grid.search import search
+from cascadectl._control.uniform import search as whole_grid
+from cascadectl._control.uniform import trees
+from cascadectl._control.uniform.search import search
 from cascadectl._study.problem import prepare
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.grid_state import GridState
+from cascadectl._network.state import GridState
 
 
 class Trip(NamedTuple):

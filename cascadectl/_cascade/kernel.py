@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints, Records
-from cascadectl._cascade.jit import inner
 from cascadectl._cascade.lanes import (
     EVERY_LANE,
     WIDTH,
@@ -24,6 +23,7 @@ from cascadectl._cascade.lanes import (
     store,
 )
 from cascadectl._cascade.pattern import Pattern
+from cascadectl._jit import inner
 
 # Consecutive buses of one island, with the share of their first supply and demand that is left.
 RUN = np.dtype([("start", "i4"), ("root", "i4"), ("supply", "f8"), ("demand", "f8")])

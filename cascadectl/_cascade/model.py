@@ -10,8 +10,8 @@ from cascadectl._cascade.lanes import EVERY_LANE
 from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.pattern import Pattern, find_pattern
 from cascadectl._cascade.step import Rules
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.jit import compiled, inner
-from cascadectl._grid.grid import HOLDS
+from cascadectl._jit import compiled, inner
+from cascadectl._network.grid import HOLDS
 
 TWO_POINT, UNIFORM, NORMAL, GIVEN = range(4)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Ints
-from cascadectl._grid.network import Network
+from cascadectl._network.network import Network
 
 
 class Pattern(NamedTuple):

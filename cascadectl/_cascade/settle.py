@@ -3,11 +3,11 @@
 import numpy as np
 
 from cascadectl._arrays import Records
-from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.kernel import Circuit, Work, magnitude, solve_lanes
 from cascadectl._cascade.lanes import WIDTH, Lanes, load, lowest_lane, pick, select, spread
 from cascadectl._cascade.noise import absorb, mix
 from cascadectl._cascade.step import Rules, Tables, open_tripped
+from cascadectl._jit import compiled, inner
 
 
 @compiled

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints, Records
-from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.kernel import Circuit
 from cascadectl._cascade.lanes import lowest_lane
 from cascadectl._cascade.noise import Noise, critical_point, draw, trips, trips_under
 from cascadectl._cascade.prefetch import prefetch
-from cascadectl._grid.grid import HOLDS
+from cascadectl._jit import compiled, inner
+from cascadectl._network.grid import HOLDS
 
 STATE = np.dtype(
     [

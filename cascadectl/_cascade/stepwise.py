@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import Act, GridState, scaled, without
 from cascadectl._cascade.history import History, Step, Trip
-from cascadectl._cascade.jit import compiled
 from cascadectl._cascade.lanes import EVERY_LANE
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.noise import Noise, draw
 from cascadectl._cascade.states import States
 from cascadectl._cascade.step import ROOT
-from cascadectl._grid.grid import HOLDS
+from cascadectl._jit import compiled
+from cascadectl._network.grid import HOLDS
+from cascadectl._network.state import Act, GridState, scaled, without
 
 # Scenarios times branches at risk whose draws are held at once.
 _DRAWS_AT_ONCE = 2**22

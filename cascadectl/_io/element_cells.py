@@ -3,7 +3,7 @@
 import re
 
 from cascadectl._errors import InputError
-from cascadectl._grid.element_names import ElementNames, Group
+from cascadectl._network.element_names import ElementNames, Group
 
 
 def bus_row(names: ElementNames, where: str, cell: str) -> int:

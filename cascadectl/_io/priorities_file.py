@@ -7,11 +7,11 @@ import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._errors import InputError, listing, suggestion
-from cascadectl._grid.element_names import ElementNames
-from cascadectl._grid.grid import Grid
 from cascadectl._io.csv_table import Row, Table, find_table
 from cascadectl._io.element_cells import bus_row
 from cascadectl._io.text import SMALL_FILE_BYTES, read_text
+from cascadectl._network.element_names import ElementNames
+from cascadectl._network.grid import Grid
 from cascadectl._notes import announce, note
 
 # Each column's default and largest value. The solver loses the weights far below the largest.

@@ -15,7 +15,7 @@ from cascadectl._io.text import read_json
 from cascadectl._settings import Settings, checked, flag
 
 if TYPE_CHECKING:
-    from cascadectl._grid.case import Case
+    from cascadectl._network.case import Case
 
 _MAX_STUDY_DEPTH = 8
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import astuple, dataclass, replace
 
-from cascadectl._grid.case import Case
+from cascadectl._network.case import Case
 
 
 @dataclass(frozen=True)

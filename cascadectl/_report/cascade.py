@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._cascade.grid_state import before_outage
 from cascadectl._cascade.history import Step
 from cascadectl._errors import counted
 from cascadectl._markdown import (
@@ -14,6 +13,7 @@ from cascadectl._markdown import (
     paragraph,
     percent,
 )
+from cascadectl._network.state import before_outage
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._report.flows import branch_cells, branch_json, name_columns

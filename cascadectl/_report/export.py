@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cascadectl._cascade.grid_state import GridState
 from cascadectl._errors import InputError
-from cascadectl._grid.grid import Grid
 from cascadectl._io.ownership import refuse_foreign, write_owned
 from cascadectl._io.writing import make_folder
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState
 from cascadectl._study.problem import Problem
 from cascadectl._study.simulate import Simulation
 

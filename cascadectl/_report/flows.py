@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from cascadectl._errors import counted
-from cascadectl._grid.grid import HOLDS, Grid
 from cascadectl._markdown import literal, markdown_table
+from cascadectl._network.grid import HOLDS, Grid
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, sheet_of
 from cascadectl._schedule import bus_number

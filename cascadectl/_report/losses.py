@@ -1,8 +1,8 @@
 """Where the demand went."""
 
-from cascadectl._cascade.grid_state import after_outage
-from cascadectl._grid.outage import Event
 from cascadectl._markdown import markdown_table, percent
+from cascadectl._network.outage import Event
+from cascadectl._network.state import after_outage
 from cascadectl._study.controls import control_of
 from cascadectl._study.simulate import Simulation
 from cascadectl._study.solve import Solution

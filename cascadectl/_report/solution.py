@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from cascadectl._control.whole_grid.search import safe_scale
+from cascadectl._control.uniform.search import safe_scale
 from cascadectl._errors import counted
 from cascadectl._markdown import literal, markdown_table, paragraph, percent
 from cascadectl._report import phrases

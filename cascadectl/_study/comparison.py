@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.grid_state import acted
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
-from cascadectl._control.by_bus.search import hold
-from cascadectl._control.whole_grid.search import search, shed_at_once
+from cascadectl._control.plan.search import hold
+from cascadectl._control.uniform.search import search, shed_at_once
+from cascadectl._network.state import acted
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.controls import control_of
-from cascadectl._study.controls.by_bus.states import rules_of
+from cascadectl._study.controls.plan.states import rules_of
 from cascadectl._study.estimates import Estimate, certain, estimate
 from cascadectl._study.monitor import monitor
 from cascadectl._study.optimum import Optimum, optimise

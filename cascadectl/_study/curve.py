@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascadectl._control.whole_grid.profile import jumps, profile
+from cascadectl._control.uniform.profile import jumps, profile
 from cascadectl._errors import InputError
 from cascadectl._notes import announce, collected
 from cascadectl._study.optimum import Optimum, optimise, uncut_share

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadectl._cascade.noise import REPLICATION
-from cascadectl._control.whole_grid.search import search
+from cascadectl._control.uniform.search import search
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.estimates import margin

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import GridState
 from cascadectl._cascade.history import History
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._grid.grid import Grid
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.monitor import monitor
 

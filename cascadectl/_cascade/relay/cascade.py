@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascadectl._cascade.grid_state import Act, GridState, rebalanced
 from cascadectl._cascade.history import Step, Trip
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.relay import heat
 from cascadectl._cascade.relay.factor import Wiring
 from cascadectl._cascade.relay.flow import Circuit
 from cascadectl._cascade.stepwise import draws
-from cascadectl._grid.grid import HOLDS
+from cascadectl._network.grid import HOLDS
+from cascadectl._network.state import Act, GridState, rebalanced
 
 # Branches and fill entries passed over in one compiled call: some tens of milliseconds.
 _WORK_A_CALL = 10**7

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._cascade.jit import inner
 from cascadectl._cascade.model import Model
+from cascadectl._jit import inner
 
 # A pivot that cancels to less than this share of its terms has too few digits left.
 _SMALLEST_PIVOT = 1e-6

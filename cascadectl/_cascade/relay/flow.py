@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._cascade.jit import inner
 from cascadectl._cascade.relay.factor import (
     Factor,
     Wiring,
@@ -18,6 +17,7 @@ from cascadectl._cascade.relay.factor import (
     refactor,
     substitute,
 )
+from cascadectl._jit import inner
 
 _MOST_ROUNDS = 4
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats, Records
-from cascadectl._cascade.jit import compiled, inner
 from cascadectl._cascade.relay.factor import Wiring
 from cascadectl._cascade.relay.flow import Circuit, restart, settle, update
-from cascadectl._grid.grid import HOLDS
+from cascadectl._jit import compiled, inner
+from cascadectl._network.grid import HOLDS
 
 TRIP = np.dtype([("row", "i8"), ("flow", "f8"), ("second", "f8")])
 

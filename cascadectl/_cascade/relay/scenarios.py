@@ -7,12 +7,12 @@ from itertools import compress
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.grid_state import Act, GridState, scaled
 from cascadectl._cascade.history import History, Step
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.relay.cascade import Cascade, RelayRule
 from cascadectl._cascade.relay.factor import Wiring
 from cascadectl._cascade.stepwise import ceilings, terminated
+from cascadectl._network.state import Act, GridState, scaled
 
 # On smaller grids Python's share of a step is too large for threads to gain.
 _BRANCHES_FOR_THREADS = 1000

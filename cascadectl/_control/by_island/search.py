@@ -17,9 +17,9 @@ from cascadectl._cascade.step import ROOT
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.islands import Island, Islands
 from cascadectl._control.by_island.trace import Trace, trace
-from cascadectl._control.whole_grid.incumbent import TIE
-from cascadectl._control.whole_grid.search import search
-from cascadectl._grid.grid import HOLDS
+from cascadectl._control.uniform.incumbent import TIE
+from cascadectl._control.uniform.search import search
+from cascadectl._network.grid import HOLDS
 
 # Python's stack limits the depth; no cascade that can be searched trips for this many steps.
 _DEEPEST = 200

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from cascadectl._grid.case import Case
 from cascadectl._io.formats.table import Reading
 from cascadectl._io.matpower.files import case_from_ppc, read_m, read_mat
+from cascadectl._network.case import Case
 
 
 def read(source: str, content: Any, reading: Reading) -> Case:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from cascadectl._grid.case import Case
 from cascadectl._io.formats.table import Reading
 from cascadectl._io.pandapower import convert, files, named
+from cascadectl._network.case import Case
 
 
 def read(source: str, content: Any, reading: Reading) -> Case:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from cascadectl._errors import InputError
 
 if TYPE_CHECKING:
-    from cascadectl._grid.case import Case
+    from cascadectl._network.case import Case
 
 
 class Reading(NamedTuple):

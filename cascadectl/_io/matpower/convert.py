@@ -8,7 +8,6 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats
 from cascadectl._errors import InputError, counted, listing
-from cascadectl._grid.case import LARGEST, Branches, Buses, Case, Generators, Loads, Placed
 from cascadectl._io.matpower import extensions, names, opf_data
 from cascadectl._io.matpower.table import (
     BRANCH,
@@ -24,6 +23,7 @@ from cascadectl._io.matpower.table import (
     require_known,
 )
 from cascadectl._io.totals import Totals, compared
+from cascadectl._network.case import LARGEST, Branches, Buses, Case, Generators, Loads, Placed
 
 _LAYOUT = {"bus": (BUS, 13), "gen": (GEN, 10), "branch": (BRANCH, 11), "dcline": (DCLINE, 17)}
 

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import counted, listing
-from cascadectl._grid.case import Placed
 from cascadectl._io.matlab.values import Unknown
 from cascadectl._io.matpower import names, opf_data
 from cascadectl._io.matpower.table import BRANCH, Table, matrix_of, require_known
+from cascadectl._network.case import Placed
 
 _EQUIPMENT = "shunt storage switch pst dcbus busdc dcbranch branchdc dcconv convdc bus3p line3p"
 FIELDS = tuple(_EQUIPMENT.split())

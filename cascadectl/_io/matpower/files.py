@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from cascadectl._errors import InputError, listing
-from cascadectl._grid.case import Case
 from cascadectl._io.matlab.evaluator import evaluate
 from cascadectl._io.matlab.mat_file import read_variables
 from cascadectl._io.matlab.tokens import MatlabError
@@ -16,6 +15,7 @@ from cascadectl._io.matpower import extensions, names, opf_data
 from cascadectl._io.matpower.convert import case_from_tables
 from cascadectl._io.matpower.table import require_known
 from cascadectl._io.text import read_text
+from cascadectl._network.case import Case
 
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 # Among loose variables only these are tables of the case. The others may be anything.

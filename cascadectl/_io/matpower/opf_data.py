@@ -9,9 +9,9 @@ from scipy import sparse
 
 from cascadectl._arrays import Bools, Floats
 from cascadectl._errors import listing
-from cascadectl._grid.case import LARGEST, Case, Constraints, Cost, PiecewiseCost, PolynomialCost
 from cascadectl._io.matlab.values import Unknown
 from cascadectl._io.matpower.table import Table, matrix_of
+from cascadectl._network.case import LARGEST, Case, Constraints, Cost, PiecewiseCost, PolynomialCost
 
 _LEFT_OUT = {
     "N": "user costs",

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._grid.dispatch import Dispatch
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.network import TIE_REACTANCE
-from cascadectl._grid.outage import Event
 from cascadectl._io.matpower.table import BRANCH, BUS, DCLINE, GEN, ISOLATED, PQ, PV, REFERENCE
 from cascadectl._io.matpower.templates import cost_rows, template
+from cascadectl._network.dispatch import Dispatch
+from cascadectl._network.grid import Grid
+from cascadectl._network.network import TIE_REACTANCE
+from cascadectl._network.outage import Event
 
 # Other tools divide by reactance. This share of the median moves flows as little as rounding does.
 _TIE_SHARE = 1e-7

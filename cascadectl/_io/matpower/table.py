@@ -7,9 +7,9 @@ from scipy import sparse
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, listing
-from cascadectl._grid.case import LARGEST
 from cascadectl._io.matlab.columns import COLUMNS, DC_COLUMNS
 from cascadectl._io.matlab.values import MAX_ELEMENTS, Unknown
+from cascadectl._network.case import LARGEST
 
 # From 0, unlike MATPOWER's.
 BUS, GEN, BRANCH, DCLINE = (

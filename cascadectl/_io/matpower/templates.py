@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._grid.case import Branches, Buses, Case, Cost, Generators, PiecewiseCost
 from cascadectl._io.matpower.table import BRANCH, BUS, GEN, PQ, PV, REFERENCE
+from cascadectl._network.case import Branches, Buses, Case, Cost, Generators, PiecewiseCost
 
 _LARGEST_NUMBER = 10_000_000  # MATPOWER makes an array as long as the largest bus number
 

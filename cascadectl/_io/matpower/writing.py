@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
 from cascadectl._io.matpower.state import State, ppc_of_state
 from cascadectl._io.matpower.table import BRANCH, BUS, GEN
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 
 MARK = "% Written by cascadectl."
 

@@ -11,7 +11,6 @@ import pandapower
 import pandas as pd
 
 from cascadectl._errors import InputError, counted
-from cascadectl._grid.case import LARGEST
 from cascadectl._io.pandapower.fields import DEFAULTS, FIELDS, NAMED, harmless
 from cascadectl._io.pandapower.files import Unread
 from cascadectl._io.pandapower.tables import (
@@ -24,6 +23,7 @@ from cascadectl._io.pandapower.tables import (
     refuse,
     says,
 )
+from cascadectl._network.case import LARGEST
 
 _MAX_INDEX = 10**8  # pandapower allocates an array as long as the highest index of these:
 _LOOKED_UP = ("bus", "gen", "ext_grid")

@@ -4,7 +4,6 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, counted, listing
-from cascadectl._grid.case import Branches, Buses, Case, Generators, Loads
 from cascadectl._io.pandapower import labels, offers, versions
 from cascadectl._io.pandapower.checks import check_net
 from cascadectl._io.pandapower.cleaning import clean, copied_net, drop_objects
@@ -15,6 +14,7 @@ from cascadectl._io.pandapower.ratings import SIDES, note_fused_ratings, ratings
 from cascadectl._io.pandapower.tables import Net, Table, named, numbers, says
 from cascadectl._io.pandapower.totals import totals_of
 from cascadectl._io.totals import compared
+from cascadectl._network.case import Branches, Buses, Case, Generators, Loads
 
 
 def case_from_net(source: str, given: Net | SavedNet, trafo_model: str, notes: list[str]) -> Case:

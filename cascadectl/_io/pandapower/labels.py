@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._grid.case import Case
 from cascadectl._io.pandapower.tables import Net, Table
+from cascadectl._network.case import Case
 
 
 def bus_numbers(net: Net) -> dict[int, str]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats
-from cascadectl._grid.case import Cost, PiecewiseCost, PolynomialCost
 from cascadectl._io.pandapower.power import setpoint_mw
 from cascadectl._io.pandapower.tables import Net, garbled, in_use, named, numbers, says
+from cascadectl._network.case import Cost, PiecewiseCost, PolynomialCost
 
 GENERATING = ("ext_grid", "gen", "sgen")
 _TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")

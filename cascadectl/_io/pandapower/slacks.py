@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._grid.grid import Grid
 from cascadectl._io.matpower.state import State
 from cascadectl._io.pandapower.tables import Net, Table, append, in_use, numbers
+from cascadectl._network.grid import Grid
 
 _SAME_ANGLE_DEG = 1e-9
 

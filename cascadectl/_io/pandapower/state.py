@@ -8,8 +8,6 @@ import pandapower
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, listing
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
 from cascadectl._io.matpower.state import State, dispatch_of_state
 from cascadectl._io.pandapower.internals import guarded
 from cascadectl._io.pandapower.labels import branch_rows, bus_rows
@@ -23,6 +21,8 @@ from cascadectl._io.pandapower.power import (
 )
 from cascadectl._io.pandapower.slacks import dc_angles, set_slacks
 from cascadectl._io.pandapower.tables import Net, Table, append, named, numbers
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 from cascadectl._notes import announce
 
 # What follows an element's active power. Capacitors and reactors stay as they are.

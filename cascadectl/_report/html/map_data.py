@@ -8,8 +8,8 @@ import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._cascade.history import History
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 from cascadectl._report.map.frames import Frame, Panel
 from cascadectl._report.map.scene import build_scene
 from cascadectl._report.map.style import COLOURS, ISLAND_COLOURS

@@ -8,9 +8,9 @@ from html import escape
 from importlib.resources import files
 
 from cascadectl._cascade.history import History
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
 from cascadectl._markdown import printable
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 from cascadectl._report.document import Picture
 
 GENERATOR = '<meta name="generator" content="cascadectl">'

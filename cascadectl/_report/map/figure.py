@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cascadectl._cascade.history import History
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 from cascadectl._report.document import Picture
 from cascadectl._report.map.frames import DARK, Frame, Panel
 from cascadectl._report.map.labels import (

@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from cascadectl._arrays import Bools, Ints
 from cascadectl._cascade.history import History
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 from cascadectl._report.map.layout import adjacency
 
 _ALWAYS_WHOLE = 300  # buses

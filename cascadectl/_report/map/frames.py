@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import GridState
 from cascadectl._cascade.history import History
 from cascadectl._errors import counted
-from cascadectl._grid.grid import Grid
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState
 
 # In place of an island's number: the largest part of what was one grid, and one without power.
 MAIN, DARK = -1, -2

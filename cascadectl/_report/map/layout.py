@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._grid.grid import Grid
+from cascadectl._network.grid import Grid
 
 _LEAST_HEIGHT = 0.45
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._cascade.history import History
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
 from cascadectl._markdown import printable
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
 from cascadectl._report.map import style
 from cascadectl._report.map.focus import affected_part, is_targeted, outage_buses
 from cascadectl._report.map.frames import Panel, build_panel

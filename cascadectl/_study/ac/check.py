@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import GridState, before_outage
 from cascadectl._errors import InputError, counted
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState, before_outage
 from cascadectl._study.ac.findings import Baseline, outcome, summary
 from cascadectl._study.ac.model import AcModel, NoAcData
 from cascadectl._study.ac.results import AcCheck, AcOutcome, Status

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._cascade.grid_state import GridState
-from cascadectl._grid.grid import Grid
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState
 from cascadectl._study.ac.results import (
     AcBefore,
     AcIsland,

@@ -8,10 +8,10 @@ import numpy as np
 import pandapower
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._cascade.grid_state import GridState
-from cascadectl._grid.grid import Grid
 from cascadectl._io.pandapower.slacks import dc_angles
 from cascadectl._io.pandapower.tables import in_use, numbers
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState
 from cascadectl._study.ac.model import AcModel
 
 _MAX_ITERATIONS = 30

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade.grid_state import GridState
 from cascadectl._errors import listing
-from cascadectl._grid.case import LARGEST, Case
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
 from cascadectl._io.matpower.state import dispatch_of_state
 from cascadectl._io.pandapower.cleaning import empty_net
 from cascadectl._io.pandapower.fields import FIELDS, NAMED
 from cascadectl._io.pandapower.labels import branch_rows, bus_rows
 from cascadectl._io.pandapower.state import state_net
 from cascadectl._io.pandapower.tables import Net, in_use, named, numbers
+from cascadectl._network.case import LARGEST, Case
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState
 from cascadectl._study.ac import loading
 from cascadectl._study.ac.model import TIE_IMPEDANCE, AcModel, NoAcData
 from cascadectl._study.ac.results import Measure

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._cascade.grid_state import GridState
 from cascadectl._errors import listing
-from cascadectl._grid.case import LARGEST, Case
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Event
 from cascadectl._io.matpower.state import ppc_of_state
 from cascadectl._io.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, REFERENCE
 from cascadectl._io.pandapower.cleaning import empty_net
 from cascadectl._io.pandapower.tables import Net, append
+from cascadectl._network.case import LARGEST, Case
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState
 from cascadectl._study.ac import loading
 from cascadectl._study.ac.model import TIE_IMPEDANCE, AcModel, NoAcData
 from cascadectl._study.ac.results import Measure

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.grid_state import Act, GridState, scaled
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._errors import InputError, listing
-from cascadectl._grid.grid import Grid
 from cascadectl._io.schedule_file import Given, factor, rows_by_step
 from cascadectl._markdown import bullets, exact, named_buses
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import Act, GridState, scaled
 from cascadectl._notes import note
 from cascadectl._schedule import IslandSchedule, IslandShed, bus_number
 from cascadectl._study.controls.factors import COLUMNS, factor_blocks, rounded_down

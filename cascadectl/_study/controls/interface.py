@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from cascadectl._cascade import stepwise
-from cascadectl._cascade.grid_state import Act
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._io.schedule_file import Given
+from cascadectl._network.state import Act
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.playing import Played

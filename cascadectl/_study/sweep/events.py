@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from cascadectl._errors import InputError, listing
-from cascadectl._grid.element_names import Element
-from cascadectl._grid.grid import Grid
-from cascadectl._grid.outage import Elements
 from cascadectl._io.formats.table import needing_extra
 from cascadectl._io.outage_list import read_outage_list, split_cells, split_event
+from cascadectl._network.element_names import Element
+from cascadectl._network.grid import Grid
+from cascadectl._network.outage import Elements
 from cascadectl._notes import announce
 from cascadectl._study.sweep.combinations import Combinations, drawn_sets
 

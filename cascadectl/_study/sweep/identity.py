@@ -10,7 +10,7 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._errors import InputError, listing
-from cascadectl._grid.grid import Grid
+from cascadectl._network.grid import Grid
 from cascadectl._settings import DEFAULTS, SPECS
 from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.combinations import Names

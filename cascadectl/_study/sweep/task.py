@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cascadectl._errors import CascadectlError
-from cascadectl._grid.case import Case
+from cascadectl._network.case import Case
 from cascadectl._notes import collecting
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
-from cascadectl._study.controls.by_bus.screened import Screened
 from cascadectl._study.controls.interface import Control
+from cascadectl._study.controls.plan.screened import Screened
 from cascadectl._study.monitor import Monitor, monitor, monitored
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import Played, play

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from cascadectl._grid.case import Case
 from cascadectl._io.formats.powsybl.convert import case_from_network
 from cascadectl._io.formats.powsybl.loading import load
 from cascadectl._io.formats.table import Reading
+from cascadectl._network.case import Case
 
 
 def read(source: str, content: Any, reading: Reading) -> Case:

@@ -6,9 +6,9 @@ from typing import Any
 
 from cascadectl._arrays import Floats
 from cascadectl._errors import InputError
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.formats.builder import Branch, Builder, Load
 from cascadectl._io.formats.powsybl.buses import Row, Topology, name_of, rows, spellings
+from cascadectl._network.grid import GridOptions, build_grid
 
 _MOST_ROUNDS = 50
 _ROUNDING_MW = 1e-6

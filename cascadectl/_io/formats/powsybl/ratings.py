@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from cascadectl._grid.case import LARGEST
 from cascadectl._io.formats.powsybl.buses import Row, Topology, name_of, rows
+from cascadectl._network.case import LARGEST
 
 _SIDES = {"": "NONE", "1": "ONE", "2": "TWO", "3": "THREE"}
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cascadectl._grid.case import LARGEST
 from cascadectl._io.totals import Totals
+from cascadectl._network.case import LARGEST
 
 
 def totals_of(network: Any) -> Totals:

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from cascadectl._errors import InputError
-from cascadectl._grid.case import Case
 from cascadectl._io.formats.psse import raw, rawx
 from cascadectl._io.formats.psse.convert import case_from_network
 from cascadectl._io.formats.psse.library import parse
 from cascadectl._io.formats.table import Reading
 from cascadectl._io.text import read_text
+from cascadectl._network.case import Case
 
 _CHANGES = "IC = 1 marks it as changes to another case"
 

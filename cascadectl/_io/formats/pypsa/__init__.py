@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import InputError
-from cascadectl._grid.case import Case
 from cascadectl._io.formats.pypsa.convert import case_from_network
 from cascadectl._io.formats.pypsa.loading import guarded, load_folder, load_netcdf
 from cascadectl._io.formats.snapshots import choose_snapshot
 from cascadectl._io.formats.table import Reading
+from cascadectl._network.case import Case
 
 
 def read(source: str, content: Any, reading: Reading) -> Case:

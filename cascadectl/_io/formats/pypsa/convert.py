@@ -7,7 +7,6 @@ from typing import Any
 from scipy.cluster.hierarchy import DisjointSet
 
 from cascadectl._errors import listing
-from cascadectl._grid.case import LARGEST, Case, PolynomialCost
 from cascadectl._io.formats.builder import Branch, Builder, Bus, Generator, Load
 from cascadectl._io.formats.pypsa import results
 from cascadectl._io.formats.pypsa.tables import (
@@ -20,6 +19,7 @@ from cascadectl._io.formats.pypsa.tables import (
     tables_at,
 )
 from cascadectl._io.totals import Totals
+from cascadectl._network.case import LARGEST, Case, PolynomialCost
 
 _BASE_MVA = 100.0  # PyPSA's is 1
 _BALANCED_MW = 1e-6

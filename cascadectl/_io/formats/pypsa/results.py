@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from cascadectl._errors import InputError
-from cascadectl._grid.case import Case
-from cascadectl._grid.grid import GridOptions, build_grid
 from cascadectl._io.formats.builder import Builder
 from cascadectl._io.formats.pypsa.tables import BRANCHES, LINKS, SOURCES, Tables, number
+from cascadectl._network.case import Case
+from cascadectl._network.grid import GridOptions, build_grid
 
 _ROUNDING_MW = 1e-4  # what a solver leaves where it means 0
 _SAME_FLOW = 1e-3  # as a share of the largest flow

@@ -1,0 +1,45 @@
+"""The best plan and the bound so far, and when to stop."""
+
+import time
+
+from cascadectl._control.budget import Budget
+from cascadectl._control.plan.setting import Setting
+from cascadectl._network.highs import Stop, Work
+
+
+class Progress:
+    """Both are losses, as the programmes count them."""
+
+    def __init__(self, setting: Setting, budget: Budget, is_shown: bool = True) -> None:
+        self.setting, self.budget, self.work = setting, budget, Work()
+        budget.watch(self.work)
+        self.loss, self.least_loss = float("inf"), 0.0
+        self._is_shown = is_shown and not setting.is_for_floors and setting.whole_worth > 0
+
+    @property
+    def is_proved(self) -> bool:
+        return self.loss - self.least_loss <= self.setting.tolerance
+
+    def note(self, loss: float = float("inf"), least_loss: float = 0.0) -> None:
+        self.loss, self.least_loss = min(self.loss, loss), max(self.least_loss, least_loss)
+        if self._is_shown:
+            unit, worth = self.setting.levers.worth_unit, self.setting.worth
+            best, bound = (max(0.0, worth - unit * each) for each in (self.loss, self.least_loss))
+            self.budget.show(best / self.setting.whole_worth, bound / self.setting.whole_worth)
+
+    def spending(self, cost: float) -> Stop:
+        """Stops at a proof, at the user's limits, or after this much more work."""
+        end = self.work.cost + cost
+        return lambda: self.is_proved or self.work.cost >= end or self.budget.exhausted()
+
+    def overtime(self, seconds: float) -> Stop:
+        """For what a result needs: stops only this long after the time limit or Ctrl-C is seen."""
+        budget, end = self.budget, None
+
+        def stop() -> bool:
+            nonlocal end
+            if end is None and (budget.interrupt.is_set() or budget.elapsed >= budget.seconds):
+                end = time.monotonic() + seconds
+            return end is not None and time.monotonic() >= end and budget.exhausted()
+
+        return stop

@@ -1,0 +1,57 @@
+"""Islands that a plan may black out, so that their phase shifters no longer hold back the others.
+
+All shifters share one factor. If an island's shifters overload it whatever is shed, they cap that
+factor for the whole grid, unless the island is dead: then they drive no flow. At any factor it pays
+to black out only the islands that cannot bear it, so sorting them by their caps gives every choice.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cascadectl._arrays import Bools
+from cascadectl._control.plan.hold import HoldProgram
+from cascadectl._control.plan.levers import SHIFT, Levers
+from cascadectl._control.plan.rules import FoundPlan, PlanRules
+from cascadectl._control.plan.setting import Setting
+from cascadectl._network.highs import Status, Stop
+from cascadectl._network.state import GridState
+
+
+def blackout_choices(setting: Setting, stop: Stop) -> list[Bools] | None:
+    """Each is a mask of buses. None if an LP failed, so that the choices are not known."""
+    islands, limits = setting.shifter_islands, setting.limits
+    if len(islands) < 2:
+        return []
+    levers = Levers.of(setting.state, PlanRules()).minimising(SHIFT)
+    levers, caps = replace(levers, cost=levers.loss), np.ones(len(islands))
+    for place, island in enumerate(islands):
+        inside = setting.factors.island[setting.network.from_bus] == island
+        if (np.abs(setting.shifter_mw) > limits.final - limits.margin)[inside].any():
+            own = replace(limits, final=np.where(inside, limits.final, np.inf))
+            program = HoldProgram(setting.factors, setting.state, levers, own)
+            if program.solve(stop) != Status.OPTIMAL:
+                return None
+            caps[place] = levers.shift_left(program.pulled)
+    lower = np.unique(caps[caps < caps.max()])
+    return [np.isin(setting.factors.island, islands[caps <= cap]) for cap in lower]
+
+
+def blacked_out(state: GridState, buses: Bools) -> GridState:
+    supply, demand, reserve = (
+        np.array([state.supply_mw, state.demand_mw, state.reserve_mw]) * ~buses
+    )
+    return replace(state, supply_mw=supply, demand_mw=demand, reserve_mw=reserve)
+
+
+def with_blackout(plan: FoundPlan, state: GridState, buses: Bools) -> FoundPlan:
+    """From a plan for the blacked-out state, to one for `state`."""
+    first, *later = plan.actions
+    demand, supply = (
+        dict.fromkeys(np.flatnonzero(buses & (level > 0)).tolist(), 0.0)
+        for level in (state.demand_mw, state.supply_mw)
+    )
+    first = replace(
+        first, demand_mw={**first.demand_mw, **demand}, supply_mw={**first.supply_mw, **supply}
+    )
+    return replace(plan, actions=(first, *later))

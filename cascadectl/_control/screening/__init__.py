@@ -1,1 +1,0 @@
-"""Many outages of one grid, from a single factorisation of the intact one."""

@@ -1,0 +1,198 @@
+"""Bounding a box of schedules, and deciding what to do with it.
+
+A box gives each step a range of scales. Its bound lets every scenario take its own best cell in
+the box, counting an open cell as if all its connected demand were served. The bound is too high
+for two reasons, each with its cure: cells are still open (grow them), or the scenarios want
+different schedules (split the box between them).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cascadectl._arrays import Ints, Records
+from cascadectl._cascade.noise import trips
+from cascadectl._control.uniform.incumbent import TIE
+from cascadectl._control.uniform.walk import BOUNDED, EXACT, STALE, ActiveBoxes, walk
+from cascadectl._jit import compiled, inner
+
+BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
+
+DECISION = np.dtype(
+    [(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8"), ("total", "f8")]
+)
+
+
+# Scenarios grown before any is exact, and open cells in each beyond which a split is worth it.
+_FIRST_SAMPLE, _MANY_CELLS = 4, 8
+# A split of a later step counts for less, since both halves walk all the earlier ones again.
+_LATER_STEP, _LEAST_WEIGHT = 0.75, 0.25
+
+
+@compiled
+def bound_boxes(
+    cells: Records,
+    active: ActiveBoxes,
+    target: float,
+    cutoff: float,
+    levels: Records,
+    decisions: Records,
+    wanted: Ints,
+) -> int:
+    """Tighten the bound of each decision's box, and say how to bring it down to `target`.
+
+    A box is of no use once its bound is down to `cutoff`.
+    A GROW leaves its cells in its row of `wanted`; a SOLVED leaves its schedule in the box's
+    `high`. Returns the number of forks entered, a measure of work.
+    """
+    scenarios = active.value.shape[1]
+    for index in range(len(decisions)):
+        box = decisions[index].box
+        decisions[index].total = _narrow(active, box) if active.bound[box] > cutoff else -np.inf
+    for scenario in range(scenarios):  # outermost, so that one tree stays in the processor's cache
+        for index in range(len(decisions)):
+            decision, box = decisions[index], decisions[index].box
+            # A stale value is still a bound, so the walks end once the box is of no use.
+            if active.status[box, scenario] == STALE and decision.total / scenarios > cutoff:
+                decision.total -= active.value[box, scenario]
+                walk(cells, active, box, scenario, levels, -1.0, wanted[0], -1)
+                decision.total += active.value[box, scenario]
+    entered = _reset(levels)
+    for index in range(len(decisions)):
+        decision, box = decisions[index], decisions[index].box
+        total, exact = _tighten(active, box)
+        if active.bound[box] <= target:
+            decision.action = BELOW_TARGET
+        elif exact < scenarios:
+            excess = total - target * scenarios
+            _plan_growth(cells, active, levels, excess, exact, wanted[index], decision)
+        elif not _split_conflict(active, decision):
+            decision.action, active.bound[box] = SOLVED, total / scenarios
+            for scenario in range(scenarios):
+                for step in range(len(levels)):
+                    active.high[box, step] = min(
+                        active.high[box, step], active.most[box, scenario, step]
+                    )
+        entered += _reset(levels)
+    return entered
+
+
+@inner
+def _narrow(active: ActiveBoxes, box: int) -> float:
+    """Keep the best cells that still lie in a box that may have shrunk. Returns the bounds' sum."""
+    total = 0.0
+    for scenario in range(active.value.shape[1]):
+        total += active.value[box, scenario]
+        for step in range(active.low.shape[1] if active.status[box, scenario] != STALE else 0):
+            most = min(active.most[box, scenario, step], active.high[box, step])
+            active.most[box, scenario, step] = most
+            if (most < active.least[box, scenario, step]) | trips(active.low[box, step], most):
+                active.status[box, scenario] = STALE
+    return total
+
+
+@inner
+def _reset(levels: Records) -> int:
+    entered = 0
+    for step in range(len(levels)):
+        level = levels[step]
+        entered += level.forks
+        level.edge_sum, level.edges, level.forks = 0.0, 0, 0
+    return entered
+
+
+@inner
+def _tighten(active: ActiveBoxes, box: int) -> tuple[float, int]:
+    """Returns the sum of the scenarios' bounds, and how many of them are exact."""
+    total, exact_total, exact = 0.0, 0.0, 0
+    for scenario in range(active.value.shape[1]):
+        total += active.value[box, scenario]
+        if active.status[box, scenario] == EXACT:
+            exact_total += active.value[box, scenario]
+            exact += 1
+    active.bound[box] = min(active.bound[box], total / active.value.shape[1])
+    if exact:
+        active.guess[box] = exact_total / exact
+    return total, exact
+
+
+@inner
+def _plan_growth(
+    cells: Records,
+    active: ActiveBoxes,
+    levels: Records,
+    excess: float,
+    exact: int,
+    wanted: Ints,
+    decision: Any,
+) -> None:
+    """Grow just enough scenarios to remove the excess, unless a split promises to be cheaper.
+
+    Always the first ones, so that neighbouring boxes share their power flows.
+    """
+    box, guess = decision.box, active.guess[decision.box]
+    within_reach = 0.0
+    for scenario in range(active.value.shape[1]):
+        if active.status[box, scenario] == BOUNDED:
+            within_reach += max(0.0, active.value[box, scenario] - guess)
+    if excess > within_reach and _split_conflict(active, decision):
+        return
+    count = grown = 0
+    for scenario in range(active.value.shape[1]):
+        if active.status[box, scenario] == BOUNDED:
+            value = active.value[box, scenario]
+            # Only the upper half of the way down: the cells below may never matter.
+            halfway = min(value, (guess + value) / 2) - 3 * TIE
+            count = walk(cells, active, box, scenario, levels, halfway, wanted, count)
+            active.status[box, scenario] = STALE
+            excess -= value - halfway
+            grown += 1
+            if excess <= 0.0 or count > len(wanted) or grown >= _FIRST_SAMPLE + 2 * exact:
+                break
+    decision.action, decision.cells = GROW, min(count, len(wanted))
+    if count > len(wanted) and count > _MANY_CELLS * grown:
+        _split_densest(levels, decision)
+
+
+@inner
+def _split_conflict(active: ActiveBoxes, decision: Any) -> bool:
+    """Split where the most scenarios want to be on either side, if any two disagree."""
+    status, least, most = (
+        active.status[decision.box],
+        active.least[decision.box],
+        active.most[decision.box],
+    )
+    most_pairs, weight = 0.0, 1.0
+    for step in range(least.shape[1]):
+        start, stop = np.inf, 0.0
+        for scenario in range(len(status)):
+            if status[scenario] == EXACT:
+                start, stop = min(start, most[scenario, step]), max(stop, least[scenario, step])
+        at = start
+        for _ in range(8 if start < stop else 0):  # bisection
+            under, over, edge = 0, 0, 0.0
+            for scenario in range(len(status)):
+                exact = status[scenario] == EXACT
+                is_under = exact & (most[scenario, step] <= at)
+                under += is_under
+                over += exact & (least[scenario, step] > at)
+                edge = max(edge, most[scenario, step] * is_under)
+            if weight * min(under, over) > most_pairs:
+                most_pairs = weight * min(under, over)
+                decision.action, decision.step, decision.at = SPLIT, step, edge
+            start, stop = (at, stop) if under < over else (start, at)
+            at = 0.5 * (start + stop)
+        weight = max(weight * _LATER_STEP, _LEAST_WEIGHT)
+    return most_pairs > 0
+
+
+@inner
+def _split_densest(levels: Records, decision: Any) -> None:
+    """Split the step whose forks have the most cells in the box, if any has several."""
+    densest, weight = 0.0, 1.0
+    for step in range(len(levels)):
+        level = levels[step]
+        if weight * level.edges > densest * level.forks:
+            densest = weight * level.edges / level.forks
+            decision.action, decision.step, decision.at = SPLIT, step, level.edge_sum / level.edges
+        weight = max(weight * _LATER_STEP, _LEAST_WEIGHT)

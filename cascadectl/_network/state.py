@@ -1,0 +1,147 @@
+"""The grid at one moment, bus by bus, and what an operator can do to it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._jit import compiled
+from cascadectl._network.grid import Grid
+from cascadectl._network.network import Network
+from cascadectl._network.outage import Event
+
+
+@dataclass(frozen=True)
+class GridState:
+    """By the case's rows. The arrays are shared between states, so they are never changed."""
+
+    closed: Bools
+    supply_mw: Floats
+    demand_mw: Floats
+    shift: Floats  # by branch, in radians
+    reserve_mw: Floats  # by bus: how much its supply may still be raised
+
+    @property
+    def served_mw(self) -> float:
+        return float(self.demand_mw.sum())
+
+
+@dataclass(frozen=True)
+class Action:
+    """One step of a plan, by rows."""
+
+    factor: float = 1.0
+    shift: float = 1.0
+    demand_mw: Mapping[int, float] = field(default_factory=dict)
+    supply_mw: Mapping[int, float] = field(default_factory=dict)
+    opened: tuple[int, ...] = ()
+
+
+# Any control: from a step, counted from 1, and the state it finds to the balanced state it leaves.
+Act = Callable[[int, GridState], GridState]
+
+
+def no_control(step: int, state: GridState) -> GridState:
+    return state
+
+
+def before_outage(grid: Grid) -> GridState:
+    network, dispatch = grid.network, grid.dispatch
+    nothing = np.zeros(network.bus_count)
+    return GridState(
+        network.in_service, dispatch.supply(), dispatch.demand(), network.shift, nothing
+    )
+
+
+def after_outage(grid: Grid, event: Event, ramp: float = 0.0) -> GridState:
+    """Rebalanced. Each generator left may rise by `ramp` of its PMAX, to PMAX at most."""
+    closed, dispatch = event.apply(grid)
+    generators, reserve = grid.case.generators, np.zeros(grid.network.bus_count)
+    if ramp:
+        able = generators.in_service & (generators.max_mw > 0) & (dispatch.output_mw >= 0)
+        able[list(event.generators)] = False
+        most = generators.max_mw[able]
+        room = np.minimum(ramp * most, most - dispatch.output_mw[able])
+        np.add.at(reserve, generators.bus[able], np.where(np.isfinite(room), room, 0.0).clip(0.0))
+        reserve[list(event.buses)] = 0.0
+    state = GridState(closed, dispatch.supply(), dispatch.demand(), grid.network.shift, reserve)
+    return rebalanced(grid, state)
+
+
+@compiled
+def _number_islands(from_bus: Ints, to_bus: Ints, island: Ints) -> None:
+    """Union-find, in which each bus points at itself or at an earlier bus of its island."""
+    for branch in range(len(from_bus)):
+        one, other = from_bus[branch], to_bus[branch]
+        while island[one] != island[other]:
+            if island[one] < island[other]:
+                one, other = other, one
+            island[one], one = island[other], island[one]
+    count = 0
+    for bus in range(len(island)):
+        if island[bus] == bus:
+            island[bus], count = count, count + 1
+        else:
+            island[bus] = island[island[bus]]
+
+
+def islands(network: Network, closed: Bools) -> Ints:
+    """As `Network.islands`, without the fixed cost that thousands of small calls would feel."""
+    island = np.arange(network.bus_count, dtype=np.int64)
+    from_bus, to_bus = (end[closed].astype(np.int64) for end in (network.from_bus, network.to_bus))
+    _number_islands(from_bus, to_bus, island)
+    return island
+
+
+def live_branches(network: Network, state: GridState) -> Bools:
+    """The closed branches of islands that serve any demand. The others carry no flow."""
+    island = islands(network, state.closed)
+    return state.closed & (np.bincount(island, state.demand_mw) > 0)[island[network.from_bus]]
+
+
+def rebalanced(grid: Grid, state: GridState) -> GridState:
+    """In each island, the larger of supply and demand is scaled down to the smaller."""
+    island = islands(grid.network, state.closed)
+    supply, demand = np.bincount(island, state.supply_mw), np.bincount(island, state.demand_mw)
+    served = np.minimum(supply, demand)
+
+    def share(total: Floats) -> Floats:
+        return np.divide(served, total, out=np.zeros(len(total)), where=served > 0)[island]
+
+    return replace(
+        state, supply_mw=state.supply_mw * share(supply), demand_mw=state.demand_mw * share(demand)
+    )
+
+
+def scaled(grid: Grid, state: GridState, factor: float | Floats) -> GridState:
+    """Supply, demand and shifter angles times one λ, or each bus's, equal within an island."""
+    by_bus = np.broadcast_to(factor, state.demand_mw.shape)
+    return replace(
+        state,
+        supply_mw=state.supply_mw * by_bus,
+        demand_mw=state.demand_mw * by_bus,
+        shift=state.shift * by_bus[grid.network.from_bus],
+    )
+
+
+def acted(grid: Grid, state: GridState, action: Action) -> GridState:
+    """Scale, cap the named buses, open the named branches, and rebalance."""
+    if action == Action():
+        return state
+    state = scaled(grid, state, action.factor)
+    supply, demand, closed = state.supply_mw.copy(), state.demand_mw.copy(), state.closed.copy()
+    rows = list(action.demand_mw)
+    demand[rows] = np.minimum(demand[rows], list(action.demand_mw.values()))
+    rows = list(action.supply_mw)
+    supply[rows] = np.minimum((supply + state.reserve_mw)[rows], list(action.supply_mw.values()))
+    reserve = np.maximum(state.reserve_mw - np.maximum(supply - state.supply_mw, 0.0), 0.0)
+    closed[list(action.opened)] = False
+    return rebalanced(grid, GridState(closed, supply, demand, state.shift * action.shift, reserve))
+
+
+def without(grid: Grid, state: GridState, tripped: Bools) -> GridState:
+    """Rebalanced after these branches trip."""
+    if not tripped.any():
+        return state
+    return rebalanced(grid, replace(state, closed=state.closed & ~tripped))

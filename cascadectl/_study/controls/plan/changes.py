@@ -1,0 +1,63 @@
+"""What a plan changes in one cascade, action by action."""
+
+from cascadectl._cascade.history import History
+from cascadectl._errors import listing
+from cascadectl._notes import note
+from cascadectl._plan import Plan
+from cascadectl._study.controls.interface import Record
+from cascadectl._study.controls.plan.rows import to_actions
+from cascadectl._study.problem import Problem
+
+_ROUNDING_MW = 1e-6
+
+
+def changes(problem: Problem, plan: Plan, history: History) -> list[Record]:
+    """By step, and within a kind of action the largest first."""
+    case, rows = problem.grid.case, []
+    for number, (action, step) in enumerate(
+        zip(to_actions(problem, plan), history.steps, strict=True), 1
+    ):
+        factors = {"lambda": action.factor, "shift": action.shift}
+        found: list[Record] = [{"action": k, "value": v} for k, v in factors.items() if v != 1]
+        for kind in ("demand_mw", "supply_mw"):
+            before, levels = action.factor * getattr(step.found, kind), getattr(action, kind)
+            found += [
+                {
+                    "action": kind,
+                    "element": case.buses.labels[row],
+                    "value": levels[row],
+                    "name": case.buses.names[row] if case.buses.names else "",
+                    "before_mw": float(before[row]),
+                }
+                for row in sorted(levels, key=lambda row: -abs(before[row] - levels[row]))
+            ]
+        for kind, lost in (("open", action.opened), ("let_trip", [t.row for t in step.trips])):
+            found += [
+                {
+                    "action": kind,
+                    "element": case.branches.labels[r],
+                    "name": problem.grid.branch_name(r, brief=True),
+                }
+                for r in lost
+            ]
+        rows += [{"step": number} | each for each in found]
+    return rows
+
+
+def note_idle_actions(problem: Problem, plan: Plan, history: History) -> None:
+    """A plan that was edited, or made for another problem, may ask for what cannot be."""
+    grid = problem.grid
+    for number, (action, step) in enumerate(
+        zip(to_actions(problem, plan), history.steps, strict=True), 1
+    ):
+        found, where = step.found, f"{plan._where}, step {number}"
+        most = {
+            "demand": (action.demand_mw, action.factor * found.demand_mw),
+            "supply": (action.supply_mw, action.factor * found.supply_mw + found.reserve_mw),
+        }
+        for kind, (levels, reach) in most.items():
+            if above := [grid.bus_name(r) for r in levels if levels[r] > reach[r] + _ROUNDING_MW]:
+                rule = "demand never rises" if kind == "demand" else "it rises only within --ramp"
+                note(f"{where}: bus {listing(above)} cannot reach that {kind}; {rule}.")
+        if gone := [grid.branch_name(row) for row in action.opened if not found.closed[row]]:
+            note(f"{where}: {listing(gone)} is open already.")

@@ -1,0 +1,225 @@
+"""Bus control behind the common interface."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cascadectl._cascade.history import History
+from cascadectl._control.budget import Budget
+from cascadectl._control.plan.rounding import rounded_actions
+from cascadectl._control.plan.rules import FoundPlan
+from cascadectl._control.plan.search import find_plan
+from cascadectl._io.schedule_file import Given
+from cascadectl._network.state import Act, GridState, no_control
+from cascadectl._notes import note
+from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
+from cascadectl._schedule import GridSchedule
+from cascadectl._settings import PLAN_OPTIONS
+from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
+from cascadectl._study.controls.plan import files, words
+from cascadectl._study.controls.plan.changes import changes, note_idle_actions
+from cascadectl._study.controls.plan.playing import (
+    delayed,
+    is_by_state,
+    outcomes,
+    plan_for,
+    play_by_state,
+)
+from cascadectl._study.controls.plan.rows import fixed_act, to_actions, to_steps
+from cascadectl._study.controls.plan.states import (
+    plan_each,
+    reached_states,
+    rules_of,
+)
+from cascadectl._study.playing import Played
+from cascadectl._study.problem import Problem
+
+# Of the demand: a floor missed by less is met, but for the solver's rounding.
+_ROUNDING = 3e-9
+
+
+class ByBus(Kind[Plan]):
+    name = "bus"
+    noun = "plan"
+    is_beyond_paper = True
+    tolerance = 1e-6
+    unproved = "no_proof"
+    columns = "step action element value name before_mw", "ramp delay"
+
+    def find(self, problem: Problem, budget: Budget) -> Found[Plan]:
+        if not problem.delay:
+            found = self.search(problem, budget)
+            plan = Plan(to_steps(problem.grid, found.actions), (), _settings(problem))
+            return _combined(problem, plan, [found], [1.0])
+        reached, labels = list(reached_states(problem).values()), problem.grid.case.branches.labels
+        results, plans = plan_each(problem, reached, budget), []
+        for each, found in zip(reached, results, strict=True):
+            plan = delayed(problem, found)
+            played = outcomes(problem, plan, each.state(problem), each.scenarios, problem.delay)
+            plans.append(
+                StatePlan(
+                    tuple(tuple(labels[row] for row in rows) for rows in each.trips),
+                    plan,
+                    len(each.scenarios) / problem.count,
+                    tuple(each.scenarios.tolist()),
+                    float(played.yields.mean()),
+                    found.bound / problem.worth_mw,
+                )
+            )
+        plan = Plan(plans[0].schedule, plans, _settings(problem))
+        return _combined(problem, plan, results, [each.share for each in plans])
+
+    def search(self, problem: Problem, budget: Budget) -> FoundPlan:
+        """For the state just after the outage."""
+        return find_plan(problem.model, problem.start, 1, problem.count, rules_of(problem), budget)
+
+    def rounded(self, problem: Problem, schedule: Plan) -> Plan:
+        """Under a delay, only the steps for scenario 0, which are those that a report shows."""
+        delay = problem.delay
+        state = self.follow(problem, schedule).states[delay] if delay else problem.start
+        actions = to_actions(problem, schedule)[delay:]
+        short = rounded_actions(problem.model, state, delay + 1, actions, rules_of(problem))
+        steps = [*schedule[:delay], *to_steps(problem.grid, short)]
+        first = [replace(each, schedule=Plan(steps)) for each in schedule.plans[:1]]
+        return Plan(steps, [*first, *schedule.plans[1:]], schedule._settings)
+
+    def act(self, problem: Problem, schedule: Plan) -> Act:
+        if not is_by_state(problem, schedule):
+            return fixed_act(problem, schedule)
+        chosen: Act = no_control
+
+        def act(step: int, state: GridState) -> GridState:
+            nonlocal chosen
+            if step == problem.delay + 1:
+                chosen = fixed_act(problem, plan_for(problem, schedule, state))
+            return chosen(step, state)
+
+        return act
+
+    def play(
+        self, problem: Problem, schedule: Plan, task: str = "Replaying", tally: bool = False
+    ) -> Played:
+        if is_by_state(problem, schedule):
+            result = play_by_state(problem, schedule, task)
+        else:
+            result = outcomes(problem, schedule, problem.start, np.arange(problem.count), 0, task)
+        yields, shed, served, trips, worth, certain = result
+        mean_worth = float(worth.mean()) / problem.worth_mw if problem.priorities else None
+        return Played(yields, shed, served, trips, mean_worth, certain)
+
+    def claims(self, given: Given) -> bool:
+        if given.table is not None:
+            return "action" in given.table.header
+        if not given.items:
+            return isinstance(given.items, Plan) or given.settings.get("control") == self.name
+        return any(isinstance(item, Mapping | PlanStep) for item in given.items)
+
+    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
+        plan = files.from_items(given) if given.table is None else files.from_table(given.table)
+        needed = {name: value for name, value in plan._settings.items() if name not in options}
+        if (path := needed.get("priorities")) and not os.path.exists(path):
+            note(f"{path}, the plan's priorities, is gone. The plan is played without them.")
+            del needed["priorities"]
+        if needed.get("delay") and not plan.plans:
+            note(
+                f"{given.where} holds only the plan for scenario 0, which is played in every "
+                "scenario. result.json has the plan for each state."
+            )
+        if isinstance(steps := options.get("T"), int) and not plan.plans:  # later steps are idle
+            idle = [PlanStep()] * (steps - 1 - len(plan))
+            plan = Plan([*plan, *idle], (), plan._settings, plan._where)
+        return plan, needed
+
+    def inspect(self, problem: Problem, schedule: Plan) -> None:
+        history = self.follow(problem, schedule)
+        note_idle_actions(problem, _played_in(problem, schedule, history), history)
+
+    def to_json(self, schedule: Plan) -> list[Any]:
+        return list(map(files.step_json, schedule))
+
+    def more_json(self, problem: Problem, schedule: Plan) -> Record:
+        trips = [r for r in self.records(problem, schedule) if r["action"] == "let_trip"]
+        more: Record = {
+            "let_trip": [{"step": trip["step"], "branch": trip["element"]} for trip in trips]
+        }
+        if schedule.plans:
+            more["plans"] = list(map(files.state_json, schedule.plans))
+        return more
+
+    def records(
+        self, problem: Problem, schedule: Plan, played: Played | None = None
+    ) -> list[Record]:
+        history = self.follow(problem, schedule)
+        rows = changes(problem, _played_in(problem, schedule, history), history)
+        busy = {row["step"] for row in rows}
+        rows += [
+            {"step": t, "action": "none"} for t in range(1, len(schedule) + 1) if t not in busy
+        ]
+        settings = {"ramp": problem.settings.ramp, "delay": problem.delay}
+        rows.sort(key=lambda row: row["step"])
+        return [row | settings for row in rows]
+
+    def from_factors(self, problem: Problem, factors: GridSchedule) -> Plan | None:
+        if problem.settings.no_trips or problem.priorities:
+            return None
+        return Plan(map(PlanStep, factors), (), _settings(problem))
+
+    def describe(self, problem: Problem, schedule: Plan, played: Played) -> list[str]:
+        return words.plan_blocks(problem, schedule, self.records(problem, schedule), played)
+
+    def describe_step(
+        self, problem: Problem, schedule: Plan, step: int, history: History
+    ) -> StepWords:
+        plan = _played_in(problem, schedule, history)
+        rows = [row for row in changes(problem, plan, history) if row["step"] == step]
+        return words.step_words(rows, files.step_json(plan[step - 1]))
+
+
+def _played_in(problem: Problem, schedule: Plan, history: History) -> Plan:
+    if not is_by_state(problem, schedule):
+        return schedule
+    return plan_for(problem, schedule, history.states[problem.delay])
+
+
+def _settings(problem: Problem) -> Record:
+    return {name: getattr(problem.settings, name) for name in PLAN_OPTIONS}
+
+
+def _combined(
+    problem: Problem, plan: Plan, results: list[FoundPlan], shares: list[float]
+) -> Found[Plan]:
+    """Bounds and prices are means over the states."""
+    grid, prices = problem.grid, dict[int, float]()
+    for found, share in zip(results, shares, strict=True):
+        for row, price in found.binding:
+            prices[row] = prices.get(row, 0.0) + share * price
+    limits = tuple(
+        BindingLimit(grid.case.branches.labels[row], float(grid.limit_mw[row]), prices[row])
+        for row in sorted(prices, key=lambda row: -prices[row])
+    )
+    floor = problem.priorities.floor_mw if problem.priorities else np.zeros(0)
+    short: dict[int, float] = {}
+    for found in results:
+        short |= {row: max(mw, short.get(row, 0.0)) for row, mw in found.short_mw.items()}
+    shortfalls = tuple(
+        Shortfall(grid.case.buses.labels[row], float(floor[row]), short[row])
+        for row in sorted(short, key=lambda row: -short[row])
+        if short[row] > 1e-7 * floor[row] + _ROUNDING * problem.start.served_mw
+    )
+    tolerance = rules_of(problem).tolerance(problem.start)
+    return Found(
+        plan,
+        float(np.dot(shares, [found.bound for found in results])) / problem.worth_mw,
+        all(found.is_proved(tolerance) for found in results),
+        limits,
+        shortfalls,
+        all(found.meets_floor_bound(tolerance) for found in results),
+        any(
+            found.worth > found.bound + tolerance.worth
+            or found.total_short_mw < found.least_short_mw - tolerance.short_mw
+            for found in results
+        ),
+    )

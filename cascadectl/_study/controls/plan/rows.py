@@ -1,0 +1,53 @@
+"""Between a plan's names and the case's rows."""
+
+from collections.abc import Iterable, Mapping
+
+from cascadectl._errors import InputError
+from cascadectl._io.element_cells import branch_rows, bus_row
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import Act, Action, acted
+from cascadectl._plan import Plan, PlanStep
+from cascadectl._study.problem import Problem
+
+
+def to_steps(grid: Grid, actions: Iterable[Action]) -> list[PlanStep]:
+    buses, branches = grid.case.buses.labels, grid.case.branches.labels
+
+    def named(levels: Mapping[int, float]) -> dict[str, float]:
+        return {buses[row]: float(levels[row]) for row in sorted(levels)}
+
+    return [
+        PlanStep(
+            float(action.factor),
+            float(action.shift),
+            named(action.demand_mw),
+            named(action.supply_mw),
+            tuple(branches[row] for row in action.opened),
+        )
+        for action in actions
+    ]
+
+
+def to_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
+    names = problem.elements
+
+    def by_row(where: str, levels: Mapping[str, float]) -> dict[int, float]:
+        rows: dict[int, float] = {}
+        for bus, level in levels.items():
+            if (row := bus_row(names, where, bus)) in rows:
+                raise InputError(f"{where}: bus {problem.grid.bus_name(row)} is named twice.")
+            rows[row] = level
+        return rows
+
+    def action(where: str, step: PlanStep) -> Action:
+        opened = tuple(row for name in step.open for row in branch_rows(names, where, name))
+        levels = by_row(where, step.demand_mw), by_row(where, step.supply_mw)
+        return Action(step.factor, step.shift, *levels, opened)
+
+    return tuple(action(f"{plan._where}, step {t}", step) for t, step in enumerate(plan, 1))
+
+
+def fixed_act(problem: Problem, plan: Plan) -> Act:
+    """The same steps, whatever state they find."""
+    actions = to_actions(problem, plan)
+    return lambda step, state: acted(problem.grid, state, actions[step - 1])
