@@ -111,13 +111,16 @@ class Builder:
 
     def case(self, held: Totals, **more: Any) -> Case:
         """`held` is what the source holds, by its own tables; a difference gets a warning."""
+        return compared(self.unguarded(**more), held)
+
+    def unguarded(self, **more: Any) -> Case:
+        """For a trial on the way to the case."""
         if not self.buses:
             raise InputError(f"{self.source}: it holds no bus.")
-        buses = self._buses()
-        case = Case(
+        return Case(
             self.source,
             self.base_mva,
-            buses,
+            self._buses(),
             self._branches(),
             self._generators(),
             self._loads(),
@@ -125,7 +128,6 @@ class Builder:
             {name: claims[0] for name, claims in self._claims.items() if len(claims) == 1},
             **more,
         )
-        return compared(case, held)
 
     def _buses(self) -> Buses:
         buses = self.buses

@@ -94,7 +94,7 @@ def _at_maximum(case: Builder, ranges: Ranges) -> dict[int, float]:
 def _flows(case: Builder, held: dict[int, float]) -> Floats:
     trial = replace(case, branches=list(case.branches), links=list(case.links))
     _hold(trial, held)
-    return build_grid(trial.case(), GridOptions()).flow_mw
+    return build_grid(trial.unguarded(), GridOptions()).flow_mw
 
 
 def _hold(case: Builder, held: dict[int, float]) -> None:
