@@ -5,7 +5,7 @@ import pickle
 import shutil
 
 import pytest
-from helpers import ROOT, TRIANGLE, gen, rows_of, run, write_case
+from helpers import ROOT, TRIANGLE, bus, gen, line, rows_of, run, write_case
 from pytest import approx
 
 import cascadectl
@@ -197,3 +197,26 @@ def test_a_changed_option_is_not_taken_for_other_data(option, tmp_path):
     assert f"{option[0][2:]} was" in said and "other grid data" not in said
     write_case(tmp_path, *TRIANGLE)
     assert "other grid data" in run(*command, code=2).stderr
+
+
+def test_a_proof_from_before_schema_3_is_made_again_where_it_could_be_false(solved, tmp_path):
+    pairs = [
+        line(1, 2, 0.1, 20, shift=4),
+        line(1, 2),
+        line(3, 4, 0.1, 5, shift=4),
+        line(3, 4, 0.1, 5),
+    ]
+    buses = [bus(1, 3), bus(2, load=100), bus(3), bus(4, load=1)]
+    case = write_case(tmp_path, buses, [gen(1, 100), gen(3, 1)], [*pairs, line(2, 3)])
+    options = {"control": "bus", "no_trips": True, "deterministic": True, "T": 2, "jobs": 1}
+    options |= {"outages": ["branch:5", "branch:2"]}
+    right = cascadectl.sweep(case, tmp_path / "out", **options)
+    for path in (tmp_path / "out" / "outages").iterdir():
+        records = [json.loads(text) | {"schema": 2} for text in path.read_text().splitlines()]
+        for record in records:
+            if record["outage"] == "branch:5":
+                record |= {"yield": 0.45, "upper_bound": 0.45}
+        path.write_text("\n".join(map(json.dumps, records)))
+    solved.clear()
+    assert cascadectl.sweep(case, tmp_path / "out", **options).rows == right.rows
+    assert solved == [("branch:5", 2)]

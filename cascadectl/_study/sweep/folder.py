@@ -18,7 +18,7 @@ from cascadectl._io.writing import make_folder, write_file, writing
 from cascadectl._notes import note
 from cascadectl._study.problem import Problem, keeping_slack
 from cascadectl._study.sweep.identity import Identity, check_same
-from cascadectl._study.sweep.refine import Effort, Record
+from cascadectl._study.sweep.refine import Effort, Record, without_false_proof
 from cascadectl._study.sweep.scratch import Scratch
 from cascadectl._study.sweep.task import Task
 from cascadectl._version import SCHEMA, __version__
@@ -45,8 +45,8 @@ _SOLVED = {
 class Folder:
     """Files of records, one a line. None is ever replaced: a later run's record supersedes."""
 
-    def __init__(self, path: Path, first_effort: Effort) -> None:
-        self.path, self._first_effort = path, first_effort
+    def __init__(self, path: Path, problem: Problem, first_effort: Effort) -> None:
+        self.path, self._problem, self._first_effort = path, problem, first_effort
         self.damaged: list[str] = []
         self._run = 1
         self._index = Scratch("records (T, number, run, text, PRIMARY KEY (T, number))")
@@ -74,7 +74,9 @@ class Folder:
         if (found := self._index.run(query, task.T, task.number)) is None:
             return None
         record: Record = {"effort": self._first_effort} | json.loads(found[0])
-        return record if record["outage"] == "+".join(task.names) else None
+        if record["outage"] != "+".join(task.names):
+            return None
+        return without_false_proof(self._problem, record, task.names)
 
     def horizons(self) -> list[int]:
         return [steps for (steps,) in self._index.rows("SELECT DISTINCT T FROM records")]
@@ -140,7 +142,7 @@ def opened(path: Path, identity: Identity, problem: Problem) -> Iterator[Folder]
             if _UNFINISHED.fullmatch(leftover.name):
                 leftover.unlink()
         effort = Effort(first.get("time_limit"), first.get("max_flows"), first.get("gap", 0.0))
-        yield Folder(path, effort)
+        yield Folder(path, problem, effort)
 
 
 def _read_manifest(manifest: Path) -> tuple[int, Identity]:

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cascadectl._notes import collecting
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import CONTRADICTED, verdict
@@ -11,6 +13,7 @@ Record = dict[str, Any]
 
 # A bound this near is met. One that is passed by less than the second is so only by rounding.
 _MET, _ROUNDING = 1e-9, 1e-6
+_OUTDATED = "outdated_bound"
 
 
 class Effort(NamedTuple):
@@ -39,9 +42,30 @@ class Effort(NamedTuple):
 def needs_work(record: Record | None, effort: Effort) -> bool:
     if record is None or record["status"] != "stopped":
         return record is None or record["status"] == "failed"
+    if record.get("stopped_by") == _OUTDATED:
+        return True
     looser, cause = effort.beyond(Effort(*record["effort"])), record.get("stopped_by")
     goes_further = cause in looser if cause in Effort._fields else bool(looser)
-    return goes_further and record["upper_bound"] - _objective(record) > effort.gap
+    has_gap = record["upper_bound"] - _objective(record) > effort.gap
+    return goes_further and (has_gap or _short_mw(record) > 0)
+
+
+def without_false_proof(problem: Problem, record: Record, names: tuple[str, ...]) -> Record:
+    """Before schema 3, a plan's bound could be too low where a floor was missed, or where several
+    islands had phase shifters. Such a row keeps its plan, and is searched again."""
+    is_old_plan = record.get("schema", 1) < 3 and record.get("actions")
+    if not is_old_plan or not (record.get("shortfalls") or _may_part_shifters(problem, names)):
+        return record
+    return record | {"status": "stopped", "stopped_by": _OUTDATED, "upper_bound": 1.0}
+
+
+def _may_part_shifters(problem: Problem, names: tuple[str, ...]) -> bool:
+    network = problem.grid.network
+    if np.count_nonzero(network.shift) < 2:
+        return False
+    closed, _ = problem.elements.event(names).apply(problem.grid)
+    island = network.islands(closed)[network.from_bus[closed & (network.shift != 0)]]
+    return bool(problem.delay) or len(set(island)) > 1
 
 
 def better_of(old: Record | None, new: Record) -> Record:

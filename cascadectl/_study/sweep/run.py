@@ -87,7 +87,7 @@ def _count_missing(folder: Folder, tasks: Iterator[Task], effort: Effort) -> int
     if count < rows.total():
         log.info("Resuming %s: %d of %d are done.", folder.path, rows.total() - count, rows.total())
     if rows["refined"]:
-        log.info("Refining %s under the new limits.", counted(rows["refined"], "unproved row"))
+        log.info("Searching again in %s.", counted(rows["refined"], "unproved row"))
     if rows["searched further"]:
         note(
             f"{counted(rows['searched further'], 'unproved row')} kept from an earlier run, whose "
