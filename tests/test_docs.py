@@ -11,7 +11,7 @@ from helpers import ROOT
 
 from cascadectl._settings import SPECS, flag
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -50,5 +50,5 @@ def test_links_lead_somewhere():
 
 
 def test_every_option_is_documented():
-    text = (ROOT / "docs" / "cli.md").read_text()
+    text = (ROOT / "docs" / "reference" / "cli.md").read_text()
     assert [name for name in SPECS if f"`{flag(name)}`" not in text] == []

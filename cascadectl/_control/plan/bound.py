@@ -1,4 +1,4 @@
-"""Branch and bound over which branches survive. docs/plan-method.md has the derivation."""
+"""Branch and bound over which branches survive. The manual derives it in plan-method.md."""
 
 import heapq
 import itertools
