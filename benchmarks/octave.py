@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from cascadectl._io.matlab.evaluator import evaluate
-from cascadectl._io.matlab.tokens import MatlabError
-from cascadectl._io.matlab.values import Unknown
+from cascadectl._io.formats.matpower.matlab.evaluator import evaluate
+from cascadectl._io.formats.matpower.matlab.tokens import MatlabError
+from cascadectl._io.formats.matpower.matlab.values import Unknown
 
 START = (
     "m = [1 2 3; 4 5 6]; r = [3 1 2]; c = [2; 0; 1]; k = 2; e = []; z = zeros(0, 3); "

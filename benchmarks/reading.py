@@ -6,7 +6,7 @@ from instances import MATPOWER_DATA
 from matpowercaseframes import CaseFrames
 from measure import in_turns, show
 
-from cascadectl._io.matpower import read_m
+from cascadectl._io.formats.matpower.files import read_m
 
 if __name__ == "__main__":
     rows = []

@@ -4,7 +4,7 @@ import sys
 
 from instances import MATPOWER_DATA
 
-from cascadectl._io.matlab.evaluator import evaluate
+from cascadectl._io.formats.matpower.matlab.evaluator import evaluate
 
 HEAD = """\
 function mpc = ieee118

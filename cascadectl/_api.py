@@ -9,7 +9,7 @@ from cascadectl._errors import InputError
 from cascadectl._io.named_cases import case_names
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.sources import Source, loaded, locate
-from cascadectl._io.study_file import FORMATS
+from cascadectl._io.user_files.study_file import FORMATS
 from cascadectl._notes import collecting, note
 from cascadectl._plan import PlanStep
 from cascadectl._report import export as exports

@@ -15,7 +15,7 @@ from cascadectl._cli.options import list_option, study_options, typed_options
 from cascadectl._cli.terminal import progress_shown, reporting, say
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._io.sources import locate
-from cascadectl._io.study_file import FORMATS
+from cascadectl._io.user_files.study_file import FORMATS
 from cascadectl._report import catalogue
 from cascadectl._report.folders import claim_folder, report_files
 

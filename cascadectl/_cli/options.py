@@ -8,7 +8,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from cascadectl._io.named_cases import bundled
-from cascadectl._io.study_file import FORMATS
+from cascadectl._io.user_files.study_file import FORMATS
 from cascadectl._settings import DEFAULTS, SPECS, Choices, Name, Spec, flag
 
 Command = Callable[..., None]

@@ -1,1 +1,1 @@
-"""Files in. Nothing outside this package knows an input format."""
+"""Reading and writing files. Cases are read in `formats`, and all else in `user_files`."""

@@ -47,7 +47,7 @@ def bundled() -> dict[str, Path]:
 
 
 def pandapower_names() -> list[str]:
-    from cascadectl._io.pandapower.named import builders
+    from cascadectl._io.formats.pandapower.named import builders
 
     return list(builders())
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import InputError
-from cascadectl._io.csv_table import Row, Table, find_table, number, whole
-from cascadectl._io.result_file import stored_result
-from cascadectl._io.study_file import check_schema, is_result
-from cascadectl._io.sweep_rows import part_of_table, row_of_result
 from cascadectl._io.text import SMALL_FILE_BYTES, parse_json, read_text
+from cascadectl._io.user_files.csv_table import Row, Table, find_table, number, whole
+from cascadectl._io.user_files.result_file import stored_result
+from cascadectl._io.user_files.study_file import check_schema, is_result
+from cascadectl._io.user_files.sweep_rows import part_of_table, row_of_result
 from cascadectl._notes import announce, note
 from cascadectl._version import SCHEMA
 

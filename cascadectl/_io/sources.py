@@ -10,8 +10,8 @@ from cascadectl._io import named_cases
 from cascadectl._io.formats import table
 from cascadectl._io.formats.table import Format, Reading
 from cascadectl._io.named_cases import bundled
-from cascadectl._io.study_file import Study, is_result, read_study, study_from_result
 from cascadectl._io.text import read_json
+from cascadectl._io.user_files.study_file import Study, is_result, read_study, study_from_result
 from cascadectl._settings import Settings, checked, flag
 
 if TYPE_CHECKING:

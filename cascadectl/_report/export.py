@@ -27,7 +27,7 @@ def export(simulation: Simulation, path: Path, step: int | None) -> Path:
     state, problem = _state(simulation, step), simulation._problem
     claim_file(path, problem.case_name)
     if path.suffix.lower() == ".m":
-        from cascadectl._io.matpower.writing import text_of_state
+        from cascadectl._io.formats.matpower.writing import text_of_state
 
         when = f"step {problem.settings.T if step is None else step} of {problem.settings.T}"
         outage = problem.event.describe(problem.grid)
@@ -35,7 +35,7 @@ def export(simulation: Simulation, path: Path, step: int | None) -> Path:
         name = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", path.stem, flags=re.ASCII))
         text = text_of_state(problem.grid, state, problem.event, name, about)
     else:
-        from cascadectl._io.pandapower.state import json_of_state
+        from cascadectl._io.formats.pandapower.state import json_of_state
 
         text = json_of_state(_of_pandapower(problem), state, problem.event)
     write_owned(path.parent, {path.name: text.encode()})
@@ -43,7 +43,7 @@ def export(simulation: Simulation, path: Path, step: int | None) -> Path:
 
 
 def net_at(simulation: Simulation, step: int | None) -> Any:
-    from cascadectl._io.pandapower.state import net_of_state
+    from cascadectl._io.formats.pandapower.state import net_of_state
 
     state, problem = _state(simulation, step), simulation._problem
     return net_of_state(_of_pandapower(problem), state, problem.event)

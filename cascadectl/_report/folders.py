@@ -7,7 +7,7 @@ from typing import Any
 
 from cascadectl._errors import InputError
 from cascadectl._io.ownership import refuse_foreign, write_owned
-from cascadectl._io.result_file import stored_result
+from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._io.writing import Content, make_folder
 from cascadectl._markdown import bullets, literal
 from cascadectl._report.document import Document

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cascadectl._errors import InputError
-from cascadectl._io.result_file import stored_result
 from cascadectl._io.schedule_file import Given
-from cascadectl._io.study_file import check_schema
 from cascadectl._io.text import parse_json, read_bytes, read_text
+from cascadectl._io.user_files.result_file import stored_result
+from cascadectl._io.user_files.study_file import check_schema
 from cascadectl._notes import collecting
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._report.document import Document, Picture, Sheet

@@ -16,9 +16,9 @@ from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, catching_interrupt
 from cascadectl._errors import InputError
-from cascadectl._io.priorities_file import Priorities, read_priorities
-from cascadectl._io.scenario_file import read_scenarios
 from cascadectl._io.sources import Source, locate, read_case
+from cascadectl._io.user_files.priorities_file import Priorities, read_priorities
+from cascadectl._io.user_files.scenario_file import read_scenarios
 from cascadectl._network.grid import Grid, GridOptions, build_grid, margin_notes, require_solvable
 from cascadectl._network.outage import Elements, Event
 from cascadectl._network.state import GridState, after_outage

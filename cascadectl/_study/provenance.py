@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import InputError
-from cascadectl._io.result_file import stored_result
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.sources import Source, locate
+from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._notes import note
 from cascadectl._schedule import Schedule
 from cascadectl._settings import SPECS

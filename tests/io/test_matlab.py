@@ -10,8 +10,8 @@ from helpers import ROOT, TRIANGLE, TRIANGLE_FLOWS, case_text, run
 from pytest import approx
 
 import cascadectl
-from cascadectl._io.matlab.evaluator import evaluate
-from cascadectl._io.matpower import read_mat
+from cascadectl._io.formats.matpower.files import read_mat
+from cascadectl._io.formats.matpower.matlab.evaluator import evaluate
 
 OCTAVE_TEXT = ROOT / "tests" / "octave_text.mat"  # TRIANGLE and one value of each type, by 7.3
 CLEAN = case_text(*TRIANGLE)

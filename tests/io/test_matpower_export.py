@@ -9,9 +9,9 @@ from instances import MATPOWER_DATA
 from pypower.api import ppoption, rundcpf, runpf
 from pytest import approx
 
-from cascadectl._io.matpower import read_m
-from cascadectl._io.matpower.state import ppc_of_state
-from cascadectl._io.matpower.writing import text_of_state
+from cascadectl._io.formats.matpower.files import read_m
+from cascadectl._io.formats.matpower.state import ppc_of_state
+from cascadectl._io.formats.matpower.writing import text_of_state
 from cascadectl._network.grid import GridOptions, build_grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import Action, acted, after_outage, scaled, without

@@ -9,7 +9,7 @@ from pypower.api import case9, ext2int
 from pytest import approx
 
 from cascadectl import InputError
-from cascadectl._io.matpower import case_from_ppc, read_m, read_mat
+from cascadectl._io.formats.matpower.files import case_from_ppc, read_m, read_mat
 from cascadectl._network.grid import GridOptions, build_grid
 
 BUSES, GENS, LINES = TRIANGLE

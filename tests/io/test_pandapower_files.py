@@ -11,8 +11,8 @@ from nets import triangle
 from pytest import approx
 
 import cascadectl
-from cascadectl._io.pandapower.convert import case_from_net
-from cascadectl._io.pandapower.files import net_from_json
+from cascadectl._io.formats.pandapower.convert import case_from_net
+from cascadectl._io.formats.pandapower.files import net_from_json
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -9,7 +9,7 @@ from nets import grid_of, multivoltage, state_after, their_flow, triangle, with_
 from pytest import approx
 
 import cascadectl
-from cascadectl._io.pandapower.state import json_of_state, net_of_state
+from cascadectl._io.formats.pandapower.state import json_of_state, net_of_state
 from cascadectl._network.outage import Event
 from cascadectl._network.state import Action, acted, after_outage
 

@@ -7,8 +7,8 @@ import pytest
 from helpers import TRIANGLE, bus, gen, run, write_case
 
 from cascadectl._io.formats.builder import Branch, Builder, Bus, Generator, Load
+from cascadectl._io.formats.totals import Totals
 from cascadectl._io.sources import loaded
-from cascadectl._io.totals import Totals
 from cascadectl._network.case import Branches, Generators, Loads
 
 HELD = Totals(demand_mw=70, supply_mw=80, branches=2, rated_branches=1)

@@ -10,7 +10,7 @@ from instances import MATPOWER_DATA
 from pytest import approx
 
 import cascadectl
-from cascadectl._io.matpower import read_m
+from cascadectl._io.formats.matpower.files import read_m
 from cascadectl._network.grid import GridOptions, build_grid
 from cascadectl._study.problem import prepare
 

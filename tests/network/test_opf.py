@@ -13,7 +13,7 @@ from pytest import approx
 from scipy.optimize import OptimizeResult
 
 from cascadectl import CascadectlError, InputError
-from cascadectl._io.matpower import case_from_ppc, read_m
+from cascadectl._io.formats.matpower.files import case_from_ppc, read_m
 from cascadectl._network import grid as grids
 from cascadectl._network.grid import GridOptions, build_grid, margin_notes
 from cascadectl._network.waiting import interruptibly

@@ -6,7 +6,7 @@ import pytest
 from helpers import bus, gen, line, run_json, write_case
 
 from cascadectl import InputError
-from cascadectl._io.matpower.files import read_m
+from cascadectl._io.formats.matpower.files import read_m
 from cascadectl._network.grid import GridOptions, build_grid
 from cascadectl._network.outage import Elements, Event
 from cascadectl._study.sweep.events import choose_events

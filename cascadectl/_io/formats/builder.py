@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cascadectl._errors import InputError, counted, listing
-from cascadectl._io.totals import Totals, compared
+from cascadectl._io.formats.totals import Totals, compared
 from cascadectl._network.case import LARGEST, Branches, Buses, Case, Cost, Generators, Loads, Placed
 
 

@@ -88,7 +88,7 @@ def _solve(
     if grid.case.original is None:
         raise NoAcData("its format is read as a DC model only")
 
-    from cascadectl._io.pandapower.internals import guarded
+    from cascadectl._io.formats.pandapower.internals import guarded
     from cascadectl._study.ac import from_net, from_tables
     from cascadectl._study.ac.flow import ac_flow
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandapower
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._io.pandapower.slacks import dc_angles
-from cascadectl._io.pandapower.tables import in_use, numbers
+from cascadectl._io.formats.pandapower.slacks import dc_angles
+from cascadectl._io.formats.pandapower.tables import in_use, numbers
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import GridState
 from cascadectl._study.ac.model import AcModel

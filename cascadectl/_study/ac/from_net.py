@@ -5,12 +5,12 @@ import pandas as pd
 
 from cascadectl._arrays import Floats
 from cascadectl._errors import listing
-from cascadectl._io.matpower.state import dispatch_of_state
-from cascadectl._io.pandapower.cleaning import empty_net
-from cascadectl._io.pandapower.fields import FIELDS, NAMED
-from cascadectl._io.pandapower.labels import branch_rows, bus_rows
-from cascadectl._io.pandapower.state import state_net
-from cascadectl._io.pandapower.tables import Net, in_use, named, numbers
+from cascadectl._io.formats.matpower.state import dispatch_of_state
+from cascadectl._io.formats.pandapower.cleaning import empty_net
+from cascadectl._io.formats.pandapower.fields import FIELDS, NAMED
+from cascadectl._io.formats.pandapower.labels import branch_rows, bus_rows
+from cascadectl._io.formats.pandapower.state import state_net
+from cascadectl._io.formats.pandapower.tables import Net, in_use, named, numbers
 from cascadectl._network.case import LARGEST, Case
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event

@@ -11,10 +11,10 @@ import pandas as pd
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import listing
-from cascadectl._io.matpower.state import ppc_of_state
-from cascadectl._io.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, REFERENCE
-from cascadectl._io.pandapower.cleaning import empty_net
-from cascadectl._io.pandapower.tables import Net, append
+from cascadectl._io.formats.matpower.state import ppc_of_state
+from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, REFERENCE
+from cascadectl._io.formats.pandapower.cleaning import empty_net
+from cascadectl._io.formats.pandapower.tables import Net, append
 from cascadectl._network.case import LARGEST, Case
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event

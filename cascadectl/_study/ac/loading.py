@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._io.pandapower.tables import Net, numbers
+from cascadectl._io.formats.pandapower.tables import Net, numbers
 from cascadectl._study.ac.results import Measure
 
 

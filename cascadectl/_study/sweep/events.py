@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cascadectl._errors import InputError, listing
 from cascadectl._io.formats.table import needing_extra
-from cascadectl._io.outage_list import read_outage_list, split_cells, split_event
+from cascadectl._io.user_files.outage_list import read_outage_list, split_cells, split_event
 from cascadectl._network.element_names import Element
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Elements

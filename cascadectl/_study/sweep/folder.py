@@ -12,8 +12,8 @@ from typing import IO, Any
 
 from cascadectl._errors import InputError
 from cascadectl._io.sources import Source
-from cascadectl._io.study_file import check_schema
 from cascadectl._io.text import read_json
+from cascadectl._io.user_files.study_file import check_schema
 from cascadectl._io.writing import make_folder, write_file, writing
 from cascadectl._notes import note
 from cascadectl._study.problem import Problem, keeping_slack

@@ -9,7 +9,7 @@ from cascadectl._io.formats.powsybl.branches import BranchReader
 from cascadectl._io.formats.powsybl.buses import Topology, name_of, rows, spellings
 from cascadectl._io.formats.powsybl.hvdc import add_hvdc
 from cascadectl._io.formats.powsybl.totals import totals_of
-from cascadectl._io.totals import Totals
+from cascadectl._io.formats.totals import Totals
 from cascadectl._network.case import LARGEST, Case
 
 _BASE_MVA = 100.0

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cascadectl._io.totals import Totals
+from cascadectl._io.formats.totals import Totals
 from cascadectl._network.case import LARGEST
 
 

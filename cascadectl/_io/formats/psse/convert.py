@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from cascadectl._io.formats.builder import Builder, Bus, Generator, Load
+from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
 from cascadectl._io.formats.psse.branches import add_branches
 from cascadectl._io.formats.psse.devices import add_devices
 from cascadectl._io.formats.psse.records import Element, Record, Tables
 from cascadectl._io.formats.psse.substations import Sections
 from cascadectl._io.formats.psse.totals import totals_of
-from cascadectl._io.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
-from cascadectl._io.totals import Totals
+from cascadectl._io.formats.totals import Totals
 from cascadectl._network.case import Case
 
 _BUS_COLUMNS = {

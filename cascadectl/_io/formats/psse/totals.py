@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from cascadectl._io.formats.matpower.table import ISOLATED, PQ
 from cascadectl._io.formats.psse.records import Record, Tables
 from cascadectl._io.formats.psse.substations import Sections
-from cascadectl._io.matpower.table import ISOLATED, PQ
-from cascadectl._io.totals import Totals
+from cascadectl._io.formats.totals import Totals
 
 _WINDING_OUT = {4: 1, 2: 2, 3: 3}  # by a transformer's STAT
 

@@ -18,7 +18,7 @@ from cascadectl._io.formats.pypsa.tables import (
     number,
     tables_at,
 )
-from cascadectl._io.totals import Totals
+from cascadectl._io.formats.totals import Totals
 from cascadectl._network.case import LARGEST, Case, PolynomialCost
 
 _BASE_MVA = 100.0  # PyPSA's is 1

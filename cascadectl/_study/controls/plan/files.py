@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from cascadectl._errors import InputError, suggestion
-from cascadectl._io.csv_table import Row, Table, number, whole
 from cascadectl._io.schedule_file import Given, check_row_schema
+from cascadectl._io.user_files.csv_table import Row, Table, number, whole
 from cascadectl._plan import Plan, PlanStep, StatePlan
 from cascadectl._settings import MAX_T, PLAN_OPTIONS, checked
 from cascadectl._study.controls.interface import Record

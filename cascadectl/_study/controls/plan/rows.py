@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from cascadectl._errors import InputError
-from cascadectl._io.element_cells import branch_rows, bus_row
+from cascadectl._io.user_files.element_cells import branch_rows, bus_row
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import Act, Action, acted
 from cascadectl._plan import Plan, PlanStep

@@ -11,7 +11,7 @@ from cascadectl._cascade import stepwise
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rules import FoundPlan, PlanRules, best_of
 from cascadectl._control.plan.search import find_plan
-from cascadectl._io.element_cells import branch_rows
+from cascadectl._io.user_files.element_cells import branch_rows
 from cascadectl._network.state import Action, GridState, without
 from cascadectl._notes import note
 from cascadectl._plan import Plan, StatePlan

@@ -1,1 +1,0 @@
-"""pandapower networks. Importing this package imports pandapower, which takes seconds."""
