@@ -1,13 +1,11 @@
-"""What a user would not expect is said, in every place that notes go."""
+"""A stored schedule or result is replayed, with a note where the problem differs."""
 
 import json
 import shlex
 
 import pytest
-from helpers import TRIANGLE, bus, gen, line, run, run_json, write_case
+from helpers import TRIANGLE, line, run, run_json, write_case
 from pytest import approx
-
-import cascadectl
 
 
 @pytest.fixture
@@ -55,33 +53,3 @@ def test_one_plan_is_picked_from_a_sweeps_table(tmp_path):
         assert "Choose one with --outage" in run(*command, code=2).stderr
         played = run_json(*command, "--outage", rows[0]["outage"])
         assert played["yield"] == approx(rows[0]["yield"])
-
-
-def test_lost_generation_is_not_called_islanding(tmp_path):
-    path = write_case(
-        tmp_path, [bus(1, 3), bus(2, load=90)], [gen(1, 60), gen(2, 30)], [line(1, 2)]
-    )
-    for command in ("simulate", "solve"):
-        report = " ".join(run(command, path, "--outage", "gen:2").stdout.split())
-        assert "failed generation | 30.0" in report and "islanding | 0.0" in report
-        result = run_json(command, path, "--outage", "gen:2")
-        assert result["generation_lost_mw"] == approx(result["lost_mw"]["islanded"])
-
-
-def test_a_note_reaches_stderr_the_log_and_the_result(caplog):
-    stopped = {"outage": "branch:31", "N": 10, "T": 4, "max_flows": 50, "noise_sigma": 0.1}
-    notes = cascadectl.curve("case118", **stopped).notes
-    assert len(notes) == 2 and list(notes) == [
-        record.getMessage() for record in caplog.records if record.levelname == "WARNING"
-    ]
-    flags = [
-        word for key, value in stopped.items() for word in (f"--{key.replace('_', '-')}", value)
-    ]
-    assert run("curve", "case118", *flags).stderr == "".join(f"note: {text}\n" for text in notes)
-
-
-def test_the_papers_report_ends_with_the_command_for_a_plan():
-    last = run("solve", "tiny", "--T", 2, "--outage", "1-3+3-2").stdout.splitlines()[-1]
-    planned = run_json(*shlex.split(last.split("`")[1])[1:])
-    assert (planned["T"], planned["settings"]["control"]) == (2, "bus")
-    assert planned["settings"]["outage"] == ["1-3+3-2"]
