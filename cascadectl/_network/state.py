@@ -100,6 +100,14 @@ def live_branches(network: Network, state: GridState) -> Bools:
     return state.closed & (np.bincount(island, state.demand_mw) > 0)[island[network.from_bus]]
 
 
+def live_islands(grid: Grid, state: GridState) -> list[tuple[Ints, float]]:
+    """The bus rows and the MW of each island that serves any, by first bus."""
+    island = grid.network.islands(state.closed)
+    members = np.split(np.argsort(island, kind="stable"), np.bincount(island).cumsum()[:-1])
+    served = np.bincount(island, state.demand_mw).tolist()
+    return [(rows, mw) for rows, mw in zip(members, served, strict=True) if mw > 0]
+
+
 def rebalanced(grid: Grid, state: GridState) -> GridState:
     """In each island, the larger of supply and demand is scaled down to the smaller."""
     island = islands(grid.network, state.closed)

@@ -13,7 +13,7 @@ from cascadectl._markdown import (
     paragraph,
     percent,
 )
-from cascadectl._network.state import before_outage
+from cascadectl._network.state import before_outage, live_islands
 from cascadectl._report import phrases
 from cascadectl._report.document import Document, Picture, sheet_of
 from cascadectl._report.flows import branch_cells, branch_json, name_columns
@@ -22,7 +22,6 @@ from cascadectl._report.mapped import Mapped
 from cascadectl._schedule import bus_number
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import StepWords
-from cascadectl._study.playing import live_islands
 from cascadectl._study.problem import Problem
 from cascadectl._study.simulate import Simulation
 

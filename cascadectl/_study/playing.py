@@ -8,8 +8,6 @@ from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.history import History
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._network.grid import Grid
-from cascadectl._network.state import GridState
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.monitor import monitor
 
@@ -68,11 +66,3 @@ def played_once(history: History, demand_mw: float) -> Played:
     trips = np.zeros(len(history.start.closed), dtype=np.int64)
     trips[[trip.row for step in history.steps for trip in step.trips]] = 1
     return Played(served[-1:], shed, served, trips)
-
-
-def live_islands(grid: Grid, state: GridState) -> list[tuple[Ints, float]]:
-    """The bus rows and the MW of each island that serves any, by first bus."""
-    island = grid.network.islands(state.closed)
-    members = np.split(np.argsort(island, kind="stable"), np.bincount(island).cumsum()[:-1])
-    served = np.bincount(island, state.demand_mw).tolist()
-    return [(rows, mw) for rows, mw in zip(members, served, strict=True) if mw > 0]

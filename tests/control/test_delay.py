@@ -15,6 +15,7 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._control.uniform.profile import profile
 from cascadectl._control.uniform.search import search, shed_at_once
+from cascadectl._network.state import after_outage
 from cascadectl._study.playing import to_factors
 from cascadectl._study.problem import prepare
 
@@ -39,15 +40,16 @@ def test_the_delayed_optimum_equals_brute_force(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_delayed_island_optimum_equals_brute_force(seed, tmp_path):
     path, options, grid, _ = random_grid(seed, tmp_path)
-    noiseless = prepare(path, options | {"T": 4}).noiseless
+    problem = prepare(path, options | {"T": 4})
+    noiseless, start = problem.noiseless, after_outage(problem.grid, problem.event)
     for delay in (1, 2, 3):
         best = reference.best_by_island(grid, 4, delay=delay)
         for budget in (Budget(), Budget(max_flows=0)):
-            found = search_by_island(replace(noiseless, delay=delay), budget)
-            assert found.trace.served_mw - 1e-6 <= best <= found.bound * noiseless.demand_mw + 1e-6
-            assert budget.stopped_by or (found.proved and found.trace.served_mw == approx(best))
-            early = found.trace.steps[1 : delay + 1]
-            assert all(factor == 1 for step in early for _, factor in step.controls)
+            found = search_by_island(replace(noiseless, delay=delay), start, budget)
+            assert found.best.served_mw - 1e-6 <= best <= found.bound * noiseless.demand_mw + 1e-6
+            assert budget.stopped_by or (found.proved and found.best.served_mw == approx(best))
+            early = found.best.steps[:delay]
+            assert all(factor == 1 for step in early for _, factor in step)
 
 
 def test_a_step_within_the_delay_has_no_curve():

@@ -12,6 +12,7 @@ from cascadectl._control.by_island.search import search_by_island
 from cascadectl._control.uniform import search as whole_grid
 from cascadectl._control.uniform import trees
 from cascadectl._control.uniform.search import search
+from cascadectl._network.state import after_outage
 from cascadectl._study.problem import prepare
 
 
@@ -30,10 +31,11 @@ def test_a_gap_stops_the_search_sooner_and_alike_for_any_jobs():
 
 
 def test_the_gap_of_the_common_schedule_does_not_stop_island_control():
-    model = prepare("case118", {"outage": "branch:31"}).noiseless
-    exact, near = (search_by_island(model, Budget(gap=gap)) for gap in (0.0, 0.002))
+    problem = prepare("case118", {"outage": "branch:31"})
+    model, start = problem.noiseless, after_outage(problem.grid, problem.event)
+    exact, near = (search_by_island(model, start, Budget(gap=gap)) for gap in (0.0, 0.002))
     assert near.bound >= exact.bound - 1e-9
-    assert near.trace.served_mw / model.demand_mw == approx(near.bound, abs=0.002)
+    assert near.best.served_mw / model.demand_mw == approx(near.bound, abs=0.002)
 
 
 @pytest.mark.parametrize("outage", ["branch:7", "branch:141"])

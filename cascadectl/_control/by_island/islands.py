@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Ints, Records
+from cascadectl._arrays import Records
 from cascadectl._cascade.states import States
 
 
 class Island(NamedTuple):
-    root: int  # names it among the islands of any one step
+    root: int  # its last bus in the order of elimination, which names it within a step
     served: float  # MW at scale 1
     loading: float  # the highest of its hot branches, or 0
 
@@ -25,19 +25,12 @@ class Islands:
         self._hot: Records = tables.hot[state["hot_start"] : state["hot_stop"]].copy()
         starts, roots = self._runs["start"], self._runs["root"]
         served = np.bincount(roots, self._runs["demand"] * np.add.reduceat(circuit.demand, starts))
-        self._hot_root = self._root_of(circuit.pattern.from_bus[self._hot["branch"]])
+        from_bus = circuit.pattern.from_bus[self._hot["branch"]]
+        self._hot_root = roots[starts.searchsorted(from_bus, side="right") - 1]
         loading = np.zeros(len(served))
         np.maximum.at(loading, self._hot_root, self._hot["loading"])
         live = np.flatnonzero(served)
         self.live = list(map(Island, live.tolist(), served[live].tolist(), loading[live].tolist()))
-
-    def _root_of(self, places: Ints) -> Ints:
-        return self._runs["root"][self._runs["start"].searchsorted(places, side="right") - 1]
-
-    def buses(self) -> list[Ints]:
-        """Each live island's rows of the case."""
-        roots = self._root_of(self._states.model.circuit.pattern.place)
-        return [np.flatnonzero(roots == island.root) for island in self.live]
 
     def isolate(self, island: Island) -> int:
         """Add a state in which every other island is dead, and return its index."""

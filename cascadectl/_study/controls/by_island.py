@@ -14,12 +14,12 @@ from cascadectl._errors import InputError, listing
 from cascadectl._io.schedule_file import Given, factor, rows_by_step
 from cascadectl._markdown import bullets, exact, named_buses
 from cascadectl._network.grid import Grid
-from cascadectl._network.state import Act, GridState, scaled
+from cascadectl._network.state import Act, GridState, after_outage, live_islands, scaled
 from cascadectl._notes import note
 from cascadectl._schedule import IslandSchedule, IslandShed, bus_number
 from cascadectl._study.controls.factors import COLUMNS, factor_blocks, rounded_down
 from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
-from cascadectl._study.playing import Played, live_islands, played_once
+from cascadectl._study.playing import Played, played_once
 from cascadectl._study.problem import Problem
 
 
@@ -33,13 +33,14 @@ class ByIsland(Kind[IslandSchedule]):
         self._common = common
 
     def find(self, problem: Problem, budget: Budget) -> Found[IslandSchedule]:
-        found = search_by_island(problem.model, budget, self._common)
+        start = after_outage(problem.grid, problem.event)
+        found = search_by_island(problem.model, start, budget, self._common)
         schedule = IslandSchedule(
             tuple(
-                IslandShed(_labels(problem.grid, part.buses), 1.0 if value > 1 - 1e-12 else value)
-                for part, value in ((part, float(value)) for part, value in step.controls)
+                IslandShed(_labels(problem.grid, rows), 1.0 if value > 1 - 1e-12 else value)
+                for rows, value in step
             )
-            for step in found.trace.steps[1:]
+            for step in found.best.steps
         )
         return Found(schedule, found.bound, found.proved)
 
