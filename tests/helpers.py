@@ -94,3 +94,14 @@ def random_grid(seed, folder):
     )
     grid = reference.replace(grid, limit=limit).without(np.arange(size) == lost)
     return path, {"outage": f"branch:{lost + 1}", "dispatch": "scale"}, grid, demand.sum()
+
+
+def awkward_case(folder):
+    """A tie in a loop, a shifter, parallel lines, a fed spur, a dark spur with a shifter in a loop,
+    a branch from a bus to itself and a second island."""
+    loads = [0, 60, 30, 45, 20, 10, 15, 0, 12]
+    buses = [bus(k + 1, 3 if k in (0, 7) else 1, load) for k, load in enumerate(loads)]
+    lines = [line(1, 2, 0.1, 70), line(1, 2, 0.2, 40), line(2, 3, 0, 45), line(3, 4, 0.1, 40)]
+    lines += [line(4, 1, 0.2, 70, shift=2), line(4, 5, 0.1, 50), line(3, 6, 0.1, 40)]
+    lines += [line(6, 7, 0.1, 30, shift=1), line(6, 7, 0.1, 30), line(2, 2), line(8, 9, 0.1, 20)]
+    return write_case(folder, buses, [gen(1, 130), gen(5, 50, most=90), gen(8, 12)], lines)

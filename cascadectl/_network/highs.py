@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
+from cascadectl._network.waiting import interruptibly
 
 Stop = Callable[[], bool]
 Entries = tuple[Ints, Ints, Floats]  # where each row starts, and its columns and values
@@ -60,6 +61,13 @@ _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kObjectiveBound: Status.INFEASIBLE,
+}
+# By the start of SciPy's message, since its status 2 also stands for a model that HiGHS refused.
+_SCIPY_STATUS = {
+    "Optimization terminated successfully": Status.OPTIMAL,
+    "The problem is infeasible": Status.INFEASIBLE,
+    "The problem is unbounded or infeasible": Status.INFEASIBLE,  # each priced variable is bounded
+    "Time limit reached": Status.STOPPED,
 }
 
 
@@ -219,6 +227,24 @@ class Solver:
     def _set(self, option: str, value: Any) -> None:
         if self._highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS {self._highs.version()} refuses {option} = {value!r}.")
+
+
+def solve_in_scipy(
+    cost: Floats, constraints: dict[str, Any], method: str, seconds: float
+) -> tuple[Status, Floats, str]:
+    """One LP by SciPy's own build of HiGHS: the status, the optimum and SciPy's message.
+
+    Only the optimal dispatch uses it. Where costs tie, highspy picks another optimum, and stored
+    results rest on SciPy's.
+    """
+    from scipy.optimize import linprog
+
+    if seconds <= 0:
+        return Status.STOPPED, np.zeros(0), ""
+    options = {"time_limit": seconds}
+    result = interruptibly(lambda: linprog(cost, **constraints, method=method, options=options))
+    known = (each for start, each in _SCIPY_STATUS.items() if result.message.startswith(start))
+    return next(known, Status.FAILED), result.get("x"), result.message
 
 
 def _packed(entries: Entries) -> tuple[Any, Any, Floats]:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError
+from cascadectl._jit import compiled
 from cascadectl._network.case import Case
 from cascadectl._network.waiting import interruptibly
 
@@ -57,9 +57,10 @@ class Network:
 
     def islands(self, closed: Bools) -> Ints:
         """Each bus's island, numbered from 0 in order of first bus."""
-        links = (np.ones(int(closed.sum())), (self.from_bus[closed], self.to_bus[closed]))
-        graph = sparse.csr_array(links, shape=(self.bus_count, self.bus_count))
-        return connected_components(graph, directed=False)[1]
+        island = np.arange(self.bus_count, dtype=np.int64)
+        from_bus, to_bus = (end[closed].astype(np.int64) for end in (self.from_bus, self.to_bus))
+        _number_islands(from_bus, to_bus, island)
+        return island
 
     def grounds(self, closed: Bools) -> Ints:
         """The first bus of each island."""
@@ -77,6 +78,9 @@ class Network:
 
         `anchors` are buses held at given angles, which absorb any mismatch; every island needs
         one. The default grounds one bus an island, so each must be balanced.
+
+        Limits from --headroom, and with them stored sweeps, rest on the last digits of these
+        flows. Repeated solves of one topology belong to `DistributionFactors`.
         """
         flow = np.zeros(len(closed))
         if not closed.any():
@@ -97,19 +101,39 @@ class Network:
         try:
             solution = interruptibly(solve) if len(wanted) > _SLOW_UNKNOWNS else solve()
         except RuntimeError:
-            raise self._singular() from None
+            raise self.singular() from None
         flow[closed] = solution[: len(held)]
         # Rounding can hide a singular system behind enormous circulating flows.
         driven = np.abs(injection).sum() + np.abs(held * unit / self.reactance[closed]).sum()
         if not np.abs(flow).max() <= 1e9 * driven:
-            raise self._singular()
+            raise self.singular()
         return flow
 
-    def _singular(self) -> InputError:
+    def singular(self) -> InputError:
         return InputError(
             f"{self.source}: the DC flow has no unique solution, because positive and negative "
             "reactances cancel around a loop. Check the branches with negative reactance."
         )
+
+
+@compiled
+def _number_islands(from_bus: Ints, to_bus: Ints, island: Ints) -> None:
+    """Union-find, in which each bus points at itself or at an earlier bus of its island.
+
+    SciPy's `connected_components` has a fixed cost that thousands of small calls would feel.
+    """
+    for branch in range(len(from_bus)):
+        one, other = from_bus[branch], to_bus[branch]
+        while island[one] != island[other]:
+            if island[one] < island[other]:
+                one, other = other, one
+            island[one], one = island[other], island[one]
+    count = 0
+    for bus in range(len(island)):
+        if island[bus] == bus:
+            island[bus], count = count, count + 1
+        else:
+            island[bus] = island[island[bus]]
 
 
 def _refined_solution(system: sparse.csc_array, wanted: Floats) -> Floats:

@@ -12,8 +12,9 @@ from cascadectl._network.balance import balanced_without_plants, scale_dispatch
 from cascadectl._network.case import Case, Constraints
 from cascadectl._network.costs import cost_curves, note_unbounded
 from cascadectl._network.dispatch import Dispatch
+from cascadectl._network.highs import Status
 from cascadectl._network.network import Network
-from cascadectl._network.program import Offers, Program, Status
+from cascadectl._network.opf_program import Offers, Program
 
 # HiGHS may overstep a limit by its tolerance, and a branch over its limit trips.
 _SOLVER_ROOM = 1e-6
@@ -126,7 +127,7 @@ def _infeasible(case: Case, margin: float, constraints: list[str]) -> InputError
 
 
 def _unsolved(case: Case, status: Status, highs_says: str, seconds: float) -> CascadectlError:
-    if status is Status.OUT_OF_TIME:
+    if status is Status.STOPPED:
         cause, remedy = f"it was not solved in {seconds:g} s", "a longer --time-limit for a search"
     else:
         cause, remedy = f"HiGHS gave up on it ({highs_says})", "another --opf-margin"

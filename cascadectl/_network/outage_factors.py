@@ -1,4 +1,4 @@
-"""The sensitivities of a damaged grid, by outage distribution factors on the intact one.
+"""The distribution factors of a damaged grid, from the intact grid's by LODF.
 
 To the rest of the grid, an open branch is a closed one whose ends exchange exactly what it
 carries. Finding those exchanges takes one equation for each open branch, and no factorisation.
@@ -7,7 +7,7 @@ carries. Finding those exchanges takes one equation for each open branch, and no
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._network.factors import Sensitivities
+from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import GridState
 
@@ -18,16 +18,16 @@ _MOST_OPENED = 12
 
 
 class IntactGrid:
-    """What all outages share."""
+    """One factorisation, which serves every outage."""
 
     def __init__(self, grid: Grid) -> None:
         self.network = network = grid.network
-        self.factors = Sensitivities(
+        self.factors = DistributionFactors(
             network, network.live(network.in_service, grid.dispatch.demand())
         )
 
-    def after(self, state: GridState) -> Sensitivities:
-        """Of the branches that are live in a state."""
+    def after(self, state: GridState) -> DistributionFactors:
+        """The factors of the branches that are live in a state."""
         network, closed = self.network, self.factors.closed & state.closed
         opened = np.flatnonzero(self.factors.closed & ~closed)
         if len(opened) <= _MOST_OPENED:
@@ -41,10 +41,10 @@ class IntactGrid:
             if _has_detours(exchanged, opened):
                 is_live = (np.bincount(island, state.demand_mw) > 0)[island[network.from_bus]]
                 return OutageFactors(self.factors, closed & is_live, island, opened, exchanged)
-        return Sensitivities(network, network.live(state.closed, state.demand_mw))
+        return DistributionFactors(network, network.live(state.closed, state.demand_mw))
 
     def _exchanges(self, rows: Ints) -> Floats:
-        """By branch and by these: the flow when a MW is sent from one end to the other."""
+        """A column for each of these branches: all flows when 1 MW is sent between its ends."""
         network = self.network
         flows = np.empty((len(network.in_service), len(rows)))
         for column, row in enumerate(rows):
@@ -55,34 +55,39 @@ class IntactGrid:
         return flows
 
 
-class OutageFactors(Sensitivities):
+class OutageFactors(DistributionFactors):
     """For injections that balance in each island, which leave nothing on a branch between two."""
 
     def __init__(
-        self, intact: Sensitivities, closed: Bools, island: Ints, opened: Ints, exchanged: Floats
+        self,
+        intact: DistributionFactors,
+        closed: Bools,
+        island: Ints,
+        opened: Ints,
+        exchanged: Floats,
     ) -> None:
         self.network, self.closed, self.island = intact.network, closed, island
         self._intact, self._opened = intact, opened
-        # By branch and by opened branch: the share of the latter's flow that moves to the former.
-        self._shares = exchanged @ np.linalg.inv(np.eye(len(opened)) - exchanged[opened])
+        # A column for each opened branch: the share of its flow that moves to each other branch.
+        self._lodf = exchanged @ np.linalg.inv(np.eye(len(opened)) - exchanged[opened])
 
     def flows(self, injection_mw: Floats, shift: Floats | None = None) -> Floats:
         shift = None if shift is None else shift * self.closed
         if not injection_mw.any() and (shift is None or not shift.any()):
             return np.zeros(len(self.closed))
         flow = self._intact.flows(injection_mw, shift)
-        return (flow + self._shares @ flow[self._opened]) * self.closed
+        return (flow + self._lodf @ flow[self._opened]) * self.closed
 
-    def distribution_factors(self, rows: Ints) -> Floats:
-        return self._updated(rows, self._intact.distribution_factors(np.r_[rows, self._opened]))
+    def ptdf(self, rows: Ints) -> Floats:
+        return self._updated(rows, self._intact.ptdf(np.r_[rows, self._opened]))
 
-    def shift_factors(self, rows: Ints) -> Floats:
-        intact = self._intact.shift_factors(np.r_[rows, self._opened])
+    def psdf(self, rows: Ints) -> Floats:
+        intact = self._intact.psdf(np.r_[rows, self._opened])
         return self._updated(rows, intact) * self.closed
 
     def _updated(self, rows: Ints, intact: Floats) -> Floats:
         """`intact` has the factors of these branches, then those of the opened ones."""
-        own, moved = intact[: len(rows)], self._shares[rows] @ intact[len(rows) :]
+        own, moved = intact[: len(rows)], self._lodf[rows] @ intact[len(rows) :]
         return (own + moved) * self.closed[rows, None]
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._jit import compiled
+from cascadectl._arrays import Bools, Floats
 from cascadectl._network.grid import Grid
 from cascadectl._network.network import Network
 from cascadectl._network.outage import Event
@@ -69,35 +68,9 @@ def after_outage(grid: Grid, event: Event, ramp: float = 0.0) -> GridState:
     return rebalanced(grid, state)
 
 
-@compiled
-def _number_islands(from_bus: Ints, to_bus: Ints, island: Ints) -> None:
-    """Union-find, in which each bus points at itself or at an earlier bus of its island."""
-    for branch in range(len(from_bus)):
-        one, other = from_bus[branch], to_bus[branch]
-        while island[one] != island[other]:
-            if island[one] < island[other]:
-                one, other = other, one
-            island[one], one = island[other], island[one]
-    count = 0
-    for bus in range(len(island)):
-        if island[bus] == bus:
-            island[bus], count = count, count + 1
-        else:
-            island[bus] = island[island[bus]]
-
-
-def islands(network: Network, closed: Bools) -> Ints:
-    """As `Network.islands`, without the fixed cost that thousands of small calls would feel."""
-    island = np.arange(network.bus_count, dtype=np.int64)
-    from_bus, to_bus = (end[closed].astype(np.int64) for end in (network.from_bus, network.to_bus))
-    _number_islands(from_bus, to_bus, island)
-    return island
-
-
 def live_branches(network: Network, state: GridState) -> Bools:
     """The closed branches of islands that serve any demand. The others carry no flow."""
-    island = islands(network, state.closed)
-    return state.closed & (np.bincount(island, state.demand_mw) > 0)[island[network.from_bus]]
+    return network.live(state.closed, state.demand_mw)
 
 
 def live_islands(grid: Grid, state: GridState) -> list[tuple[Ints, float]]:
@@ -110,7 +83,7 @@ def live_islands(grid: Grid, state: GridState) -> list[tuple[Ints, float]]:
 
 def rebalanced(grid: Grid, state: GridState) -> GridState:
     """In each island, the larger of supply and demand is scaled down to the smaller."""
-    island = islands(grid.network, state.closed)
+    island = grid.network.islands(state.closed)
     supply, demand = np.bincount(island, state.supply_mw), np.bincount(island, state.demand_mw)
     served = np.minimum(supply, demand)
 

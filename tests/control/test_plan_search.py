@@ -13,8 +13,6 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
 from cascadectl._control.plan.rules import PlanRules
 from cascadectl._control.plan.search import find_plan, hold
-from cascadectl._network.factors import Sensitivities
-from cascadectl._network.state import islands
 from cascadectl._study.problem import prepare
 
 HOLD, TRIPS = PlanRules(no_trips=True), PlanRules()
@@ -142,18 +140,3 @@ def test_hold_without_time_says_so_and_is_safe_all_the_same():
     assert not is_proved(problem, held)
     idle = [type(held.actions[0])()] * 3
     assert replayed(problem, [*held.actions, *idle]) == (approx(held.worth / 4242), [])
-
-
-def test_sensitivities_and_islands_agree_with_scipy_also_over_ties():
-    random, network = np.random.default_rng(0), case118(3).grid.network
-    reactance = np.where(random.random(186) < 0.1, 1e-14, network.reactance)
-    shift = random.normal(0, 0.02, 186) * (random.random(186) < 0.1)
-    network, closed = replace(network, reactance=reactance, shift=shift), random.random(186) < 0.8
-    island = islands(network, closed)
-    assert island.max() > 1 and np.array_equal(island, network.islands(closed))
-    power = random.normal(0, 50, 118)
-    power -= (np.bincount(island, power) / np.bincount(island))[island]
-    factors, rows = Sensitivities(network, closed), np.arange(186)
-    by_rows = factors.distribution_factors(rows) @ power + factors.shift_factors(rows) @ shift
-    assert factors.flows(power, shift) == approx(network.flows(closed, power), abs=1e-7)
-    assert by_rows == approx(network.flows(closed, power), abs=1e-6)

@@ -120,7 +120,7 @@ def test_infeasible_out_of_time_and_failed_are_told_apart(optimal, monkeypatch):
             optimal(CHEAP_AT_1)
     # SciPy gives a model that HiGHS refuses the status of an infeasible one.
     failure = OptimizeResult(status=2, message="(HiGHS Status 2: Model error)")
-    monkeypatch.setattr("cascadectl._network.program.linprog", lambda *_, **__: failure)
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: failure)
     with pytest.raises(CascadectlError, match=r"may have a solution.*Model error") as caught:
         optimal(CHEAP_AT_1)
     assert not isinstance(caught.value, InputError)

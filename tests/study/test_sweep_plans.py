@@ -1,12 +1,11 @@
 """Sweeps of plans, and the outage distribution factors that make them quick."""
 
-import itertools
 import json
 import pickle
 
 import numpy as np
 import pytest
-from helpers import ROOT, TRIANGLE, bus, gen, line, random_grid, rows_of, run, run_json, write_case
+from helpers import ROOT, TRIANGLE, awkward_case, random_grid, rows_of, run, run_json, write_case
 from pytest import approx
 from scipy.optimize import linprog
 
@@ -16,44 +15,11 @@ from cascadectl._control.plan.rules import PlanRules
 from cascadectl._control.plan.sifting import SiftedProgram
 from cascadectl._network.highs import Status, never
 from cascadectl._network.outage import Event
-from cascadectl._network.outage_factors import IntactGrid, OutageFactors
-from cascadectl._network.state import after_outage
 from cascadectl._study.controls.plan.screened import Screened
 from cascadectl._study.problem import prepare
 from cascadectl._study.sweep.task import Job
 
 HOLD = {"control": "bus", "no_trips": True, "T": 3, "N": 8, "validate": 20, "jobs": 1}
-
-
-def awkward_case(folder):
-    """A tie in a loop, a shifter, parallel lines, a fed spur, a dark spur with a shifter in a loop,
-    a branch from a bus to itself and a second island."""
-    loads = [0, 60, 30, 45, 20, 10, 15, 0, 12]
-    buses = [bus(k + 1, 3 if k in (0, 7) else 1, load) for k, load in enumerate(loads)]
-    lines = [line(1, 2, 0.1, 70), line(1, 2, 0.2, 40), line(2, 3, 0, 45), line(3, 4, 0.1, 40)]
-    lines += [line(4, 1, 0.2, 70, shift=2), line(4, 5, 0.1, 50), line(3, 6, 0.1, 40)]
-    lines += [line(6, 7, 0.1, 30, shift=1), line(6, 7, 0.1, 30), line(2, 2), line(8, 9, 0.1, 20)]
-    return write_case(folder, buses, [gen(1, 130), gen(5, 50, most=90), gen(8, 12)], lines)
-
-
-def test_updated_factors_give_the_flows_of_a_fresh_solve(tmp_path):
-    grid = prepare(awkward_case(tmp_path), {}).grid
-    network, intact, kinds = grid.network, IntactGrid(grid), []
-    rows = np.arange(len(network.in_service))
-    events = [Event(each) for size in (0, 1, 2, 3) for each in itertools.combinations(rows, size)]
-    events += [Event(buses=(k,)) for k in range(9)] + [Event(generators=(k,)) for k in range(3)]
-    for event in events:
-        state = after_outage(grid, event)
-        live, injection = (
-            network.live(state.closed, state.demand_mw),
-            state.supply_mw - state.demand_mw,
-        )
-        factors, expected = intact.after(state), network.flows(live, injection)
-        assert factors.flows(injection, state.shift) == approx(expected, abs=1e-8)
-        summed = factors.distribution_factors(rows) @ injection
-        assert summed + factors.shift_factors(rows) @ state.shift == approx(expected, abs=1e-7)
-        kinds.append(isinstance(factors, OutageFactors))
-    assert 0.7 < np.mean(kinds) < 1  # the tie's own outage is factored afresh
 
 
 def check_against_solve(case, result, **options):

@@ -9,7 +9,7 @@ from cascadectl._control.plan.limits import Limits
 from cascadectl._control.plan.rules import FoundPlan
 from cascadectl._control.plan.setting import Setting
 from cascadectl._control.plan.sifting import SiftedProgram
-from cascadectl._network.factors import Sensitivities
+from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.highs import Status, Stop, never
 from cascadectl._network.state import Action, GridState, live_branches
 
@@ -22,7 +22,7 @@ class HoldProgram:
     """One LP that keeps its basis. A branch gets a row only once a solution overloads it."""
 
     def __init__(
-        self, factors: Sensitivities, state: GridState, levers: Levers, limits: Limits
+        self, factors: DistributionFactors, state: GridState, levers: Levers, limits: Limits
     ) -> None:
         self.factors, self.levers, self.limits = factors, levers, limits
         self.rows: Ints = np.zeros(0, dtype=np.int64)  # the branches that have a row
@@ -73,7 +73,7 @@ class HoldProgram:
 
     def watch(self, rows: Ints) -> None:
         """Give these branches rows."""
-        factors = self.factors.distribution_factors(rows)
+        factors = self.factors.ptdf(rows)
         room, start = (self.limits.final - self.limits.margin)[rows], self._start_mw[rows]
         effects = self.levers.effects(factors, self._shifter_mw[rows])
         self._program.add_rows(effects, -room - start, room - start)
@@ -103,9 +103,9 @@ def _most_relieving(levers: Levers, loading: Floats) -> Ints:
     return np.concatenate(chosen)
 
 
-def live_factors(model: Model, state: GridState) -> Sensitivities:
+def live_factors(model: Model, state: GridState) -> DistributionFactors:
     network = model.grid.network
-    return Sensitivities(network, live_branches(network, state))
+    return DistributionFactors(network, live_branches(network, state))
 
 
 def held(program: HoldProgram, setting: Setting, status: Status) -> tuple[FoundPlan, Status]:

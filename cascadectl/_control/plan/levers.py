@@ -79,9 +79,9 @@ class Levers:
     def shift_left(self, pulled: Floats) -> float:
         return 1.0 - float(pulled[self.kind == SHIFT].sum())
 
-    def effects(self, distribution_factors: Floats, shifter_mw: Floats) -> Floats:
+    def effects(self, ptdf: Floats, shifter_mw: Floats) -> Floats:
         """By branch and lever: the MW that a unit adds. `shifter_mw` is what shifters drive."""
-        effects = distribution_factors[:, self.bus] * self.sign
+        effects = ptdf[:, self.bus] * self.sign
         effects[:, self.kind == SHIFT] = -shifter_mw[:, None]
         return effects
 

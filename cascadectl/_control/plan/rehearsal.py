@@ -8,7 +8,7 @@ import numpy as np
 from cascadectl._arrays import Floats
 from cascadectl._control.plan.setting import Setting
 from cascadectl._errors import InputError
-from cascadectl._network.factors import Sensitivities
+from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.state import Action, GridState, acted, live_branches, without
 
 
@@ -16,7 +16,7 @@ class Moment(NamedTuple):
     """One step, between the action and the trips."""
 
     found: GridState  # before the action
-    factors: Sensitivities
+    factors: DistributionFactors
     flow_mw: Floats
 
 
@@ -35,7 +35,7 @@ def rehearse(setting: Setting, actions: Sequence[Action]) -> Rehearsed | None:
             live = live_branches(grid.network, state)
             if not np.array_equal(live, factors.closed):
                 try:
-                    factors = Sensitivities(grid.network, live)
+                    factors = DistributionFactors(grid.network, live)
                 except InputError:  # what is left has no unique flow
                     return None
             solved, flow = state, factors.flows(state.supply_mw - state.demand_mw, state.shift)

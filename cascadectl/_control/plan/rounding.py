@@ -126,7 +126,7 @@ def _near_limits(
         off = np.where(trips, size - limits.trip, ceiling - size) / unit
         rows = np.flatnonzero(factors.closed & (off * unit < 3 * _MOST_MOVE_MW))
         towards = np.sign(flow[rows]) * np.where(trips[rows], -1.0, 1.0)
-        effects.append(towards[:, None] * factors.distribution_factors(rows)[:, bus] * sign)
+        effects.append(towards[:, None] * factors.ptdf(rows)[:, bus] * sign)
         spare.append(off[rows])
         islands = factors.island[bus]
         balances.append((np.unique(islands)[:, None] == islands) * sign)

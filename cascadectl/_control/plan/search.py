@@ -22,9 +22,9 @@ from cascadectl._control.plan.rules import FoundPlan, PlanRules, best_of
 from cascadectl._control.plan.setting import Setting
 from cascadectl._control.plan.staged import Staged, StagedProgram, Terms
 from cascadectl._control.plan.transport import Transport
-from cascadectl._network.factors import Sensitivities
+from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.highs import Solver, Status, Stop
-from cascadectl._network.state import Action, GridState, islands, no_control
+from cascadectl._network.state import Action, GridState, no_control
 
 # Seconds past the time limit or Ctrl-C for hold with its bound, and for finishing a plan.
 _OVERTIME = 0.7
@@ -43,7 +43,7 @@ def find_plan(
     count: int | Ints,
     rules: PlanRules,
     budget: Budget,
-    factors: Sensitivities | None = None,
+    factors: DistributionFactors | None = None,
 ) -> FoundPlan:
     """`count` is the number of scenarios, or those that have reached `state`.
 
@@ -77,7 +77,7 @@ def hold(model: Model, state: GridState, rules: PlanRules, budget: Budget) -> Fo
 def _compile(model: Model, state: GridState) -> None:
     """Compiling is not the search's time to lose."""
     flows(model, state)
-    draws(model.noise, islands(model.grid.network, state.closed)[:0], 1, np.arange(0))
+    draws(model.noise, np.arange(0), 1, np.arange(0))
 
 
 def _too_late(setting: Setting, scenarios: Ints) -> FoundPlan:

@@ -12,7 +12,7 @@ from cascadectl._cascade.model import Model
 from cascadectl._control.plan.levers import BELOW_FLOOR, Levers
 from cascadectl._control.plan.limits import Limits
 from cascadectl._control.plan.rules import PROOF, FoundPlan, PlanRules
-from cascadectl._network.factors import Sensitivities
+from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.state import GridState
 
 # Numbers kept in each store of sensitivities.
@@ -41,7 +41,7 @@ class Setting:
         state: GridState,
         first_step: int,
         rules: PlanRules,
-        factors: Sensitivities,
+        factors: DistributionFactors,
         allowed_short_mw: float | None = 0.0,
     ) -> None:
         self.model, self.state, self.first_step, self.rules = model, state, first_step, rules
@@ -110,7 +110,7 @@ class Setting:
     def effects(self, rows: list[int]) -> Floats:
         """By these branches and by lever: the MW that a unit pulled adds."""
         if new := _missing(self._effects, rows, len(self.levers)):
-            factors = self.factors.distribution_factors(np.array(new))
+            factors = self.factors.ptdf(np.array(new))
             effects = self.levers.effects(factors, self.shifter_mw[new])
             self._effects.update(zip(new, effects, strict=True))
         return np.array([self._effects[row] for row in rows]).reshape(len(rows), len(self.levers))
@@ -118,7 +118,7 @@ class Setting:
     def loops(self, rows: list[int], at: Ints | slice) -> Floats:
         """The MW on the branches `at` for a unit of gap across each of these."""
         if new := _missing(self._loops, rows, len(self.live)):
-            loops = self.factors.shift_factors(np.array(new)) * self.gap_unit[new, None]
+            loops = self.factors.psdf(np.array(new)) * self.gap_unit[new, None]
             self._loops.update(zip(new, loops, strict=True))
         return (
             np.array([self._loops[row][at] for row in rows])

@@ -23,7 +23,6 @@ from cascadectl._network.highs import (
     Status,
     Stop,
 )
-from cascadectl._network.state import islands
 
 # Levers beyond those in use with which a solve starts, and rows added in one round.
 _SPARE_LEVERS, _ROWS_AT_ONCE = 40, 60
@@ -125,7 +124,7 @@ class StagedProgram:
         setting, frozen = self.setting, np.zeros(shape, dtype=bool)
         for stage in {s.stage for s in switching.values() if s.sign and s.stage + 1 < shape[0]}:
             done = {row: s for row, s in switching.items() if s.stage <= stage}
-            part = islands(setting.network, closed_at(setting.live, done, stage + 1))
+            part = setting.network.islands(closed_at(setting.live, done, stage + 1))
             size, largest = np.bincount(part)[part], np.zeros(len(part), dtype=np.int64)
             rank = size * len(part) + part
             np.maximum.at(largest, setting.factors.island, rank)

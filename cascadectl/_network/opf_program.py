@@ -1,39 +1,21 @@
-"""The linear programme of a DC optimal power flow, solved by SciPy's HiGHS.
+"""The linear programme of a DC optimal power flow.
 
 Where costs tie, the dispatch depends on the solver's build and on the form of the programme. Users'
 stored schedules and sweeps rest on that dispatch, so neither may change without need.
 """
 
 import time
-from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._network.highs import Status, solve_in_scipy
 from cascadectl._network.network import Network
-from cascadectl._network.waiting import interruptibly
 
 # Beside the usual reactance, one this much smaller is lost in the solver's tolerance.
 _NEGLIGIBLE = 1e-7
-
-
-class Status(Enum):
-    OPTIMAL = "optimal"
-    INFEASIBLE = "infeasible"  # proved
-    OUT_OF_TIME = "out of time"
-    FAILED = "failed"  # which proves nothing
-
-
-# By the start of SciPy's message: its status 2 also stands for a model that HiGHS refused.
-_STATUS = {
-    "Optimization terminated successfully": Status.OPTIMAL,
-    "The problem is infeasible": Status.INFEASIBLE,
-    "The problem is unbounded or infeasible": Status.INFEASIBLE,  # each priced variable is bounded
-    "Time limit reached": Status.OUT_OF_TIME,
-}
 
 
 class Offers(NamedTuple):
@@ -67,7 +49,7 @@ class Program:
         self._price = np.r_[offers.price, np.zeros(len(low) - count)]
         self._parts = {"A_eq": equations, "b_eq": wanted, "bounds": np.column_stack([low, high])}
         self._methods = ["highs-ipm", "highs-ds"] if buses > 1000 else ["highs", "highs-ipm"]
-        self._result: Any = None
+        self._values, self.status_text = np.zeros(0), ""
 
     def constrain(self, on_offers: Any, on_angles: Any, low: Floats, high: Floats) -> None:
         """low ≤ on_offers · MW + on_angles · radians ≤ high."""
@@ -89,29 +71,19 @@ class Program:
         self._parts |= {"A_ub": rows, "b_ub": most}
 
     def solve(self, deadline: float) -> Status:
-        """By time.monotonic. Where one method gives up, the other is tried."""
-        status = self._run(self._methods[0], deadline)
-        return self._run(self._methods[1], deadline) if status is Status.FAILED else status
-
-    @property
-    def status_text(self) -> str:
-        return self._result.message if self._result else ""
+        """By `time.monotonic`. Where one method gives up, the other is tried."""
+        for method in self._methods:
+            status, self._values, self.status_text = solve_in_scipy(
+                self._price, self._parts, method, deadline - time.monotonic()
+            )
+            if status is not Status.FAILED:
+                break
+        return status
 
     def solution(self) -> tuple[Floats, Floats]:
         """The MW taken of each offer, and the angles in radians."""
-        values, most = self._result.x, self._offers.most
+        values, most = self._values, self._offers.most
         return values[: len(most)].clip(0.0, most), values[self._angles] * self._unit
-
-    def _run(self, method: str, deadline: float) -> Status:
-        if (seconds := deadline - time.monotonic()) <= 0:
-            return Status.OUT_OF_TIME
-        self._result = interruptibly(
-            lambda: linprog(
-                self._price, **self._parts, method=method, options={"time_limit": seconds}
-            )
-        )
-        found = (each for start, each in _STATUS.items() if self.status_text.startswith(start))
-        return next(found, Status.FAILED)
 
 
 def _voltage_law(network: Network, closed: Bools, unit: float) -> tuple[Any, Any, Bools]:
