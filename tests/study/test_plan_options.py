@@ -207,8 +207,7 @@ def test_a_plan_outlives_its_priorities_file(feeder, tmp_path):
 
 
 def test_states_that_time_left_without_a_plan_are_counted():
-    found = cascadectl.solve(
-        "tiny", control="bus", no_trips=True, delay=1, time_limit=0, validate=0
-    )
+    options = {"N": 4, "validate": 0}
+    found = cascadectl.solve("case118", control="bus", delay=1, time_limit=0, **options)
     assert found.status == "stopped" and "states had a plan" in found.notes[0]
-    assert cascadectl.evaluate("tiny", found, validate=0).yield_ == approx(found.yield_)
+    assert cascadectl.evaluate("case118", found, **options).yield_ == approx(found.yield_)
