@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -80,28 +79,19 @@ class DiskCache(NullCache):  # type: ignore[misc]
     @contextmanager
     def sole_compiler(self, signature: Any, checkpoint: Callable[[], None]) -> Iterator[None]:
         """Wait until the entry is there, or no other process is compiling it."""
-        path, deadline = self._path(signature), time.monotonic() + _PATIENCE
         with ExitStack() as held:
-            with suppress(OSError):  # some network file systems have no locks
-                if path and self._read(signature) is None:
-                    lock = held.enter_context(path.with_suffix(".lock").open("ab"))
-                    while not _try_lock(lock.fileno()) and time.monotonic() < deadline:
+            path = self._path(signature)
+            if path and self._read(signature) is None:
+                from filelock import FileLock, Timeout  # slow to import, and rarely needed
+
+                # Only the system's own lock is released when its process is killed.
+                lock = FileLock(path.with_suffix(".lock"), fallback_to_soft=False)
+                deadline = time.monotonic() + _PATIENCE
+                while not lock.is_locked and time.monotonic() < deadline:
+                    try:
+                        held.enter_context(lock.acquire(timeout=0.05))
+                    except Timeout:
                         checkpoint()
-                        time.sleep(0.05)
+                    except OSError:  # some network file systems have no locks
+                        break
             yield
-
-
-def _try_lock(descriptor: int) -> bool:
-    """The system releases the lock when the file is closed, or its process dies."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True

@@ -1,6 +1,8 @@
 """A sweep's folder: old ones, refining, long tables, and the files of others."""
 
+import errno
 import json
+import os
 import pickle
 import shutil
 
@@ -220,3 +222,12 @@ def test_a_proof_from_before_schema_3_is_made_again_where_it_could_be_false(solv
     solved.clear()
     assert cascadectl.sweep(case, tmp_path / "out", **options).rows == right.rows
     assert solved == [("branch:5", 2)]
+
+
+def test_a_folder_without_file_locks_is_used_with_a_note(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    result = cascadectl.sweep("tiny", tmp_path, T=2, jobs=1)
+    assert len(result.rows) == 4 and "cannot be locked" in result.notes[0]

@@ -3,12 +3,11 @@
 import json
 import os
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from cascadectl._errors import InputError
 from cascadectl._io.sources import Source
@@ -128,10 +127,7 @@ def opened(path: Path, identity: Identity, problem: Problem) -> Iterator[Folder]
     taken = [name for name in (MANIFEST, "result.json", "outages") if os.path.lexists(path / name)]
     if taken and not manifest.is_file():
         raise InputError(f"{path}: it holds {taken[0]} from something else. Use another --out.")
-    with writing(path / _LOCK):
-        lock = (path / _LOCK).open("a")
-    with lock:
-        _acquire(lock, path)
+    with _locked(path):
         if not manifest.exists():
             content = {"schema": SCHEMA, "version": __version__, "case": problem.case_name}
             write_file(manifest, json.dumps(content | {"sweep": identity}, indent=2).encode())
@@ -154,18 +150,21 @@ def _read_manifest(manifest: Path) -> tuple[int, Identity]:
     return stored["schema"], first
 
 
-def _acquire(lock: IO[str], path: Path) -> None:
-    """The system drops this lock when the process ends, however it ends."""
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout  # slow to import
+
+    with writing(path / _LOCK):
+        (path / _LOCK).open("a").close()
+    # Only the system's own lock is released when its process is killed.
+    lock = FileLock(path / _LOCK, fallback_to_soft=False)
     try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
+        lock.acquire(blocking=False)
+    except Timeout:
         raise InputError(f"{path}: in use by another sweep. Wait, or use another --out.") from None
     except OSError as error:
         note(f"{path} cannot be locked ({error.strerror}); run only one sweep in it.")
+    try:
+        yield
+    finally:
+        lock.release()
