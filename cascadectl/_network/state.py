@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats
+from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._network.grid import Grid
 from cascadectl._network.network import Network
 from cascadectl._network.outage import Event
