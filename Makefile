@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = startup reading kernel updates ladder growth sweeps centring relay plans
+BENCHMARKS = startup uniform plans sweeps kernel relay reading
 
 .PHONY: run test lint paper corpus formats bench
 

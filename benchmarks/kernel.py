@@ -76,8 +76,8 @@ if __name__ == "__main__":
     for path, options in (small, large_case("case9241pegase")):
         name, problem = path.stem, prepare(path, options | {"jobs": 1})
         functions = (*ours(problem), with_lightsim(name), with_scipy(problem.grid))
-        times = np.array(in_turns(31, *functions)) * 1e6 / [BATCH, CALLS, CALLS, CALLS]
+        times = np.array(in_turns(11, *functions)) * 1e6 / [BATCH, CALLS, CALLS, CALLS]
         for way, taken in zip(("in batches", "alone"), times, strict=False):
             peers = [f"{peer:,.0f} ({peer / taken:.1f}×)" for peer in times[2:]]
             rows.append([name, way, f"{taken:,.1f}", *peers])
-    show("One flow, microseconds", ["Case", "Solved", "Ours", "lightsim2grid", "SciPy splu"], rows)
+    show(["Case", "Solved", "Ours, µs", "lightsim2grid", "SciPy's `splu`"], rows)

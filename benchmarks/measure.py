@@ -1,7 +1,7 @@
-"""Timing and printing for the benchmarks."""
+"""Timing and printing for the benchmarks. All times are CPU times."""
 
-import json
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -16,37 +16,43 @@ CASCADECTL = [sys.executable, "-m", "cascadectl"]
 class Run(NamedTuple):
     seconds: float
     megabytes: float  # peak, of the largest process
-    stdout: bytes
+    stdout: str
 
 
-def run(*command):
-    start = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([str(word) for word in command], **pipes)
+def cpu_seconds():
+    """Used so far by this process and by the children that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def run(*command, **environment):
+    process = subprocess.Popen(
+        [str(word) for word in command],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        encoding="utf-8",
+        env=os.environ | environment,
+    )
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {command}")
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
-
-
-def solve(*arguments):
-    """The JSON of `solve`, with its stats lifted to the top and its peak memory."""
-    done = run(*CASCADECTL, "solve", *arguments, "--format", "json")
-    result = json.loads(done.stdout)
-    return result | result["stats"] | {"megabytes": done.megabytes, "seconds": done.seconds}
+    return Run(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
 
 
 def in_turns(rounds, *functions):
-    """Median seconds of each; taking turns spreads the machine's moods evenly over them."""
+    """Median seconds of each. Taking turns spreads changes in the machine's speed over all."""
     times = [[] for _ in functions]
     for _ in range(rounds):
         for function, taken in zip(functions, times, strict=True):
-            start = time.perf_counter()
+            start = cpu_seconds()
             function()
-            taken.append(time.perf_counter() - start)
+            taken.append(cpu_seconds() - start)
     return [statistics.median(taken) for taken in times]
 
 
-def show(title, header, rows):
-    print(f"\n## {title}\n\n{tabulate(rows, header, 'pipe', disable_numparse=True)}", flush=True)
+def show(header, rows):
+    """Print a table as docs/reference/performance.md has it."""
+    alignment = ["left", *["right"] * (len(header) - 1)]
+    table = tabulate(rows, header, "pipe", disable_numparse=True, colalign=alignment)
+    print(table, end="\n\n", flush=True)

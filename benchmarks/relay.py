@@ -1,4 +1,4 @@
-"""Relay-timed cascades against the same loop on SciPy's splu, and what the low-rank update gains.
+"""Relay-timed cascades against the same loop on SciPy's splu.
 
     python benchmarks/relay.py [CASE.m]
 
@@ -7,24 +7,23 @@ case is MATPOWER's Polish grid.
 """
 
 import sys
-import time
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from instances import MATPOWER_DATA
-from measure import show
+from measure import in_turns, show
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cascadectl._cascade.relay import RelayRule, follow_relays
-from cascadectl._cascade.relay.cascade import Cascade
 from cascadectl._network.grid import HOLDS
 from cascadectl._network.outage import Event
 from cascadectl._network.state import after_outage, no_control
 from cascadectl._study.problem import prepare
 
-PAIRS, ROUNDS, STEPS = 20, 5, 16
+PAIRS, ROUNDS, STEPS = 10, 3, 16
 
 
 def solved(network, closed, supply, demand):
@@ -67,8 +66,7 @@ def with_scipy(grid, start, rule):
         trips += due.tolist()
 
 
-def ours(model, start, rule, low_rank=True):
-    Cascade.low_rank = low_rank
+def ours(model, start, rule):
     history = follow_relays(model, 0, no_control, rule, start)
     return [trip.row for step in history.steps for trip in step.trips], history.states[-2].served_mw
 
@@ -83,30 +81,18 @@ if __name__ == "__main__":
     starts = list(islice((s for s in starts if ours(problem.model, s, RelayRule())[0]), PAIRS))
     if len(starts) < PAIRS:
         sys.exit(f"{path}: too few of the pairs tried trip anything.")
-    ways = {
-        "Ours": lambda start: ours(problem.model, start, RelayRule()),
-        "Ours, factoring in full": lambda start: ours(problem.model, start, RelayRule(), False),
-        "SciPy splu": lambda start: with_scipy(grid, start, RelayRule()),
-    }
+    rule, trips = RelayRule(), 0
     for start in starts:
-        (trips, served), *others = (way(start) for way in ways.values())
-        if any(trips != other or abs(served - mw) > 1e-4 for other, mw in others):
+        order, served = ours(problem.model, start, rule)
+        peer_order, peer_served = with_scipy(grid, start, rule)
+        if order != peer_order or abs(served - peer_served) > 1e-4:
             sys.exit("The loops disagree.")
-    count = sum(len(ways["Ours"](start)[0]) for start in starts)
-    seconds = np.zeros((ROUNDS, len(ways)))
-    for turn, index in np.ndindex(seconds.shape):
-        began = time.process_time()
-        list(map(list(ways.values())[index], starts))
-        seconds[turn, index] = time.process_time() - began
-    times = np.median(seconds, axis=0)
-    rows = [
-        [
-            name,
-            f"{1e3 * taken / PAIRS:.1f}",
-            f"{1e6 * taken / count:,.0f}",
-            f"{times[-1] / taken:.1f}×",
-        ]
-        for name, taken in zip(ways, times, strict=True)
-    ]
-    title = f"{problem.title}: {PAIRS} double outages, {count:,} trips, CPU time"
-    show(title, ["Loop", "ms a cascade", "µs a trip", "Speed"], rows)
+        trips += len(order)
+    seconds = in_turns(
+        ROUNDS,
+        lambda: [ours(problem.model, start, rule) for start in starts],
+        lambda: [with_scipy(grid, start, rule) for start in starts],
+    )
+    each, peer = 1e6 * np.array(seconds) / trips
+    row = [Path(path).stem, trips, f"{each:,.0f}", f"{peer:,.0f} ({peer / each:.0f}×)"]
+    show(["Case", "Trips", "Ours, µs a trip", "SciPy's `splu`"], [row])
