@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links and option list are true."""
+"""The manual's examples run, and its list of options is whole. `make lint` checks its links."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+import cascadectl
 from cascadectl._settings import SPECS, flag
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -43,10 +44,15 @@ def test_python_examples(page, tmp_path):
         assert "optimal" in output_of([sys.executable, "-c", block], tmp_path)
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+@pytest.mark.parametrize(
+    ("rating", "no_trips", "served_mw"), [(7, True, 81), (5, True, 75), (5, False, 78)]
+)
+def test_the_plan_methods_example(rating, no_trips, served_mw, tmp_path):
+    case = tmp_path / "three_bus.m"
+    case.write_text((ROOT / "cases" / case.name).read_text().replace(" 7 ", f" {rating} "))
+    options = {"control": "bus", "deterministic": True, "no_trips": no_trips, "validate": 0}
+    solution = cascadectl.solve(case, outage="1-2:2", T=3, **options)
+    assert (solution.served_mw, solution.status) == (pytest.approx(served_mw), "optimal")
 
 
 def test_every_option_is_documented():
