@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Writes build/site, and fails on a broken link or anchor.
+BUILD_SITE = NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --config-file docs/site/mkdocs.yml
 BENCHMARKS = startup uniform plans sweeps kernel relay reading
 
-.PHONY: run test lint paper corpus formats bench
+.PHONY: run test lint docs paper corpus formats bench
 
 run: $(VENV)/.installed
 	@$(BIN)/cascadectl solve case118 --T 5 --N 120
@@ -15,6 +17,10 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BUILD_SITE)
+
+docs: $(VENV)/.installed-docs
+	$(BUILD_SITE)
 
 paper: $(VENV)/.installed
 	@$(BIN)/cascadectl table case118 --T 2,3,4,5 --N 5,60,120 --validate 40000
