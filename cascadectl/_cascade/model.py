@@ -10,6 +10,7 @@ from cascadectl._cascade.lanes import EVERY_LANE
 from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.pattern import Pattern, find_pattern
 from cascadectl._cascade.step import Rules
+from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 
@@ -25,6 +26,8 @@ class Model:
     noise: Noise = NO_NOISE
     measured: bool = False
     delay: int = 0  # nobody acts in this many steps
+    # Of the live branches after the outage, where a sweep has them from the intact grid's.
+    factors: DistributionFactors | None = None
 
     @property
     def rules(self) -> Rules:

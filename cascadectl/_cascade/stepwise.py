@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from cascadectl._cascade.states import States
 from cascadectl._cascade.step import ROOT
 from cascadectl._jit import compiled
 from cascadectl._network.grid import HOLDS
-from cascadectl._network.state import Act, GridState, scaled, without
+from cascadectl._network.state import Act, GridState, live_branches, no_control, scaled, without
 
 # Scenarios times branches at risk whose draws are held at once.
 _DRAWS_AT_ONCE = 2**22
@@ -25,12 +26,15 @@ _DRAWS_AT_ONCE = 2**22
 _solver = threading.local()
 
 
-class Group(NamedTuple):
-    """Scenarios that have reached the same state by the same trips."""
+class Visit(NamedTuple):
+    """One step, for the scenarios that have reached it by the same trips."""
 
-    state: GridState
+    step: int
     scenarios: Ints
-    trips: tuple[tuple[int, ...], ...] = ()  # by step
+    trips: tuple[Ints, ...]  # the branch rows of each earlier step
+    found: GridState
+    controlled: GridState  # after the operator has acted; at step T nobody does
+    flow_mw: Floats  # of the controlled state
 
 
 class Outcomes(NamedTuple):
@@ -44,6 +48,13 @@ class Outcomes(NamedTuple):
 
 def flows(model: Model, state: GridState) -> Floats:
     """MW on every branch of a balanced state."""
+    factors = model.factors
+    if factors and np.array_equal(factors.closed, live_branches(model.grid.network, state)):
+        # Searching, replaying and reporting all ask for the flows just after the outage.
+        if getattr(_solver, "state", None) is not state:
+            _solver.flow = factors.flows(state.supply_mw - state.demand_mw, state.shift)
+            _solver.state = state
+        return _solver.flow
     pattern = model.circuit.pattern
     order = np.argsort(pattern.place)
     circuit = model.circuit._replace(
@@ -77,24 +88,24 @@ def _parts(scenarios: Ints, width: int) -> list[Ints]:
     return np.array_split(scenarios, 1 + len(scenarios) * width // _DRAWS_AT_ONCE)
 
 
-def branch_out(model: Model, group: Group, step: int, flow: Floats) -> list[tuple[Ints, Ints]]:
+def _trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tuple[Ints, Ints]]:
     """Each set of branches that trips at a step, with the scenarios in which it does."""
     noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
     sure = loading * (1.0 + noise.low) > HOLDS
     rows = np.flatnonzero((loading * (1.0 + noise.high) > HOLDS) & ~sure)
     if not len(rows):
-        return [(np.flatnonzero(sure), group.scenarios)]
+        return [(np.flatnonzero(sure), scenarios)]
     packed = np.concatenate(
         [
             np.packbits(loading[rows] * (1.0 + draws(noise, part, step, rows)) > HOLDS, axis=1)
-            for part in _parts(group.scenarios, len(rows))
+            for part in _parts(scenarios, len(rows))
         ]
     )
     sets, which, sizes = np.unique(packed, axis=0, return_inverse=True, return_counts=True)
-    members = np.split(group.scenarios[np.argsort(which.ravel(), kind="stable")], sizes.cumsum())
+    members = np.split(scenarios[np.argsort(which.ravel(), kind="stable")], sizes.cumsum())
     return [
-        (np.union1d(np.flatnonzero(sure), rows[np.unpackbits(bits)[: len(rows)] > 0]), scenarios)
-        for bits, scenarios in zip(sets, members, strict=False)
+        (np.union1d(np.flatnonzero(sure), rows[np.unpackbits(bits)[: len(rows)] > 0]), alike)
+        for bits, alike in zip(sets, members, strict=False)
     ]
 
 
@@ -105,7 +116,7 @@ def _after(model: Model, state: GridState, rows: Ints) -> GridState:
 
 
 def ceilings(model: Model, flow: Floats, scenarios: Ints) -> Floats:
-    """1/ψ for each scenario."""
+    """1/ψ for each scenario: the share of everything that termination leaves."""
     noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
     if not model.measured:
         worst = np.full(len(scenarios), loading.max(initial=0.0) * (1.0 + noise.high))
@@ -131,35 +142,44 @@ def terminated(model: Model, state: GridState, scenario: int, by_island: bool = 
     return scaled(model.grid, state, factor[island])
 
 
+def unfold(
+    model: Model, act: Act, start: GridState, scenarios: Ints, first_step: int = 1
+) -> Iterator[Visit]:
+    """Every step from `first_step` to T. Scenarios that trip alike are solved once, together.
+
+    It goes depth first, and rebalances a state only on reaching it, so few are held at once.
+    """
+    waiting: list[tuple[GridState, Ints, tuple[Ints, ...]]] = [(start, scenarios, ())]
+    solved, flow = None, np.zeros(0)
+    while waiting:
+        before, alike, trips = waiting.pop()
+        step, found = first_step + len(trips), _after(model, before, trips[-1]) if trips else before
+        state = act(step, found) if step < model.steps else found
+        if state is not solved:
+            solved, flow = state, flows(model, state)
+        yield Visit(step, alike, trips, found, state, flow)
+        if step < model.steps:
+            ways = _trip_sets(model, alike, step, flow)
+            waiting += [(state, members, (*trips, rows)) for rows, members in ways]
+
+
 def follow(
     model: Model, scenario: int, act: Act, start: GridState, by_island: bool = False
 ) -> History:
     """One scenario's cascade."""
-    steps, found, one = [], start, np.array([scenario])
-    for step in range(1, model.steps):
-        controlled = act(step, found)
-        flow = flows(model, controlled)
-        ((rows, _),) = branch_out(model, Group(controlled, one), step, flow)
-        noise = draws(model.noise, one, step, rows)[0]
-        trips = list(map(Trip, rows.tolist(), flow[rows].tolist(), noise.tolist()))
-        steps.append(Step(found, controlled, trips, _after(model, controlled, rows)))
-        found = steps[-1].left
-    return History(start, steps, terminated(model, found, scenario, by_island))
+    steps, visits = [], list(unfold(model, act, start, np.array([scenario])))
+    for visit, following in pairwise(visits):
+        rows = following.trips[-1]
+        noise = draws(model.noise, visit.scenarios, visit.step, rows)[0]
+        trips = list(map(Trip, rows.tolist(), visit.flow_mw[rows].tolist(), noise.tolist()))
+        steps.append(Step(visit.found, visit.controlled, trips, following.found))
+    return History(start, steps, terminated(model, visits[-1].found, scenario, by_island))
 
 
-def left_alone(model: Model, start: GridState, scenarios: Ints, steps: int) -> Iterator[Group]:
-    """The distinct states after some steps without control."""
-    waiting = [Group(start, scenarios)]
-    while waiting:
-        group = waiting.pop()
-        if len(group.trips) == steps:
-            yield group
-            continue
-        ways = branch_out(model, group, len(group.trips) + 1, flows(model, group.state))
-        waiting += [
-            Group(_after(model, group.state, rows), members, (*group.trips, tuple(rows.tolist())))
-            for rows, members in ways
-        ]
+def left_alone(model: Model, start: GridState, scenarios: Ints, steps: int) -> Iterator[Visit]:
+    """Each distinct way in which some steps without control can go."""
+    visits = unfold(replace(model, steps=steps + 1), no_control, start, scenarios)
+    return (visit for visit in visits if visit.step > steps)
 
 
 def play(
@@ -171,34 +191,26 @@ def play(
     progress: Callable[[int], None] = lambda done: None,
     weight: Floats | float = 1.0,
 ) -> Outcomes:
-    """Rising `scenarios` from a step on. Those that trip alike are solved once, together."""
-    count, done = len(scenarios), 0
-    yields, trips = np.empty(count), np.zeros(len(start.closed), dtype=np.int64)
+    """The outcomes of these scenarios, which must be in rising order."""
+    count, done, certain = len(scenarios), 0, True
+    (yields, worth), trips = np.empty((2, count)), np.zeros(len(start.closed), dtype=np.int64)
     shed, served = np.zeros(model.steps - 1), np.zeros(model.steps + 1)
-    # Depth first, and rebalanced only when reached, so that few states are held at once.
-    waiting: list[tuple[int, GridState, Ints, Ints]]
-    waiting = [(first_step, start, np.zeros(0, dtype=np.int64), scenarios)]
-    solved, flow, worth, certain = None, np.zeros(0), np.empty(count), True
-    while waiting:
-        step, before, rows, members = waiting.pop()
-        found = _after(model, before, rows)
-        trips[rows] += len(members)
-        served[step - 1] += len(members) * found.served_mw
-        state = act(step, found) if step < model.steps else found
-        if state is not solved:
-            solved, flow = state, flows(model, state)
+    for step, alike, earlier, found, state, flow in unfold(
+        model, act, start, scenarios, first_step
+    ):
+        if earlier:
+            trips[earlier[-1]] += len(alike)
+        served[step - 1] += len(alike) * found.served_mw
         certain = certain and not _hangs_on_noise(model, flow, step)
         if step < model.steps:
-            shed[step - 1] += len(members) * max(0.0, found.served_mw - state.served_mw)
-            ways = branch_out(model, Group(state, members), step, flow)
-            waiting += [(step + 1, state, *way) for way in ways]
-        else:
-            left, places = ceilings(model, flow, members), np.searchsorted(scenarios, members)
-            yields[places] = left * state.served_mw / model.demand_mw
-            worth[places] = left * (weight * state.demand_mw).sum()
-            served[-1] += left.sum() * state.served_mw
-            done += len(members)
-            progress(done)
+            shed[step - 1] += len(alike) * max(0.0, found.served_mw - state.served_mw)
+            continue
+        left, places = ceilings(model, flow, alike), np.searchsorted(scenarios, alike)
+        yields[places] = left * state.served_mw / model.demand_mw
+        worth[places] = left * (weight * state.demand_mw).sum()
+        served[-1] += left.sum() * state.served_mw
+        done += len(alike)
+        progress(done)
     total = count * model.demand_mw
     return Outcomes(yields, shed / total, served / total, trips, worth, certain)
 

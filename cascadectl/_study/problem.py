@@ -21,6 +21,7 @@ from cascadectl._io.user_files.priorities_file import Priorities, read_prioritie
 from cascadectl._io.user_files.scenario_file import read_scenarios
 from cascadectl._network.grid import Grid, GridOptions, build_grid, margin_notes, require_solvable
 from cascadectl._network.outage import Elements, Event
+from cascadectl._network.outage_factors import IntactGrid
 from cascadectl._network.state import GridState, after_outage
 from cascadectl._notes import announce, note
 from cascadectl._settings import (
@@ -116,10 +117,13 @@ class Problem:
         priorities = self.priorities if settings.priorities else None
         return replace(self, settings=settings, sample=sample, priorities=priorities)
 
-    def after(self, names: tuple[str, ...], event: Event) -> "Problem":
-        """The same problem with another initiating outage."""
+    def after(
+        self, names: tuple[str, ...], event: Event, intact: IntactGrid | None = None
+    ) -> "Problem":
+        """The same problem with another initiating outage, whose flows `intact` can give."""
         circuit = build_model(self.grid, event, 1, self.sample.circuit.pattern).circuit
-        sample = replace(self.sample, circuit=circuit)
+        factors = intact.after(after_outage(self.grid, event)) if intact else None
+        sample = replace(self.sample, circuit=circuit, factors=factors)
         return replace(self, event=event, sample=sample).changed(outage=names)
 
     @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import threading
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from cascadectl._control.plan.rules import PlanRules
 from cascadectl._control.plan.sifting import SiftedProgram
 from cascadectl._network.highs import Status, never
 from cascadectl._network.outage import Event
-from cascadectl._study.controls.plan.screened import Screened
+from cascadectl._network.outage_factors import IntactGrid
+from cascadectl._study.controls import control_of
 from cascadectl._study.problem import prepare
 from cascadectl._study.sweep.task import Job
 
@@ -62,13 +64,14 @@ def test_sweeps_of_plans_on_a_random_grid(more, tmp_path):
     )
 
 
-def test_a_plan_that_holds_is_neither_factored_nor_replayed(tmp_path, monkeypatch):
+def test_a_plan_that_holds_needs_no_factorisation_of_its_own(tmp_path, monkeypatch):
     from cascadectl._cascade import stepwise
-    from cascadectl._network import factors as sensitivity
+    from cascadectl._network import factors
 
-    factored, splu = [], sensitivity.splu
-    monkeypatch.setattr(sensitivity, "splu", lambda *a, **k: factored.append(1) or splu(*a, **k))
-    monkeypatch.setattr(stepwise, "flows", None)
+    factored, splu = [], factors.splu
+    monkeypatch.setattr(factors, "splu", lambda *a, **k: factored.append(1) or splu(*a, **k))
+    monkeypatch.setattr(stepwise, "States", None)
+    monkeypatch.setattr(stepwise, "_solver", threading.local())
     outages = ["branch:3", "branch:9", "branch:96", "branch:186"]
     result = cascadectl.sweep("case118", tmp_path, outages=outages, **HOLD)
     assert len(factored) == 1 and not result.failed
@@ -80,11 +83,11 @@ def test_a_plan_that_holds_is_neither_factored_nor_replayed(tmp_path, monkeypatc
 
 def test_a_plan_that_could_trip_is_replayed_after_all():
     problem = prepare("case118", HOLD)
-    control, damaged = Screened(problem), problem.after(("branch:3",), Event((2,)))
+    damaged = problem.after(("branch:3",), Event((2,)), IntactGrid(problem.grid))
     with damaged.budget("") as budget:
-        plan = control.find(damaged, budget).schedule
-    idle = type(plan)([type(plan[0])()] * 2)
-    assert control.play(damaged, plan).certain and control.play(damaged, idle).mean < 0.5
+        plan = control_of(damaged).find(damaged, budget).schedule
+    idle, play = type(plan)([type(plan[0])()] * 2), control_of(damaged).play
+    assert play(damaged, plan).certain and play(damaged, idle).mean < 0.5
 
 
 def test_plans_are_ranked_tallied_named_and_replayed_from_the_folder(tmp_path):

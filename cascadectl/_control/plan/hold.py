@@ -105,7 +105,10 @@ def _most_relieving(levers: Levers, loading: Floats) -> Ints:
 
 def live_factors(model: Model, state: GridState) -> DistributionFactors:
     network = model.grid.network
-    return DistributionFactors(network, live_branches(network, state))
+    live = live_branches(network, state)
+    if model.factors and np.array_equal(model.factors.closed, live):
+        return model.factors
+    return DistributionFactors(network, live)
 
 
 def held(program: HoldProgram, setting: Setting, status: Status) -> tuple[FoundPlan, Status]:

@@ -17,12 +17,12 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.plan import finish, measured, shifters
 from cascadectl._control.plan.explore import Exploration
 from cascadectl._control.plan.hold import HoldProgram, held, live_factors
+from cascadectl._control.plan.limits import Limits
 from cascadectl._control.plan.progress import Progress
 from cascadectl._control.plan.rules import FoundPlan, PlanRules, best_of
 from cascadectl._control.plan.setting import Setting
 from cascadectl._control.plan.staged import Staged, StagedProgram, Terms
 from cascadectl._control.plan.transport import Transport
-from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.highs import Solver, Status, Stop
 from cascadectl._network.state import Action, GridState, no_control
 
@@ -43,18 +43,21 @@ def find_plan(
     count: int | Ints,
     rules: PlanRules,
     budget: Budget,
-    factors: DistributionFactors | None = None,
 ) -> FoundPlan:
     """`count` is the number of scenarios, or those that have reached `state`.
 
-    Hold and the maximum flow are found whatever the budget's count of flows. `factors` are those
-    of the state's live branches, if they are at hand.
+    Hold and the maximum flow are found whatever the budget's count of flows.
     """
     scenarios = count if isinstance(count, np.ndarray) else np.arange(count)
-    if not budget.elapsed and (model.measured or not rules.no_trips or rules.open):
-        _compile(model, state)
+    # Both calls also load compiled code, which is not the search's time to lose.
+    draws(model.noise, np.arange(0), 1, np.arange(0))
+    is_calm = (np.abs(flows(model, state)) <= Limits.of(model).final).all()
     budget.start()
-    setting = Setting(model, state, first_step, rules, factors or live_factors(model, state))
+    if is_calm:
+        worth, short = rules.worth(state.demand_mw), rules.short_mw(state.demand_mw)
+        idle = (Action(),) * (model.steps - first_step)
+        return FoundPlan(idle, worth, short, bound=worth, least_short_mw=sum(short.values()))
+    setting = Setting(model, state, first_step, rules, live_factors(model, state))
     if setting.steps < 1:
         return _too_late(setting, scenarios)
     return _over_blackouts(setting, scenarios, budget, _minimise)
@@ -72,12 +75,6 @@ def hold(model: Model, state: GridState, rules: PlanRules, budget: Budget) -> Fo
 
     budget.start()
     return _over_blackouts(setting, np.arange(1), budget, method)
-
-
-def _compile(model: Model, state: GridState) -> None:
-    """Compiling is not the search's time to lose."""
-    flows(model, state)
-    draws(model.noise, np.arange(0), 1, np.arange(0))
 
 
 def _too_late(setting: Setting, scenarios: Ints) -> FoundPlan:

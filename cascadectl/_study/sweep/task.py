@@ -10,11 +10,11 @@ import numpy as np
 
 from cascadectl._errors import CascadectlError
 from cascadectl._network.case import Case
+from cascadectl._network.outage_factors import IntactGrid
 from cascadectl._notes import collecting
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Control
-from cascadectl._study.controls.plan.screened import Screened
 from cascadectl._study.monitor import Monitor, monitor, monitored
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import Played, play
@@ -37,8 +37,11 @@ class Job:
     problem: Problem
 
     @cached_property
-    def control(self) -> Control:
-        return Screened(self.problem) if Screened.suits(self.problem) else control_of(self.problem)
+    def intact(self) -> IntactGrid | None:
+        """Plans that keep the topology need no factorisation of their own."""
+        settings = self.problem.settings
+        keeps_topology = settings.no_trips and not settings.open and not settings.delay
+        return IntactGrid(self.problem.grid) if keeps_topology else None
 
     def packed(self) -> bytes:
         """For a worker. Only the AC check needs the case as its own tool had it."""
@@ -83,11 +86,11 @@ def _stop_if_interrupted() -> None:
 
 def _solve(job: Job, task: Task) -> Record:
     event = job.problem.elements.event(task.names)
-    problem = job.problem.after(task.names, event).changed(T=task.T)
-    optimum = optimise(problem, tally=True, control=job.control)
+    problem = job.problem.after(task.names, event, job.intact).changed(T=task.T)
+    control, optimum = control_of(problem), optimise(problem, tally=True)
     _stop_if_interrupted()
     schedule, played = optimum.schedule, optimum.played
-    plan = _plan(job.control, problem, optimum) if job.control.is_beyond_paper else {}
+    plan = _plan(control, problem, optimum) if control.is_beyond_paper else {}
     if plan and not plan["actions"] and not problem.delay:
         alone = played  # a plan that does nothing is no control
     else:
@@ -101,7 +104,7 @@ def _solve(job: Job, task: Task) -> Record:
         "yield": played.mean,
         "upper_bound": optimum.upper_bound,
         "no_control": alone.mean,
-        "schedule": job.control.to_json(schedule),
+        "schedule": control.to_json(schedule),
         "validation": vars(validation) if validation else None,
         "trips": _trip_counts(alone, played),
         "checks": check_columns(run_checks(problem, schedule, played)),

@@ -51,7 +51,9 @@ class ByBus(Kind[Plan]):
 
     def find(self, problem: Problem, budget: Budget) -> Found[Plan]:
         if not problem.delay:
-            found = self.search(problem, budget)
+            found = find_plan(
+                problem.model, problem.start, 1, problem.count, rules_of(problem), budget
+            )
             plan = Plan(to_steps(problem.grid, found.actions), (), _settings(problem))
             return _combined(problem, plan, [found], [1.0])
         reached, labels = list(reached_states(problem).values()), problem.grid.case.branches.labels
@@ -71,10 +73,6 @@ class ByBus(Kind[Plan]):
             )
         plan = Plan(plans[0].schedule, plans, _settings(problem))
         return _combined(problem, plan, results, [each.share for each in plans])
-
-    def search(self, problem: Problem, budget: Budget) -> FoundPlan:
-        """For the state just after the outage."""
-        return find_plan(problem.model, problem.start, 1, problem.count, rules_of(problem), budget)
 
     def rounded(self, problem: Problem, schedule: Plan) -> Plan:
         """Under a delay, only the steps for scenario 0, which are those that a report shows."""

@@ -48,8 +48,9 @@ def reached_states(problem: Problem) -> dict[bytes, Reached]:
     """In the order of their first scenarios, whose trips they show."""
     found: dict[bytes, list[Reached]] = {}
     scenarios = np.arange(problem.count)
-    for group in stepwise.left_alone(problem.model, problem.start, scenarios, problem.delay):
-        found.setdefault(state_key(group.state), []).append(Reached(group.trips, group.scenarios))
+    for way in stepwise.left_alone(problem.model, problem.start, scenarios, problem.delay):
+        trips = tuple(tuple(rows.tolist()) for rows in way.trips)
+        found.setdefault(state_key(way.found), []).append(Reached(trips, way.scenarios))
     merged = {
         key: Reached(
             min(ways, key=lambda way: way.scenarios[0]).trips,
