@@ -1,6 +1,6 @@
 """Schedules as users give them: a list, or a CSV or JSON file that `solve` wrote.
 
-This module finds the steps. What a step means is up to each kind of control.
+This module finds the steps. What a step means is up to the modules of `schedules`.
 """
 
 import os
@@ -16,7 +16,7 @@ from cascadectl._io.user_files.csv_table import Row, Table, find_table, number, 
 from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._io.user_files.study_file import check_schema, is_result
 from cascadectl._io.user_files.sweep_rows import part_of_table, row_of_result
-from cascadectl._notes import announce, note
+from cascadectl._notes import announce
 from cascadectl._version import SCHEMA
 
 _KEYS = {"lambda": "lambda", "λ": "lambda", "action": "action"}
@@ -95,11 +95,6 @@ def rows_by_step(table: Table) -> list[list[Row]]:
             f"{table.path}: steps must run from 1 without gaps, not {sorted(by_step)}."
         )
     return [by_step[step] for step in sorted(by_step)]
-
-
-def note_rounding(table: Table, factors: Sequence[float]) -> None:
-    if "schema" in table.header and any(f < 1 and round(f, 10) == f for f in factors):
-        note(f"{table.path}: λ seems rounded, as spreadsheets do. Rounding up can trip a line.")
 
 
 def _from_json(path: Path, document: Any) -> Given:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cascadectl._cascade.history import Step
 from cascadectl._errors import counted
+from cascadectl._io.schedules import schedule_json
 from cascadectl._markdown import (
     bullets,
     markdown_table,
@@ -61,7 +62,7 @@ def simulation_document(simulation: Simulation) -> Document:
         **phrases.json_heading("simulate", problem, simulation.notes),
         **phrases.json_size(problem),
         "scenario": simulation.scenario,
-        "schedule": control.to_json(simulation.schedule),
+        "schedule": schedule_json(problem.settings.control, simulation.schedule),
         "yield": simulation.yield_,
         **losses_json(simulation),
         "steps": steps,

@@ -1,6 +1,7 @@
 """The report of `evaluate`."""
 
 from cascadectl._errors import counted
+from cascadectl._io.schedules import schedule_json
 from cascadectl._markdown import percent
 from cascadectl._report import phrases
 from cascadectl._report.checks import check_blocks
@@ -28,7 +29,7 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     data = {
         **phrases.json_heading("evaluate", problem, evaluation.notes),
         **phrases.json_size(problem),
-        "schedule": control.to_json(schedule),
+        "schedule": schedule_json(problem.settings.control, schedule),
         **verdict,
         **later,
         "validation": phrases.json_estimate(evaluation.validation),

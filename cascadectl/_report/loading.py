@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from cascadectl._errors import InputError
 from cascadectl._io.schedule_file import Given
+from cascadectl._io.schedules import format_of
 from cascadectl._io.text import parse_json, read_bytes, read_text
 from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._io.user_files.study_file import check_schema
@@ -21,7 +22,6 @@ from cascadectl._report.folders import report_files
 from cascadectl._study.ac import ac_from_json
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.comparison import Policy
-from cascadectl._study.controls import control_for
 from cascadectl._study.curve import Curve, CurvePoint
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.evaluate import Evaluation
@@ -78,7 +78,7 @@ def _common(data: Record) -> Record:
     given = Given("result.json", data["schedule"], result=data)
     lost, checks = data.get("lost_mw", {}), data.get("checks", {})
     return {
-        "schedule": control_for(given).read(given, {})[0],
+        "schedule": format_of(given).read(given, {})[0],
         "validation": _maybe(Estimate, data.get("validation")),
         "checks": Checks(
             _maybe(RelayCheck, checks.get("relay")),

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from cascadectl._control.uniform.search import safe_scale
 from cascadectl._errors import counted
+from cascadectl._io.schedules import schedule_json
 from cascadectl._markdown import literal, markdown_table, paragraph, percent
 from cascadectl._report import phrases
 from cascadectl._report.checks import check_blocks
@@ -57,7 +58,7 @@ def solution_document(solution: Solution) -> Document:
     data = {
         **phrases.json_heading("solve", problem, solution.notes),
         **phrases.json_size(problem),
-        "schedule": control.to_json(solution.schedule),
+        "schedule": schedule_json(problem.settings.control, solution.schedule),
         **verdict,
         "gap": solution.upper_bound - optimum.played.objective,
         "stopped_by": optimum.stopped_by,

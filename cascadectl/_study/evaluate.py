@@ -6,12 +6,13 @@ from typing import Any
 
 from cascadectl._errors import InputError, counted
 from cascadectl._io.schedule_file import read_given
+from cascadectl._io.schedules import format_of
 from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
 from cascadectl._settings import MAX_T, checked
 from cascadectl._study import trip_rule
 from cascadectl._study.checks import Checks, run_checks
-from cascadectl._study.controls import control_for, control_of
+from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
@@ -46,20 +47,20 @@ def prepare_with(
 ) -> tuple[Problem, Schedule]:
     """The schedule sets the kind of control and T."""
     given = read_given(schedule, checked(options))
-    control = control_for(given)
-    schedule, needed = control.read(given, options)
+    kind = format_of(given)
+    schedule, needed = kind.read(given, options)
     steps = len(schedule) + 1
     if steps > MAX_T or options.get("T", steps) != steps:
         raise InputError(
             f"The schedule has {counted(len(schedule), 'step')}, so T = {steps}, but T must be "
             f"{options.get('T', f'at most {MAX_T:,}')}. The last step only terminates and has no λ."
         )
-    needed |= {"T": steps, "control": control.name, "replications": 0}
+    needed |= {"T": steps, "control": kind.control, "replications": 0}
     problem = prepare(as_scheduled(case, given), {**options, **needed})
     note_other_problem(command, problem, given, schedule)
     if problem.delay:
         _refuse_early_action(problem, schedule)
-    control.inspect(problem, schedule)
+    control_of(problem).inspect(problem, schedule)
     return problem, schedule
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from cascadectl._errors import InputError
 from cascadectl._io.schedule_file import Given
+from cascadectl._io.schedules import schedule_json
 from cascadectl._io.sources import Source, locate
 from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._notes import note
 from cascadectl._schedule import Schedule
 from cascadectl._settings import SPECS
-from cascadectl._study.controls import control_of
 from cascadectl._study.problem import Problem, keeping_slack
 
 # The groups of options that decide what a schedule yields.
@@ -75,7 +75,7 @@ def _origin(
     cells = dict(zip(given.table.header, given.table.lines[0][1], strict=False))
     beside = given.table.path.with_name("result.json")
     if (result := stored_result(beside)) and isinstance(result["settings"], dict):
-        is_same = result.get("schedule") == control_of(problem).to_json(schedule)
+        is_same = result.get("schedule") == schedule_json(problem.settings.control, schedule)
         if is_same or cells.get("yield") == repr(result.get("yield")):  # so also once it is edited
             return str(beside), result["settings"]
     found: dict[str, Any] = {"outage": [cells["outage"]]} if cells.get("outage") else {}

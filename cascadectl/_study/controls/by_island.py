@@ -1,8 +1,6 @@
 """The paper's rule s.i: one λ for each island at each step, when trips are predictable."""
 
-import csv
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,12 +9,11 @@ from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._errors import InputError, listing
-from cascadectl._io.schedule_file import Given, factor, rows_by_step
+from cascadectl._io.schedules.by_island import to_json
 from cascadectl._markdown import bullets, exact, named_buses
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import Act, GridState, after_outage, live_islands, scaled
-from cascadectl._notes import note
-from cascadectl._schedule import IslandSchedule, IslandShed, bus_number
+from cascadectl._schedule import IslandSchedule, IslandShed
 from cascadectl._study.controls.factors import COLUMNS, factor_blocks, rounded_down
 from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
 from cascadectl._study.playing import Played, played_once
@@ -71,31 +68,6 @@ class ByIsland(Kind[IslandSchedule]):
     ) -> Played:
         return played_once(self.follow(problem, schedule), problem.grid.demand_mw)
 
-    def claims(self, given: Given) -> bool:
-        if given.table is not None:
-            return "buses" in given.table.header
-        if not given.items:
-            return isinstance(given.items, IslandSchedule) or (
-                given.settings.get("control") == self.name
-            )
-        return all(isinstance(item, list | tuple) for item in given.items)
-
-    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[IslandSchedule, Record]:
-        if given.table is None:
-            steps = (tuple(_from_item(where, one) for one in item) for where, item in given.steps())
-        else:
-            steps = (
-                tuple(_from_row(*row) for row in rows if row.cells["buses"] or row.cells["lambda"])
-                for rows in rows_by_step(given.table)
-            )
-        schedule = IslandSchedule(steps)
-        if not options.get("deterministic"):
-            note("The schedule has a λ for each island, so it is played without noise.")
-        return schedule, {"deterministic": True}
-
-    def to_json(self, schedule: IslandSchedule) -> list[Any]:
-        return [list(map(_to_item, step)) for step in schedule]
-
     def records(self, problem: Problem, schedule: IslandSchedule, played: Played) -> list[Record]:
         grid, records = problem.grid, []
         scale = np.ones(grid.network.bus_count)
@@ -122,7 +94,7 @@ class ByIsland(Kind[IslandSchedule]):
     ) -> StepWords:
         islands = schedule[step - 1]
         lines = [f"{named_buses(i.buses)}: λ = {exact(i.factor)}" for i in islands if i.factor < 1]
-        record = {"island_lambdas": list(map(_to_item, islands))}
+        record = {"island_lambdas": to_json(schedule)[step - 1]}
         return StepWords("a λ for each island", [bullets(lines)] * bool(lines), record)
 
 
@@ -150,22 +122,3 @@ def _matched(
             f"The schedule names an island at step {step} that does not form: buses "
             f"{listing(sorted(left))}."
         )
-
-
-def _to_item(island: IslandShed) -> Record:
-    return {"buses": list(map(bus_number, island.buses)), "lambda": island.factor}
-
-
-def _from_item(where: str, item: Any) -> IslandShed:
-    if isinstance(item, IslandShed):
-        item = {"buses": list(item.buses), "lambda": item.factor}
-    if not isinstance(item, dict) or not isinstance(item.get("buses"), list):
-        raise InputError(f"{where}: an island needs its 'buses' and its 'lambda'.")
-    return IslandShed(tuple(map(str, item["buses"])), factor(where, item.get("lambda")))
-
-
-def _from_row(where: str, cells: dict[str, str]) -> IslandShed:
-    if not cells["buses"]:
-        raise InputError(f"{where}: the island has no buses.")
-    buses = next(csv.reader([cells["buses"].lstrip("'")], delimiter=" ", skipinitialspace=True))
-    return IslandShed(tuple(buses), factor(where, cells["lambda"]))

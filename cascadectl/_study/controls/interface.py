@@ -1,14 +1,12 @@
 """All that the rest of the package asks of a kind of control."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from cascadectl._cascade import stepwise
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
-from cascadectl._io.schedule_file import Given
 from cascadectl._network.state import Act
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule
@@ -73,25 +71,12 @@ class Kind(ABC, Generic[Held]):
         act = self.act(problem, schedule)
         return stepwise.follow(problem.model, scenario, act, problem.start, self.is_by_island)
 
-    # To and from files
-
-    @abstractmethod
-    def claims(self, given: Given) -> bool:
-        """Whether a schedule that a user gave is of this kind."""
-
-    @abstractmethod
-    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[Held, dict[str, Any]]:
-        """The schedule, and the options that playing it needs beside those given."""
-
     def inspect(self, problem: Problem, schedule: Held) -> None:
         """Note what a schedule that a user gave asks for in vain."""
 
     def more_json(self, problem: Problem, schedule: Held) -> Record:
         """Keys of a result beside `schedule`."""
         return {}
-
-    @abstractmethod
-    def to_json(self, schedule: Held) -> list[Any]: ...
 
     @abstractmethod
     def records(self, problem: Problem, schedule: Held, played: Played) -> list[Record]:

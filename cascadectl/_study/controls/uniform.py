@@ -1,16 +1,11 @@
 """The paper's control: one λ a step for the whole grid."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from cascadectl._cascade.history import History
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.uniform.search import search
-from cascadectl._errors import InputError
-from cascadectl._io.schedule_file import Given, factor, note_rounding, rows_by_step
 from cascadectl._markdown import exact
 from cascadectl._network.state import Act, scaled
 from cascadectl._schedule import GridSchedule
@@ -45,23 +40,6 @@ class WholeGrid(Kind[GridSchedule]):
         self, problem: Problem, schedule: GridSchedule, task: str = "Replaying", tally: bool = False
     ) -> Played:
         return play(problem.states(), schedule, problem.count, task, tally)
-
-    def claims(self, given: Given) -> bool:
-        return True
-
-    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[GridSchedule, Record]:
-        if given.table is None:
-            return tuple(factor(*step) for step in given.steps()), {}
-        steps = rows_by_step(given.table)
-        for alike in steps:
-            if len(alike) > 1:
-                raise InputError(f"{alike[1].where}: this step is given twice.")
-        factors = tuple(factor(row.where, row.cells["lambda"]) for (row,) in steps)
-        note_rounding(given.table, factors)
-        return factors, {}
-
-    def to_json(self, schedule: GridSchedule) -> list[Any]:
-        return list(schedule)
 
     def records(self, problem: Problem, schedule: GridSchedule, played: Played) -> list[Record]:
         """MW are means over the scenarios."""

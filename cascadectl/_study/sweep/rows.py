@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from cascadectl._io.schedule_file import Given
+from cascadectl._io.schedules import SCHEDULE_FORMATS
 from cascadectl._plan import BindingLimit, Plan, Shortfall
-from cascadectl._study.controls import CONTROLS, control_of
+from cascadectl._study.controls import control_of
 from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.refine import Record
 
@@ -64,7 +65,7 @@ def row_from_json(settings: Record, row: Record) -> SweepRow:
     values = {name: row[key] for key, name in _KEYS.items() if key in row}
     if row["schedule"] is not None:
         given = Given(row["outage"], row["schedule"], result=row | {"settings": settings})
-        values["schedule"] = CONTROLS[settings["control"]].read(given, {})[0]
+        values["schedule"] = SCHEDULE_FORMATS[settings["control"]].read(given, {})[0]
     for name, kind in (("limits", BindingLimit), ("shortfalls", Shortfall)):
         values[name] = tuple(kind(**each) for each in row.get(name, ()))
     values["notes"] = tuple(row.get("notes", ()))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cascadectl._errors import CascadectlError
+from cascadectl._io.schedules import schedule_json
 from cascadectl._network.case import Case
 from cascadectl._network.outage_factors import IntactGrid
 from cascadectl._notes import collecting
@@ -104,7 +105,7 @@ def _solve(job: Job, task: Task) -> Record:
         "yield": played.mean,
         "upper_bound": optimum.upper_bound,
         "no_control": alone.mean,
-        "schedule": control.to_json(schedule),
+        "schedule": schedule_json(problem.settings.control, schedule),
         "validation": vars(validation) if validation else None,
         "trips": _trip_counts(alone, played),
         "checks": check_columns(run_checks(problem, schedule, played)),

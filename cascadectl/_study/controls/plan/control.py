@@ -1,9 +1,6 @@
 """Bus control behind the common interface."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +9,13 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
 from cascadectl._control.plan.rules import FoundPlan
 from cascadectl._control.plan.search import find_plan
-from cascadectl._io.schedule_file import Given
+from cascadectl._io.schedules.plan import state_json, step_json
 from cascadectl._network.state import Act, GridState, no_control
-from cascadectl._notes import note
 from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
 from cascadectl._schedule import GridSchedule
 from cascadectl._settings import PLAN_OPTIONS
 from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
-from cascadectl._study.controls.plan import files, words
+from cascadectl._study.controls.plan import words
 from cascadectl._study.controls.plan.changes import changes, note_idle_actions
 from cascadectl._study.controls.plan.playing import (
     delayed,
@@ -108,35 +104,9 @@ class ByBus(Kind[Plan]):
         mean_worth = float(worth.mean()) / problem.worth_mw if problem.priorities else None
         return Played(yields, shed, served, trips, mean_worth, certain)
 
-    def claims(self, given: Given) -> bool:
-        if given.table is not None:
-            return "action" in given.table.header
-        if not given.items:
-            return isinstance(given.items, Plan) or given.settings.get("control") == self.name
-        return any(isinstance(item, Mapping | PlanStep) for item in given.items)
-
-    def read(self, given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
-        plan = files.from_items(given) if given.table is None else files.from_table(given.table)
-        needed = {name: value for name, value in plan._settings.items() if name not in options}
-        if (path := needed.get("priorities")) and not os.path.exists(path):
-            note(f"{path}, the plan's priorities, is gone. The plan is played without them.")
-            del needed["priorities"]
-        if needed.get("delay") and not plan.plans:
-            note(
-                f"{given.where} holds only the plan for scenario 0, which is played in every "
-                "scenario. result.json has the plan for each state."
-            )
-        if isinstance(steps := options.get("T"), int) and not plan.plans:  # later steps are idle
-            idle = [PlanStep()] * (steps - 1 - len(plan))
-            plan = Plan([*plan, *idle], (), plan._settings, plan._where)
-        return plan, needed
-
     def inspect(self, problem: Problem, schedule: Plan) -> None:
         history = self.follow(problem, schedule)
         note_idle_actions(problem, _played_in(problem, schedule, history), history)
-
-    def to_json(self, schedule: Plan) -> list[Any]:
-        return list(map(files.step_json, schedule))
 
     def more_json(self, problem: Problem, schedule: Plan) -> Record:
         trips = [r for r in self.records(problem, schedule) if r["action"] == "let_trip"]
@@ -144,7 +114,7 @@ class ByBus(Kind[Plan]):
             "let_trip": [{"step": trip["step"], "branch": trip["element"]} for trip in trips]
         }
         if schedule.plans:
-            more["plans"] = list(map(files.state_json, schedule.plans))
+            more["plans"] = list(map(state_json, schedule.plans))
         return more
 
     def records(
@@ -173,7 +143,7 @@ class ByBus(Kind[Plan]):
     ) -> StepWords:
         plan = _played_in(problem, schedule, history)
         rows = [row for row in changes(problem, plan, history) if row["step"] == step]
-        return words.step_words(rows, files.step_json(plan[step - 1]))
+        return words.step_words(rows, step_json(plan[step - 1]))
 
 
 def _played_in(problem: Problem, schedule: Plan, history: History) -> Plan:

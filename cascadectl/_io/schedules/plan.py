@@ -1,5 +1,6 @@
 """A plan as JSON, and as a table with one action a row."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 from cascadectl._errors import InputError, suggestion
 from cascadectl._io.schedule_file import Given, check_row_schema
 from cascadectl._io.user_files.csv_table import Row, Table, number, whole
+from cascadectl._notes import note
 from cascadectl._plan import Plan, PlanStep, StatePlan
 from cascadectl._settings import MAX_T, PLAN_OPTIONS, checked
-from cascadectl._study.controls.interface import Record
+
+Record = dict[str, Any]
 
 _FACTORS = ("lambda", "shift")
 _LEVELS = ("demand_mw", "supply_mw")
@@ -18,6 +21,35 @@ _KEYS = (*_FACTORS, *_LEVELS, "open")
 _ACTIONS = (*_KEYS, "let_trip", "none")
 _NEEDED = ("step", "action", "element", "value")
 _MOST_MW = 1e15
+
+
+def claims(given: Given) -> bool:
+    if given.table is not None:
+        return "action" in given.table.header
+    if not given.items:
+        return isinstance(given.items, Plan) or given.settings.get("control") == "bus"
+    return any(isinstance(item, Mapping | PlanStep) for item in given.items)
+
+
+def read(given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
+    plan = _from_items(given) if given.table is None else _from_table(given.table)
+    needed = {name: value for name, value in plan._settings.items() if name not in options}
+    if (path := needed.get("priorities")) and not os.path.exists(path):
+        note(f"{path}, the plan's priorities, is gone. The plan is played without them.")
+        del needed["priorities"]
+    if needed.get("delay") and not plan.plans:
+        note(
+            f"{given.where} holds only the plan for scenario 0, which is played in every "
+            "scenario. result.json has the plan for each state."
+        )
+    if isinstance(steps := options.get("T"), int) and not plan.plans:  # later steps are idle
+        idle = [PlanStep()] * (steps - 1 - len(plan))
+        plan = Plan([*plan, *idle], (), plan._settings, plan._where)
+    return plan, needed
+
+
+def to_json(schedule: Plan) -> list[Any]:
+    return list(map(step_json, schedule))
 
 
 def step_json(step: PlanStep) -> Record:
@@ -41,7 +73,7 @@ def state_json(plan: StatePlan) -> Record:
     }
 
 
-def from_items(given: Given) -> Plan:
+def _from_items(given: Given) -> Plan:
     steps = [_step(*each) for each in given.steps()]
     if isinstance(held := given.items, Plan):
         return Plan(steps, held.plans, held._settings)
@@ -105,7 +137,7 @@ def _amount(where: str, name: str, value: Any, most: float = _MOST_MW) -> float:
     return found
 
 
-def from_table(table: Table) -> Plan:
+def _from_table(table: Table) -> Plan:
     if missing := [name for name in _NEEDED if name not in table.header]:
         raise InputError(f"{table.path}: a plan needs a column headed '{missing[0]}'.")
     rows = table.rows(short_from=1 + max(map(table.header.index, _NEEDED)))
