@@ -1,26 +1,48 @@
-"""The fallback for a topology on which elimination in a fixed order breaks down."""
+"""The fallback of both kernels, for a topology where elimination in a fixed order breaks down."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from cascadectl._arrays import Records
+from cascadectl._arrays import Floats, Records
 from cascadectl._cascade.kernel import Work
 from cascadectl._cascade.model import Model
+from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState, rebalanced
 
 
-def solve_with_pivoting(model: Model, work: Work, runs: Records) -> None:
-    """Redo lane 0 with SciPy. `runs` are those of the state that it follows."""
-    circuit, network = model.circuit, model.grid.network
-    place, row = circuit.pattern.place, circuit.pattern.row
-    closed = (work.closed[np.argsort(row)] & 1).astype(bool)
-    island = network.islands(closed)[np.argsort(place)]
+def solve_with_pivoting(grid: Grid, state: GridState) -> tuple[GridState, Floats]:
+    """The state rebalanced, and its flows from SciPy."""
+    state = rebalanced(grid, state)
+    network = replace(grid.network, shift=state.shift)
+    live = network.live(state.closed, state.demand_mw)
+    return state, network.flows(live, state.supply_mw - state.demand_mw)
+
+
+def redo_first_lane(model: Model, work: Work, parent_runs: Records) -> None:
+    """Leave in lane 0 what the kernel would have, had it been able to pivot."""
+    circuit, place = model.circuit, model.circuit.pattern.place
+    branch = np.argsort(circuit.pattern.row)
+    supply, demand = circuit.supply[place], circuit.demand[place]
+    left = parent_runs[np.searchsorted(parent_runs["start"], place, side="right") - 1]
+    tripped = GridState(
+        (work.closed[branch] & 1).astype(bool),
+        left["supply"] * supply,
+        left["demand"] * demand,
+        circuit.shift[branch],
+        np.zeros(len(place)),
+    )
+    state, flow = solve_with_pivoting(model.grid, tripped)
+    island = model.grid.network.islands(state.closed)
+
+    def share(now: Floats, at_first: Floats) -> Floats:
+        total = np.bincount(island, at_first)
+        return (np.bincount(island, now) / np.where(total > 0, total, 1.0))[island]
+
     root = np.zeros(island.max() + 1, dtype=np.int64)
-    np.maximum.at(root, island, np.arange(len(island)))
-    before = runs[np.searchsorted(runs["start"], root, side="right") - 1]
-    supply, demand = np.bincount(island, circuit.supply), np.bincount(island, circuit.demand)
-    served = np.minimum(before["supply"] * supply, before["demand"] * demand)
-    work.served[0, 0], work.root[:, 0] = served.sum(), root[island]
-    for left, total in ((work.supply, supply), (work.demand, demand)):
-        left[:, 0] = (served / np.where(served > 0, total, 1.0))[island]
-    injection = work.supply[:, 0] * circuit.supply - work.demand[:, 0] * circuit.demand
-    live = closed & (served[island] > 0)[place[network.from_bus]]
-    work.flow[:, 0] = network.flows(live, injection[place])[row]
+    np.maximum.at(root, island, place)
+    work.root[place, 0] = root[island]
+    work.supply[place, 0] = share(state.supply_mw, supply)
+    work.demand[place, 0] = share(state.demand_mw, demand)
+    work.flow[branch, 0] = flow
+    work.served[0, 0] = state.served_mw

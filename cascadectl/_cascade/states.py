@@ -9,7 +9,7 @@ from cascadectl._cascade import step
 from cascadectl._cascade.kernel import RUN, Work, new_work
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.model import Model
-from cascadectl._cascade.pivoting import solve_with_pivoting
+from cascadectl._cascade.pivoting import redo_first_lane
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.settle import solve_states
 from cascadectl._cascade.step import HOT, MOVE, ROOT, STATE, Tables
@@ -193,7 +193,7 @@ class States:
         if np.isnan(scratch["served"][0]):
             parent = self._states.array[scratch["parent"][0]]
             runs = self._runs.array[parent["run_start"] : parent["run_stop"]]
-            solve_with_pivoting(self.model, workspace.work, runs)
+            redo_first_lane(self.model, workspace.work, runs)
             self.pivoted_flows += 1
         return workspace
 

@@ -8,9 +8,11 @@ from pytest import approx
 from scipy import stats
 
 import cascadectl
+from cascadectl._cascade import stepwise
 from cascadectl._cascade.noise import VALIDATION, fill_draws
 from cascadectl._cascade.states import new_moves
 from cascadectl._cascade.step import ROOT
+from cascadectl._network.state import after_outage, scaled
 from cascadectl._study.problem import prepare
 
 
@@ -71,6 +73,16 @@ def test_a_zero_pivot_goes_to_the_pivoting_solver(tmp_path):
     assert cascadectl.solve(path, T=1, deterministic=True).yield_ == approx(
         1 / grid.loading().max()
     )
+
+
+def test_the_pivoting_solver_sees_the_shifters_as_the_control_left_them(tmp_path):
+    lines = [line(1, 2, 0.1), line(1, 3, -0.1), line(2, 3, 0.2), line(2, 4, shift=5), line(3, 4)]
+    path = write_case(tmp_path, [bus(1, 3), bus(2), bus(3), bus(4, load=50)], [gen(1, 50)], lines)
+    problem = prepare(path, {})
+    assert problem.states().pivoted_flows == 1
+    start = after_outage(problem.grid, problem.event)
+    halved = stepwise.flows(problem.model, scaled(problem.grid, start, 0.5))
+    assert halved == approx(0.5 * stepwise.flows(problem.model, start))
 
 
 def test_reactances_that_cancel_are_an_error_and_not_an_island(tmp_path):

@@ -6,12 +6,13 @@ import numpy as np
 
 from cascadectl._cascade.history import Step, Trip
 from cascadectl._cascade.model import Model
+from cascadectl._cascade.pivoting import solve_with_pivoting
 from cascadectl._cascade.relay import heat
 from cascadectl._cascade.relay.factor import Wiring
 from cascadectl._cascade.relay.flow import Circuit
 from cascadectl._cascade.stepwise import draws
 from cascadectl._network.grid import HOLDS
-from cascadectl._network.state import Act, GridState, rebalanced
+from cascadectl._network.state import Act, GridState
 
 # Branches and fill entries passed over in one compiled call: some tens of milliseconds.
 _WORK_A_CALL = 10**7
@@ -108,9 +109,6 @@ class Cascade:
         return replace(self.state, closed=circuit.closed.copy(), supply_mw=supply, demand_mw=demand)
 
     def _solve_with_pivoting(self) -> None:
-        state = rebalanced(self._model.grid, self._present())
-        network = replace(self._model.grid.network, shift=state.shift)
-        live = network.live(state.closed, state.demand_mw)
-        self.flow_mw[:] = network.flows(live, state.supply_mw - state.demand_mw)
+        state, self.flow_mw[:] = solve_with_pivoting(self._model.grid, self._present())
         self._write(state)
         self._known = heat.FLOWS_ONLY
