@@ -15,10 +15,9 @@ from cascadectl._control.uniform.precompile import bound_boxes, compile_bounds, 
 PROGRAM = """
 import logging, numpy
 logging.basicConfig(level=logging.INFO)
-from cascadectl._cascade.noise import TWO_POINT, Noise, fill_draws
-out = numpy.zeros(2)
-fill_draws(Noise(TWO_POINT, 0.0, 0.25, 1.0), 0, 0, out)
-print(out.sum())
+from cascadectl._cascade.noise import TWO_POINT, Noise
+from cascadectl._cascade.stepwise import draws
+print(draws(Noise(TWO_POINT, 0.0, 0.25, 1.0), numpy.arange(1), 1, numpy.arange(2)).sum())
 """
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._jit import compiled, inner
+from cascadectl._jit import inner
 from cascadectl._network.grid import HOLDS
 
 TWO_POINT, UNIFORM, NORMAL, GIVEN = range(4)
@@ -97,9 +97,3 @@ def trips_under(
     if surely == possibly:
         return surely
     return trips(scale, critical_point(noise, scenario, step, branch, loading))
-
-
-@compiled
-def fill_draws(noise: Noise, scenario: int, step: int, out: Floats) -> None:
-    for branch in range(len(out)):
-        out[branch] = draw(noise, scenario, step, branch)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import cascadectl
 from cascadectl._cascade import stepwise
-from cascadectl._cascade.noise import VALIDATION, fill_draws
+from cascadectl._cascade.noise import VALIDATION
 from cascadectl._cascade.states import new_moves
 from cascadectl._cascade.step import ROOT
 from cascadectl._network.state import after_outage, scaled
@@ -97,9 +97,8 @@ def test_a_branch_exactly_at_its_limit_holds(tmp_path):
 
 
 def draws(options, stream=None, scenario=0, step=0, count=20_000):
-    values = np.empty(count)
-    fill_draws(prepare("tiny", options).states(stream).rules.noise, scenario, step, values)
-    return values
+    noise = prepare("tiny", options).states(stream).rules.noise
+    return stepwise.draws(noise, np.array([scenario]), step + 1, np.arange(count))[0]
 
 
 def test_noise_has_its_distribution():

@@ -31,7 +31,6 @@ class Cascade:
 
     state: GridState  # as of the last step's beginning or end
     _known: int
-    low_rank = True  # the benchmark turns it off, to measure what it gains
 
     def __init__(self, model: Model, wiring: Wiring, rule: RelayRule) -> None:
         self._model, self._wiring, self._rule = model, wiring, rule
@@ -39,7 +38,7 @@ class Cascade:
         self._circuit = Circuit.empty(wiring)
         trips = np.zeros(len(self._rows), heat.TRIP)
         self._relays = heat.Relays(
-            np.zeros(len(trips)), np.zeros(len(trips)), trips, float(rule.heat), self.low_rank
+            np.zeros(len(trips)), np.zeros(len(trips)), trips, float(rule.heat)
         )
         self._most_solves = 1 + _WORK_A_CALL // (1 + len(wiring.fill_link) + 10 * len(trips))
         self.flow_mw = self._circuit.flow  # of the present state, once `advance` is false

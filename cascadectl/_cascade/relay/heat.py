@@ -24,7 +24,6 @@ class Relays(NamedTuple):
     sensed: Floats  # by branch: (1 + ε) / limit, for this step
     trips: Records  # of the whole cascade, in order
     trip_heat: float
-    low_rank: bool  # whether to update the factor after a single trip
 
 
 @compiled
@@ -58,7 +57,7 @@ def run_relays(
         before, count = count, _heat_and_trip(circuit, relays, wait, second, count)
         if count == before:
             return STEP_OVER, known, count, until
-        if relays.low_rank and known == FACTORED and count == before + 1:
+        if known == FACTORED and count == before + 1:
             alone = relays.trips[before].row
         known = UNSOLVED
 
