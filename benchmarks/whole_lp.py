@@ -20,7 +20,7 @@ def whole_lp(problem, method):
             [None, None, sparse.diags_array(reactance / unit), -incidence.T, shift],
         ]
     )
-    limit = problem.grid.limit_mw[closed] * problem.model.rules.hot_loading
+    limit = problem.grid.limit_mw[closed] * problem.model.rules.safe_loading
     angle = np.full(network.bus_count, np.inf)
     angle[network.grounds(closed)] = 0
     low = np.r_[np.zeros(2 * len(angle)), -limit, -angle, 0]

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT
 
 import cascadectl
-from cascadectl._control.uniform.precompile import bound_boxes, compile_bounds, cut_forks
+from cascadectl._control.uniform.precompile import bound_boxes, compile_bounds, write_intervals
 
 PROGRAM = """
 import logging, numpy
@@ -68,9 +68,9 @@ import cascadectl._jit
 def test_the_fingerprint_follows_what_the_code_uses_and_nothing_else(tmp_path):
     shutil.copytree(ROOT / "cascadectl", tmp_path / "cascadectl")
     program = """
-import cascadectl._cascade.settle as settle
+import cascadectl._cascade.solve_states as module
 from cascadectl._jit.fingerprint import fingerprint
-print(fingerprint(settle.__name__))
+print(fingerprint(module.__name__))
 """
 
     def after_adding(line, name):
@@ -102,6 +102,6 @@ with catching_interrupt(threading.Event()):
 
 def test_the_second_compiler_makes_what_the_search_then_calls():
     cascadectl.solve("tiny", validate=0, jobs=1)
-    before = [list(function.signatures) for function in (bound_boxes, cut_forks)]
+    before = [list(function.signatures) for function in (bound_boxes, write_intervals)]
     compile_bounds()
-    assert all(before) and [bound_boxes.signatures, cut_forks.signatures] == before
+    assert all(before) and [bound_boxes.signatures, write_intervals.signatures] == before

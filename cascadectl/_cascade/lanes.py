@@ -68,7 +68,7 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(typing: Any, value: Any) -> Any:
+def broadcast(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -81,7 +81,7 @@ def spread(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def pick(typing: Any, values: Any, lane: Any) -> Any:
+def extract(typing: Any, values: Any, lane: Any) -> Any:
     """One lane's number."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -9,7 +9,7 @@ from cascadectl._cascade.kernel import Circuit
 from cascadectl._cascade.lanes import EVERY_LANE
 from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.pattern import Pattern, find_pattern
-from cascadectl._cascade.step import Rules
+from cascadectl._cascade.step import TripRules
 from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
@@ -24,20 +24,20 @@ class Model:
     demand_mw: float  # before the event
     steps: int  # T
     noise: Noise = NO_NOISE
-    measured: bool = False
+    measured: bool = False  # termination sees that step's noise, instead of assuming the worst
     delay: int = 0  # nobody acts in this many steps
     # Of the live branches after the outage, where a sweep has them from the intact grid's.
     factors: DistributionFactors | None = None
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> TripRules:
         noise = self.noise
         margin = 1.0 - max(noise.high, -noise.low) if self.measured else 1.0
-        return Rules(noise, self.measured, self.steps - 1, margin, margin / (1.0 + noise.high))
+        return TripRules(noise, self.measured, self.steps - 1, margin, margin / (1.0 + noise.high))
 
     @cached_property
     def flow_cost(self) -> float:
-        """Rough microseconds for one power flow. It sizes batches, so it must not be timed."""
+        """Nominal microseconds for one power flow: estimated, not timed, so that runs repeat."""
         pattern = self.circuit.pattern
         return 1.0 + 0.004 * len(pattern.link_bus) + 0.0003 * len(pattern.fill_link)
 

@@ -91,7 +91,7 @@ def trips(scale: float, critical: float) -> bool:
 def trips_under(
     noise: Noise, scenario: int, step: int, branch: int, loading: float, scale: float
 ) -> bool:
-    """`trips`, sparing the draw where none could change the answer."""
+    """As `trips`, but without drawing ε where no value of it could change the answer."""
     surely = scale * loading * (1.0 + noise.low) > HOLDS * HOLDS
     possibly = scale * loading * (1.0 + noise.high) > 1.0
     if surely == possibly:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cascadectl._arrays import Floats, Records
-from cascadectl._cascade.kernel import Work
+from cascadectl._cascade.kernel import WorkArrays
 from cascadectl._cascade.model import Model
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import GridState, rebalanced
@@ -19,7 +19,7 @@ def solve_with_pivoting(grid: Grid, state: GridState) -> tuple[GridState, Floats
     return state, network.flows(live, state.supply_mw - state.demand_mw)
 
 
-def redo_first_lane(model: Model, work: Work, parent_runs: Records) -> None:
+def redo_first_lane(model: Model, work: WorkArrays, parent_runs: Records) -> None:
     """Leave in lane 0 what the kernel would have, had it been able to pivot."""
     circuit, place = model.circuit, model.circuit.pattern.place
     branch = np.argsort(circuit.pattern.row)

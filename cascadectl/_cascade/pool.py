@@ -24,7 +24,7 @@ class Pool:
         """Make room. The spare part is never touched, so it costs no memory yet."""
         if self.used + extra > len(self.array):
             old = self.array[: self.used]
-            # Long strides while small, since every move touches fresh memory.
+            # Grow fast while small, since each copy has to touch fresh memory.
             stride = min(32 * (self.used + extra), 2**29 // old.itemsize)
             self.array = np.empty(max(stride, 2 * self.used + extra), old.dtype)
             self._write(0, old)

@@ -1,4 +1,4 @@
-"""Playing schedules through scenarios."""
+"""Playing one λ a step through many scenarios, in batches."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from cascadectl._cascade.step import tally_trips
 _CACHE_BYTES = 96 * 2**20
 
 
-class Outcomes(NamedTuple):
+class Replayed(NamedTuple):
     """A row for each scenario played."""
 
     yields: Floats
@@ -29,7 +29,7 @@ def replay(
     scenarios: Ints,
     checkpoint: Callable[[], None] = lambda: None,
     tally: Ints | None = None,
-) -> Outcomes:
+) -> Replayed:
     """Play cumulative `scales`: one row for all the scenarios, or a row each.
 
     Clears `states` when it grows large. `checkpoint` is called between batches and may raise.
@@ -58,7 +58,7 @@ def replay(
     served /= states.model.demand_mw
     connected /= states.model.demand_mw
     yields = served * np.minimum(scales[:, -1] if steps else 1.0, ceiling)
-    return Outcomes(yields, served, ceiling, below, above, connected)
+    return Replayed(yields, served, ceiling, below, above, connected)
 
 
 def mean_yield(states: States, scales: Floats, count: int, checkpoint: Callable[[], None]) -> float:
@@ -68,7 +68,7 @@ def mean_yield(states: States, scales: Floats, count: int, checkpoint: Callable[
     return sum(float(replay(states, scales, p, checkpoint).yields.sum()) for p in parts) / count
 
 
-def loading_left_alone(
+def loading_without_control(
     states: States, count: int, steps: int, checkpoint: Callable[[], None]
 ) -> float:
     """The highest loading, in any of `count` scenarios, after `steps` without shedding."""

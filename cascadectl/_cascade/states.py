@@ -6,18 +6,18 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints, Records
 from cascadectl._cascade import step
-from cascadectl._cascade.kernel import RUN, Work, new_work
+from cascadectl._cascade.kernel import RUN, WorkArrays, new_work_arrays
 from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.pivoting import redo_first_lane
 from cascadectl._cascade.pool import Pool
-from cascadectl._cascade.settle import solve_states
-from cascadectl._cascade.step import HOT, MOVE, ROOT, STATE, Tables
-from cascadectl._cascade.threads import Task, share
+from cascadectl._cascade.solve_states import solve_states
+from cascadectl._cascade.step import AT_RISK, MOVE, ROOT, STATE, StateTables
+from cascadectl._cascade.threads import Task, run_in_parts
 
-# Microseconds of flows between two looks at the clock and at memory.
-_BATCH_COST = 40_000
-_CALL_COST = 80.0
+# In nominal microseconds (see `Model.flow_cost`).
+_BATCH_COST = 40_000  # the flows between two checks of the budget and of memory
+_CALL_COST = 80.0  # Python's overhead for one batch
 
 
 class Snapshot(NamedTuple):
@@ -31,20 +31,26 @@ class Snapshot(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    work: Work
-    hot: Records
+    work: WorkArrays
+    at_risk: Records
     runs: Records
 
 
 class States:
+    """A cache of solved states, found again by their hash. It counts the work done on them."""
+
     def __init__(self, model: Model, jobs: int = 1) -> None:
         self.model, self.rules, self.jobs = model, model.rules, jobs
         self.batch_size = WIDTH * min(2048, 2 + int(_BATCH_COST / WIDTH / model.flow_cost))
         self.power_flows = 0
         self.pivoted_flows = 0
         self.work = 0.0  # in nominal microseconds
-        self._states, self._hot, self._runs = self._pools = Pool(STATE), Pool(HOT), Pool(RUN)
-        self._tags = np.random.PCG64(0).random_raw((len(model.circuit.closed), 2))
+        self._states, self._at_risk, self._runs = self._pools = (
+            Pool(STATE),
+            Pool(AT_RISK),
+            Pool(RUN),
+        )
+        self._branch_hashes = np.random.PCG64(0).random_raw((len(model.circuit.closed), 2))
         self._workspaces: dict[int, _Workspace] = {}
         self._runs.extend(np.array([(0, 0, 1.0, 1.0)], dtype=RUN))
         self._states.extend(np.zeros(ROOT + 1, dtype=STATE))
@@ -54,8 +60,8 @@ class States:
         self.clear()
 
     @property
-    def tables(self) -> Tables:
-        return Tables(self._states.array, self._hot.array, self._runs.array)
+    def tables(self) -> StateTables:
+        return StateTables(self._states.array, self._at_risk.array, self._runs.array)
 
     @property
     def bytes_used(self) -> int:
@@ -87,19 +93,19 @@ class States:
             pool.used = size
         self._slots = np.zeros(256, dtype=np.int32)
 
-    def spend(self, count: int, each: float, task: Task, unit: int = 1) -> None:
-        """Share `count` items of `each` microseconds among the threads, and book the work."""
+    def run_counted(self, count: int, each: float, task: Task, unit: int = 1) -> None:
+        """Share `count` items of `each` microseconds among the threads, and count the work."""
         self.work += count * each + _CALL_COST
-        share(self.jobs, count, each, task, unit)
+        run_in_parts(self.jobs, count, each, task, unit)
 
     def advance(self, moves: Records, edges: bool = True) -> None:
         """Take one step for each move: trip, rebalance and solve. Fills the moves' outputs."""
         tables = self.tables
-        self.spend(
+        self.run_counted(
             len(moves),
             0.05 * self.model.flow_cost + 0.1,
-            lambda _, first, stop: step.plan_moves(
-                self.rules, tables, self._tags, moves[first:stop], edges
+            lambda _, first, stop: step.find_trips(
+                self.rules, tables, self._branch_hashes, moves[first:stop], edges
             ),
         )
         states = self._states
@@ -108,7 +114,7 @@ class States:
             self._slots = np.zeros(4 << (states.used + len(moves)).bit_length(), dtype=np.int32)
             step.index_states(self._slots, states.array, states.used)
         known = states.used
-        states.used = step.claim_states(
+        states.used = step.find_or_add_states(
             self.rules.last_step, states.array, known, self._slots, moves
         )
         for first in range(known, states.used, self.batch_size):
@@ -120,11 +126,11 @@ class States:
         step.terminate(self.rules, self.tables, moves, served, ceilings)
         return served, ceilings
 
-    def add(self, state: Records, hot: Records, runs: Records) -> int:
+    def add(self, state: Records, at_risk: Records, runs: Records) -> int:
         """Store one state that was not reached by a step, and return its index."""
-        state["hot_start"], state["hot_stop"] = 0, len(hot)
+        state["risk_start"], state["risk_stop"] = 0, len(at_risk)
         state["run_start"], state["run_stop"] = 0, len(runs)
-        self._keep(state, hot, runs)
+        self._keep(state, at_risk, runs)
         return self._states.extend(state)
 
     def snapshot(self, index: int) -> Snapshot:
@@ -142,8 +148,8 @@ class States:
         if worker not in self._workspaces:
             pattern = self.model.circuit.pattern
             self._workspaces[worker] = _Workspace(
-                new_work(pattern),
-                np.empty(self.batch_size * len(pattern.from_bus), HOT),
+                new_work_arrays(pattern),
+                np.empty(self.batch_size * len(pattern.from_bus), AT_RISK),
                 np.empty(self.batch_size * len(pattern.place), RUN),
             )
         return self._workspaces[worker]
@@ -151,28 +157,28 @@ class States:
     def _run_kernel(
         self, workspace: _Workspace, first: int, out: Records, solved: bool = False
     ) -> tuple[Records, Records, Records]:
-        hot_count, run_count = solve_states(
+        risk_count, run_count = solve_states(
             self.model.circuit,
             self.rules,
             self.tables,
             first,
             first + len(out),
             workspace.work,
-            Tables(out, workspace.hot, workspace.runs),
+            StateTables(out, workspace.at_risk, workspace.runs),
             solved,
         )
-        return out, workspace.hot[:hot_count], workspace.runs[:run_count]
+        return out, workspace.at_risk[:risk_count], workspace.runs[:run_count]
 
     def _solve(self, first: int, stop: int) -> None:
         fresh = self._states.array[first:stop]
         pattern = self.model.circuit.pattern
-        self._hot.reserve(len(fresh) * len(pattern.row))
+        self._at_risk.reserve(len(fresh) * len(pattern.row))
         self._runs.reserve(len(fresh) * len(pattern.place))
 
         def task(worker: int, start: int, end: int) -> None:
             self._keep(*self._run_kernel(self._workspace(worker), first + start, fresh[start:end]))
 
-        self.spend(len(fresh), self.model.flow_cost, task, WIDTH)
+        self.run_counted(len(fresh), self.model.flow_cost, task, WIDTH)
         self.power_flows += len(fresh)
         for offset in np.flatnonzero(np.isnan(fresh["served"])).tolist():
             workspace = self._solve_alone(first + offset)
@@ -180,8 +186,8 @@ class States:
                 *self._run_kernel(workspace, first + offset, fresh[offset : offset + 1], True)
             )
 
-    def _keep(self, states: Records, hot: Records, runs: Records) -> None:
-        for name, pool, records in (("hot", self._hot, hot), ("run", self._runs, runs)):
+    def _keep(self, states: Records, at_risk: Records, runs: Records) -> None:
+        for name, pool, records in (("risk", self._at_risk, at_risk), ("run", self._runs, runs)):
             start = pool.extend(records)
             states[f"{name}_start"] += start
             states[f"{name}_stop"] += start

@@ -1,7 +1,9 @@
 """One step of the cascade, compiled: which branches trip, and the state that follows.
 
-A state is a topology with what is left of supply and demand, at scale 1. It records how it was
-first reached rather than which branches are open, so its size does not grow with the grid.
+The scale is the product of the λ so far, and flows are proportional to it. So a state, which is a
+topology with what is left of supply and demand, is solved once, at scale 1. It records its parent
+and the trips that led to it rather than every open branch, so its size does not grow with the
+grid. A move is one scenario taking one step from a state, at some scale.
 """
 
 from typing import Any, NamedTuple
@@ -19,24 +21,24 @@ from cascadectl._network.grid import HOLDS
 STATE = np.dtype(
     [
         ("key", "u8", 2),  # 128-bit hash of the open branches and of the parent's shares
-        ("shares_hash", "u8", 2),
+        ("shares_hash", "u8", 2),  # of the shares of supply and demand that are left
         ("served", "f8"),  # MW; NaN until solved
-        ("loading", "f8"),  # the highest
-        ("scale", "f8"),
-        ("tripped", "i8"),  # a bit for each of the parent's hot branches, if they are few
-        ("hot_start", "i4"),
-        ("hot_stop", "i4"),
+        ("loading", "f8"),  # the highest |flow| / limit
+        ("scale", "f8"),  # of the move that first reached it
+        ("tripped", "i8"),  # a bit for each of the parent's branches at risk, if they fit
+        ("risk_start", "i4"),
+        ("risk_stop", "i4"),
         ("run_start", "i4"),
         ("run_stop", "i4"),
         ("parent", "i4"),
         ("scenario", "i4"),
         ("step", "i2"),
-        ("final", "?"),  # only termination follows, so runs and most hot branches are not kept
+        ("final", "?"),  # only termination follows, so only what that needs is kept
     ],
     align=True,
 )
-# A branch loaded enough to trip, or to decide termination, under some draw.
-HOT = np.dtype([("loading", "f8"), ("branch", "i4"), ("row", "i4")])
+# A branch at risk: loaded enough to trip, or to decide termination, under some draw.
+AT_RISK = np.dtype([("loading", "f8"), ("branch", "i4"), ("row", "i4")])
 MOVE = np.dtype(
     [
         ("parent", "i4"),
@@ -52,44 +54,44 @@ MOVE = np.dtype(
     align=True,
 )
 
-# State 0 stands for the intact shares, before the outage is rebalanced.
+# The state after the outage. Its parent, state 0, has all of supply and demand left.
 ROOT = 1
 _UNKNOWN = -1
-_FEW = 62  # hot branches
-_AHEAD = 8  # moves
+_FEW = 62  # branches at risk that fit in the bits of one word
+_AHEAD = 8  # how many moves ahead memory is prefetched
 
 
-class Rules(NamedTuple):
+class TripRules(NamedTuple):
     noise: Noise
-    measured: bool  # the termination rule
+    measured: bool  # as in `Model`
     last_step: int  # index of the step that only terminates: T - 1
     margin: float  # the share of a limit that termination may use
-    hot_loading: float
+    safe_loading: float  # no draw trips a branch, or makes termination shed, up to this
 
 
-class Tables(NamedTuple):
+class StateTables(NamedTuple):
     states: Records
-    hot: Records
+    at_risk: Records
     runs: Records
 
 
 @inner
-def ceiling(rules: Rules, tables: Tables, index: int, scenario: int) -> float:
+def ceiling(rules: TripRules, tables: StateTables, index: int, scenario: int) -> float:
     """The highest scale that termination leaves to a state: scale/ψ = min(scale, ceiling)."""
     state, noise = tables.states[index], rules.noise
     if not rules.measured:
         return min(1.0, 1.0 / (state.loading * (1.0 + noise.high)))
     lowest = 1.0
-    for entry in range(state.hot_start, state.hot_stop):
-        hot = tables.hot[entry]
-        critical = critical_point(noise, scenario, rules.last_step, hot.row, hot.loading)
+    for entry in range(state.risk_start, state.risk_stop):
+        at_risk = tables.at_risk[entry]
+        critical = critical_point(noise, scenario, rules.last_step, at_risk.row, at_risk.loading)
         lowest = min(lowest, rules.margin * critical)
     return lowest
 
 
 @compiled
 def terminate(
-    rules: Rules, tables: Tables, moves: Records, served: Floats, ceilings: Floats
+    rules: TripRules, tables: StateTables, moves: Records, served: Floats, ceilings: Floats
 ) -> None:
     for index in range(len(moves)):
         served[index] = tables.states[moves[index].child].served
@@ -97,22 +99,24 @@ def terminate(
 
 
 @compiled
-def plan_moves(rules: Rules, tables: Tables, tags: Ints, moves: Records, edges: bool) -> None:
+def find_trips(
+    rules: TripRules, tables: StateTables, hashes: Ints, moves: Records, edges: bool
+) -> None:
     """Find each move's trips, and from them the key of the state it leads to.
 
-    `tags` holds two random words for each branch. Without `edges`, a move's `below` and `above`
-    are not found, which spares most draws.
+    `hashes` holds two random words for each branch (Zobrist hashing). A move's `below` and `above`
+    are found only if `edges` is set, since they take many more draws.
     """
     for index in range(len(moves)):
         prefetch(tables.states, moves[min(index + 2 * _AHEAD, len(moves) - 1)].parent)
         coming = tables.states[moves[min(index + _AHEAD, len(moves) - 1)].parent]
         for offset in range(0, 24, 4):
-            prefetch(tables.hot, min(coming.hot_start + offset, coming.hot_stop))
+            prefetch(tables.at_risk, min(coming.risk_start + offset, coming.risk_stop))
         move = moves[index]
         parent = tables.states[move.parent]
         inherited = tables.states[parent.parent].shares_hash
-        low, high = _find_trips(
-            rules.noise, tables.hot[parent.hot_start : parent.hot_stop], tags, move, edges
+        low, high = _trips_of_move(
+            rules.noise, tables.at_risk[parent.risk_start : parent.risk_stop], hashes, move, edges
         )
         # Sums, so that the order in which branches opened does not matter.
         move.child = move.parent if low | high == 0 else _UNKNOWN
@@ -121,26 +125,28 @@ def plan_moves(rules: Rules, tables: Tables, tags: Ints, moves: Records, edges: 
 
 
 @inner
-def _find_trips(noise: Noise, hot: Records, tags: Ints, move: Any, edges: bool) -> tuple[Any, Any]:
-    """Returns the sums of the tripped branches' tags.
+def _trips_of_move(
+    noise: Noise, at_risk: Records, hashes: Ints, move: Any, edges: bool
+) -> tuple[Any, Any]:
+    """Returns the sums of the tripped branches' hashes.
 
-    Whether a branch trips is unpredictable, so the loop computes with that and does not jump on it.
+    The loop has no `if` on whether a branch trips, which the processor could not predict.
     """
     scenario, step, scale = move.scenario, move.step, move.scale
     low, high = np.uint64(0), np.uint64(0)
-    below, most_held = 0.0, 0.0  # the latter is a noisy loading at scale 1
-    for first in range(0, len(hot), _FEW):
+    below, most_held = 0.0, 0.0  # most_held: the highest noisy loading, at scale 1, that holds
+    for first in range(0, len(at_risk), _FEW):
         bits = unsure = 0
-        for place in range(first, min(first + _FEW, len(hot))):
-            lightest = hot[place].loading * (1.0 + noise.low)
-            heaviest = hot[place].loading * (1.0 + noise.high)
+        for place in range(first, min(first + _FEW, len(at_risk))):
+            lightest = at_risk[place].loading * (1.0 + noise.low)
+            heaviest = at_risk[place].loading * (1.0 + noise.high)
             surely = (below if edges else scale) * lightest > HOLDS * HOLDS
             possibly = heaviest > (most_held if edges else 1.0 / scale)
             bits |= int(surely) << (place - first)
             unsure |= int(possibly & (not surely)) << (place - first)
         while unsure:
             place = lowest_lane(unsure)
-            entry = hot[first + place]
+            entry = at_risk[first + place]
             noisy = entry.loading * (1.0 + draw(noise, scenario, step, entry.row))
             tripped = trips(scale, 1.0 / noisy)
             below = max(below, tripped * (1.0 / noisy))
@@ -149,8 +155,8 @@ def _find_trips(noise: Noise, hot: Records, tags: Ints, move: Any, edges: bool) 
             unsure &= unsure - 1
         move.tripped = bits
         while bits:
-            branch = hot[first + lowest_lane(bits)].branch
-            low, high = low + tags[branch, 0], high + tags[branch, 1]
+            branch = at_risk[first + lowest_lane(bits)].branch
+            low, high = low + hashes[branch, 0], high + hashes[branch, 1]
             bits &= bits - 1
     move.below, move.above = below, 1.0 / most_held
     return low, high
@@ -176,7 +182,9 @@ def index_states(slots: Ints, states: Records, count: int) -> None:
 
 
 @compiled
-def claim_states(last_step: int, states: Records, count: int, slots: Ints, moves: Records) -> int:
+def find_or_add_states(
+    last_step: int, states: Records, count: int, slots: Ints, moves: Records
+) -> int:
     """Point each move at its state, adding the unknown ones unsolved. Returns the new count."""
     for index in range(len(moves)):
         prefetch(
@@ -199,28 +207,41 @@ def claim_states(last_step: int, states: Records, count: int, slots: Ints, moves
 
 
 @inner
-def open_tripped(rules: Rules, tables: Tables, index: int, closed: Ints, lane: int) -> None:
+def open_tripped(
+    rules: TripRules, tables: StateTables, index: int, closed: Ints, lane: int
+) -> None:
+    """Open, in one lane of `closed`, every branch that tripped on the way to a state."""
     while index != ROOT:
         state = tables.states[index]
         parent = tables.states[state.parent]
-        if parent.hot_stop - parent.hot_start <= _FEW:
+        if parent.risk_stop - parent.risk_start <= _FEW:
             bits = state.tripped
             while bits:
-                closed[tables.hot[parent.hot_start + lowest_lane(bits)].branch] &= ~(1 << lane)
+                closed[tables.at_risk[parent.risk_start + lowest_lane(bits)].branch] &= ~(1 << lane)
                 bits &= bits - 1
         else:
-            for entry in range(parent.hot_start, parent.hot_stop):
-                hot = tables.hot[entry]
+            for entry in range(parent.risk_start, parent.risk_stop):
+                at_risk = tables.at_risk[entry]
                 tripped = trips_under(
-                    rules.noise, state.scenario, state.step, hot.row, hot.loading, state.scale
+                    rules.noise,
+                    state.scenario,
+                    state.step,
+                    at_risk.row,
+                    at_risk.loading,
+                    state.scale,
                 )
-                closed[hot.branch] &= ~(int(tripped) << lane)
+                closed[at_risk.branch] &= ~(int(tripped) << lane)
         index = state.parent
 
 
 @compiled
 def tally_trips(
-    circuit: Circuit, rules: Rules, tables: Tables, moves: Records, closed: Ints, tally: Ints
+    circuit: Circuit,
+    rules: TripRules,
+    tables: StateTables,
+    moves: Records,
+    closed: Ints,
+    tally: Ints,
 ) -> None:
     """Count, by row of the case, the moves whose child has lost each branch to a trip."""
     for index in range(len(moves)):

@@ -121,7 +121,7 @@ def ceilings(model: Model, flow: Floats, scenarios: Ints) -> Floats:
     if not model.measured:
         worst = np.full(len(scenarios), loading.max(initial=0.0) * (1.0 + noise.high))
         return 1.0 / np.maximum(1.0, worst)
-    rows = np.flatnonzero(loading > model.rules.hot_loading)
+    rows = np.flatnonzero(loading > model.rules.safe_loading)
     seen = [
         (loading[rows] * (1.0 + draws(noise, part, model.steps, rows))).max(axis=1, initial=0.0)
         for part in _parts(scenarios, len(rows))
@@ -218,7 +218,7 @@ def play(
 def _hangs_on_noise(model: Model, flow: Floats, step: int) -> bool:
     noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
     if step == model.steps:
-        at_risk = loading > model.rules.hot_loading * HOLDS
+        at_risk = loading > model.rules.safe_loading * HOLDS
         return model.measured and noise.low < noise.high and bool(at_risk.any())
     possibly, surely = (loading * (1.0 + end) > HOLDS for end in (noise.high, noise.low))
     return bool((possibly & ~surely).any())

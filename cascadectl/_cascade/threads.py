@@ -12,11 +12,11 @@ _SMALLEST_PART = 200.0
 
 
 @cache
-def _helpers(count: int) -> ThreadPoolExecutor:
+def _pool(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, "cascadectl")
 
 
-def share(jobs: int, count: int, each: float, task: Task, unit: int = 1) -> None:
+def run_in_parts(jobs: int, count: int, each: float, task: Task, unit: int = 1) -> None:
     """Run `task` over range(count), in parts that are multiples of `unit`.
 
     Parts shrink towards the end, so that the threads finish together.
@@ -38,7 +38,7 @@ def share(jobs: int, count: int, each: float, task: Task, unit: int = 1) -> None
                 return
             task(worker, first, stop)
 
-    others = [_helpers(jobs - 1).submit(take_parts, worker) for worker in range(1, threads)]
+    others = [_pool(jobs - 1).submit(take_parts, worker) for worker in range(1, threads)]
     try:
         take_parts(0)
     finally:

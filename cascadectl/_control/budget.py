@@ -45,7 +45,10 @@ def catching_interrupt(flag: threading.Event) -> Iterator[None]:
 
 @dataclass
 class Budget:
-    """Only stopping depends on the clock: the path a search takes is the same on every run."""
+    """The limits of a search, and its progress.
+
+    The clock only stops a search, or one `portion` of it. Without a time limit every run is alike.
+    """
 
     seconds: float = math.inf
     max_flows: float = math.inf
@@ -62,16 +65,17 @@ class Budget:
     _started: float | None = field(default=None, init=False)
 
     def watch(self, counter: Counter) -> Counter:
+        """Count its power flows against `max_flows`."""
         self._watched.append(counter)
         return counter
 
     def release(self, counter: CountsFlows) -> None:
-        """Keep its count, and let go of its memory."""
+        """Keep its count of power flows, but let its memory be freed."""
         self._watched.remove(counter)
         self._released_flows += counter.power_flows
 
     def start(self) -> None:
-        """Called once the code is compiled, which is not the search's time to lose."""
+        """Start the clock. It is called after compiling, which does not count as search time."""
         self._started = self._started or time.monotonic()
 
     def show(self, best: float, bound: float) -> None:
@@ -91,7 +95,7 @@ class Budget:
 
     @contextmanager
     def portion(self, share: float) -> Iterator[None]:
-        """Allow only this share of the limits for a while. Bounds shown in it end with it."""
+        """Allow only this share of the limits for a while. Its bounds do not count afterwards."""
         seconds, max_flows = self.seconds, self.max_flows
         self.seconds, self.max_flows = share * seconds, share * max_flows
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascadectl._control.uniform.profile import jumps, profile
+from cascadectl._control.uniform.curve import best_by_scale, jumps
 from cascadectl._errors import InputError
 from cascadectl._notes import announce, collected
 from cascadectl._study.optimum import Optimum, optimise, uncut_share
@@ -64,7 +64,9 @@ def curve_around(
         order = sorted(range(points), key=lambda k: f"{points - 1 - k:016b}"[::-1])
         edges = jumps(states, problem.count, best, index, 2 * points)
         scales = [min(float(s), before) for s in (best[index], *even[order], *edges)]
-        found = profile(states, problem.count, best, index, list(dict.fromkeys(scales)), budget)
+        found = best_by_scale(
+            states, problem.count, best, index, list(dict.fromkeys(scales)), budget
+        )
     result, uncut = [], uncut_share(problem)
     for point in found:
         value, bound = point.best.value, min(point.bound, optimum.upper_bound)

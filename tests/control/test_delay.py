@@ -13,7 +13,7 @@ from cascadectl import InputError
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
-from cascadectl._control.uniform.profile import profile
+from cascadectl._control.uniform.curve import best_by_scale
 from cascadectl._control.uniform.search import search, shed_at_once
 from cascadectl._network.state import after_outage
 from cascadectl._study.playing import to_factors
@@ -55,4 +55,4 @@ def test_the_delayed_island_optimum_equals_brute_force(seed, tmp_path):
 def test_a_step_within_the_delay_has_no_curve():
     states = States(replace(prepare("tiny", {}).sample, delay=1))
     with pytest.raises(InputError, match="nobody acts at step 1"):
-        profile(states, 5, np.ones(2), 0, [0.9], Budget())
+        best_by_scale(states, 5, np.ones(2), 0, [0.9], Budget())

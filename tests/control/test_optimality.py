@@ -109,7 +109,7 @@ def test_random_budgets_bracket_the_optimum_and_repeat_for_any_jobs():
 
 def test_searching_side_by_side_repeats_for_any_jobs(monkeypatch):
     # As on a large grid, where local search gets a core of its own.
-    for name, value in {"_DEAR_FLOW": 0, "_QUICK_PROOF": 0, "_EPOCH": 5_000}.items():
+    for name, value in {"_COSTLY_FLOW": 0, "_QUICK_PROOF": 0, "_EPOCH": 5_000}.items():
         monkeypatch.setattr(joint, name, value)
     for budget, status in ((3_000, "stopped"), (None, "optimal")):
         one, *more = (

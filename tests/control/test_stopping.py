@@ -9,7 +9,7 @@ from pytest import approx
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
-from cascadectl._control.uniform import search as whole_grid
+from cascadectl._control.uniform import search as uniform
 from cascadectl._control.uniform import trees
 from cascadectl._control.uniform.search import search
 from cascadectl._network.state import after_outage
@@ -52,7 +52,7 @@ def test_a_sample_grown_in_parts_ends_at_its_own_optimum(seed, tmp_path, monkeyp
     path, options, *_ = random_grid(seed, tmp_path)
     problem = prepare(path, options | {"T": 4, "noise": "uniform", "noise_bound": 0.15})
     direct = search(problem.model, 100, Budget())
-    monkeypatch.setattr(whole_grid, "_FIRST_PART", 3)
+    monkeypatch.setattr(uniform, "_FIRST_SUBSAMPLE", 3)
     grown = search(problem.model, 100, Budget())
     assert (grown.proved, grown.bound) == (True, approx(direct.bound, abs=1e-9))
     assert mean_yield(problem, grown.scales, 100) == approx(direct.bound, abs=1e-8)
@@ -72,7 +72,7 @@ def test_ctrl_c_before_the_search_leaves_a_schedule_and_a_valid_bound(delay, cou
     found = search(replace(problem.model, delay=delay), count, budget)
     assert (found.proved, budget.stopped_by, budget.power_flows) == (False, "interrupt", 1)
     assert (found.scales[:delay] == 1).all() and found.bound == problem.states().root_share
-    assert delay or found.scales == approx(whole_grid.safe_scale(problem.states()))
+    assert delay or found.scales == approx(uniform.safe_scale(problem.states()))
 
 
 def test_only_a_better_yield_moves_the_time_of_the_best():

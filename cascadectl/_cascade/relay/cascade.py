@@ -9,7 +9,7 @@ from cascadectl._cascade.model import Model
 from cascadectl._cascade.pivoting import solve_with_pivoting
 from cascadectl._cascade.relay import heat
 from cascadectl._cascade.relay.factor import Wiring
-from cascadectl._cascade.relay.flow import Circuit
+from cascadectl._cascade.relay.flow import FlowState
 from cascadectl._cascade.stepwise import draws
 from cascadectl._network.grid import HOLDS
 from cascadectl._network.state import Act, GridState
@@ -35,13 +35,13 @@ class Cascade:
     def __init__(self, model: Model, wiring: Wiring, rule: RelayRule) -> None:
         self._model, self._wiring, self._rule = model, wiring, rule
         self._place, self._rows = model.circuit.pattern.place, np.arange(len(wiring.from_bus))
-        self._circuit = Circuit.empty(wiring)
+        self._flows = FlowState.empty(wiring)
         trips = np.zeros(len(self._rows), heat.TRIP)
         self._relays = heat.Relays(
             np.zeros(len(trips)), np.zeros(len(trips)), trips, float(rule.heat)
         )
         self._most_solves = 1 + _WORK_A_CALL // (1 + len(wiring.fill_link) + 10 * len(trips))
-        self.flow_mw = self._circuit.flow  # of the present state, once `advance` is false
+        self.flow_mw = self._flows.flow  # of the present state, once `advance` is false
 
     def start(self, scenario: int, act: Act, state: GridState) -> None:
         self.scenario, self._act = np.array([scenario]), act
@@ -67,7 +67,7 @@ class Cascade:
         """Run for a moment, and tell whether the step has more to come. Any thread may call it."""
         stopped, self._known, self._count, self._second = heat.run_relays(
             self._wiring,
-            self._circuit,
+            self._flows,
             self._relays,
             self._known,
             self._count,
@@ -98,14 +98,14 @@ class Cascade:
         self._write(state)
 
     def _write(self, state: GridState) -> None:
-        circuit = self._circuit
-        circuit.closed[:], circuit.shift[:] = state.closed, state.shift
-        circuit.supply[self._place], circuit.demand[self._place] = state.supply_mw, state.demand_mw
+        flows = self._flows
+        flows.closed[:], flows.shift[:] = state.closed, state.shift
+        flows.supply[self._place], flows.demand[self._place] = state.supply_mw, state.demand_mw
 
     def _present(self) -> GridState:
-        circuit = self._circuit
-        supply, demand = circuit.supply[self._place], circuit.demand[self._place]
-        return replace(self.state, closed=circuit.closed.copy(), supply_mw=supply, demand_mw=demand)
+        flows = self._flows
+        supply, demand = flows.supply[self._place], flows.demand[self._place]
+        return replace(self.state, closed=flows.closed.copy(), supply_mw=supply, demand_mw=demand)
 
     def _solve_with_pivoting(self) -> None:
         state, self.flow_mw[:] = solve_with_pivoting(self._model.grid, self._present())

@@ -77,7 +77,7 @@ def refactor(wiring: Wiring, closed: Bools, factor: Factor) -> bool:
 def downdate(wiring: Wiring, branch: int, factor: Factor, column: Floats) -> bool:
     """Take one branch out, by method C1 of Gill, Golub, Murray and Saunders (1974).
 
-    Only the buses on one path of the elimination tree change. False, with the factor spoilt, if
+    Only the buses on one path of the elimination tree change. False, with the factor unusable, if
     the branch was all or nearly all that joined its ends. `column` must come as zeros.
     """
     start, end = wiring.from_bus[branch], wiring.to_bus[branch]

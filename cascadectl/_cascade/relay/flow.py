@@ -22,7 +22,7 @@ from cascadectl._jit import inner
 _MOST_ROUNDS = 4
 
 
-class Circuit(NamedTuple):
+class FlowState(NamedTuple):
     """A grid's state and its scratch space, numbered as in `Wiring`."""
 
     closed: Bools
@@ -37,7 +37,7 @@ class Circuit(NamedTuple):
     factor: Factor
 
     @classmethod
-    def empty(cls, wiring: Wiring) -> "Circuit":
+    def empty(cls, wiring: Wiring) -> "FlowState":
         factor, branches = Factor.empty(wiring), len(wiring.from_bus)
         buses = len(factor.inverse_pivot)
         closed, root = np.zeros(branches, dtype=bool), np.zeros(buses, dtype=np.uint32)
@@ -45,75 +45,75 @@ class Circuit(NamedTuple):
 
 
 @inner
-def restart(wiring: Wiring, circuit: Circuit) -> bool:
+def restart(wiring: Wiring, state: FlowState) -> bool:
     """Factor, find the islands and rebalance them. False if that takes a pivoting solver."""
-    if not refactor(wiring, circuit.closed, circuit.factor):
+    if not refactor(wiring, state.closed, state.factor):
         return False
-    root = circuit.root
-    find_roots(wiring, circuit.factor, root)
-    for branch in range(len(circuit.closed)):
-        if circuit.closed[branch] and root[wiring.from_bus[branch]] != root[wiring.to_bus[branch]]:
+    root = state.root
+    find_roots(wiring, state.factor, root)
+    for branch in range(len(state.closed)):
+        if state.closed[branch] and root[wiring.from_bus[branch]] != root[wiring.to_bus[branch]]:
             return False  # cancelling reactances made one island look like two
-    _rebalance(circuit)
-    for branch in range(len(circuit.closed)):
-        circuit.flow[branch] = 0.0
-        if circuit.shift[branch] != 0.0 and circuit.closed[branch]:
+    _rebalance(state)
+    for branch in range(len(state.closed)):
+        state.flow[branch] = 0.0
+        if state.shift[branch] != 0.0 and state.closed[branch]:
             start, end = wiring.from_bus[branch], wiring.to_bus[branch]
-            if circuit.island_demand[root[start]] > 0.0:
-                flow = circuit.flow[branch] = -wiring.susceptance[branch] * circuit.shift[branch]
-                circuit.angle[start] -= flow
-                circuit.angle[end] += flow
+            if state.island_demand[root[start]] > 0.0:
+                flow = state.flow[branch] = -wiring.susceptance[branch] * state.shift[branch]
+                state.angle[start] -= flow
+                state.angle[end] += flow
     return True
 
 
 @inner
-def _rebalance(circuit: Circuit) -> None:
+def _rebalance(state: FlowState) -> None:
     """Leaves at each root the shares that remain, and in `angle` the injections."""
-    supply, demand = circuit.island_supply, circuit.island_demand
+    supply, demand = state.island_supply, state.island_demand
     for bus in range(len(supply)):
         supply[bus] = demand[bus] = 0.0
     for bus in range(len(supply)):
-        root = circuit.root[bus]
-        supply[root] += circuit.supply[bus]
-        demand[root] += circuit.demand[bus]
+        root = state.root[bus]
+        supply[root] += state.supply[bus]
+        demand[root] += state.demand[bus]
         if root == bus:  # the island's last bus
             served = min(supply[bus], demand[bus])
             supply[bus] = served / supply[bus] if served > 0.0 else 0.0
             demand[bus] = served / demand[bus] if served > 0.0 else 0.0
     for bus in range(len(supply)):
-        circuit.supply[bus] *= supply[circuit.root[bus]]
-        circuit.demand[bus] *= demand[circuit.root[bus]]
-        circuit.angle[bus] = circuit.supply[bus] - circuit.demand[bus]
+        state.supply[bus] *= supply[state.root[bus]]
+        state.demand[bus] *= demand[state.root[bus]]
+        state.angle[bus] = state.supply[bus] - state.demand[bus]
 
 
 @inner
-def update(wiring: Wiring, circuit: Circuit, branch: int) -> bool:
-    """Leave the flow of a branch that has just opened at its ends. False if `restart` is needed."""
-    angle = circuit.angle
+def update(wiring: Wiring, state: FlowState, branch: int) -> bool:
+    """Open a branch, and inject its flow at its ends. False if `restart` is needed instead."""
+    angle = state.angle
     for bus in range(len(angle)):
         angle[bus] = 0.0
-    if not downdate(wiring, branch, circuit.factor, angle):
+    if not downdate(wiring, branch, state.factor, angle):
         return False
     for bus in range(len(angle)):
         angle[bus] = 0.0
-    angle[wiring.from_bus[branch]] += circuit.flow[branch]
-    angle[wiring.to_bus[branch]] -= circuit.flow[branch]
-    circuit.flow[branch] = 0.0
+    angle[wiring.from_bus[branch]] += state.flow[branch]
+    angle[wiring.to_bus[branch]] -= state.flow[branch]
+    state.flow[branch] = 0.0
     return True
 
 
 @inner
-def settle(wiring: Wiring, circuit: Circuit) -> bool:
-    """Add the flows that carry the imbalance away. Ties get theirs in a second round."""
-    angle, flow = circuit.angle, circuit.flow
+def solve_flows(wiring: Wiring, state: FlowState) -> bool:
+    """Solve for the imbalance, with iterative refinement. False if some bus stays unbalanced."""
+    angle, flow = state.angle, state.flow
     for _ in range(_MOST_ROUNDS):
-        substitute(wiring, circuit.factor, angle)
+        substitute(wiring, state.factor, angle)
         for branch in range(len(flow)):
-            if circuit.closed[branch]:
+            if state.closed[branch]:
                 drop = angle[wiring.from_bus[branch]] - angle[wiring.to_bus[branch]]
                 flow[branch] += drop * wiring.susceptance[branch]
         for bus in range(len(angle)):
-            angle[bus] = circuit.supply[bus] - circuit.demand[bus]
+            angle[bus] = state.supply[bus] - state.demand[bus]
         for branch in range(len(flow)):
             angle[wiring.from_bus[branch]] -= flow[branch]
             angle[wiring.to_bus[branch]] += flow[branch]

@@ -6,7 +6,7 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Records
 from cascadectl._cascade.relay.factor import Wiring
-from cascadectl._cascade.relay.flow import Circuit, restart, settle, update
+from cascadectl._cascade.relay.flow import FlowState, restart, solve_flows, update
 from cascadectl._jit import compiled, inner
 from cascadectl._network.grid import HOLDS
 
@@ -29,7 +29,7 @@ class Relays(NamedTuple):
 @compiled
 def run_relays(
     wiring: Wiring,
-    circuit: Circuit,
+    state: FlowState,
     relays: Relays,
     known: int,
     count: int,
@@ -37,53 +37,56 @@ def run_relays(
     until: float,
     most_solves: int,
 ) -> tuple[int, int, int, float]:
-    """Go on from `second`, with `count` trips so far. Returns why it stopped, and those three."""
-    alone = -1  # the branch that has just tripped, if the factor can be updated for it
+    """Run from `second` to `until`, with `count` trips so far.
+
+    Returns why it stopped, and the new `known`, `count` and `second`.
+    """
+    single_trip = -1  # the branch, if only one has just tripped and the factor can be updated
     while True:
         if known == UNSOLVED:
-            updated = alone >= 0 and update(wiring, circuit, alone)
-            if not (updated or restart(wiring, circuit)):
+            updated = single_trip >= 0 and update(wiring, state, single_trip)
+            if not (updated or restart(wiring, state)):
                 return NEEDS_PIVOTING, known, count, second
-            alone = -1
-            if not settle(wiring, circuit):
+            single_trip = -1
+            if not solve_flows(wiring, state):
                 if updated:
                     continue
                 return NEEDS_PIVOTING, known, count, second
             known, most_solves = FACTORED, most_solves - 1
         if most_solves <= 0:
             return PAUSED, known, count, second
-        wait = min(_first_due(circuit, relays), max(until - second, 0.0))
+        wait = min(_seconds_to_next_trip(state, relays), max(until - second, 0.0))
         second += wait
-        before, count = count, _heat_and_trip(circuit, relays, wait, second, count)
+        before, count = count, _heat_and_trip(state, relays, wait, second, count)
         if count == before:
             return STEP_OVER, known, count, until
         if known == FACTORED and count == before + 1:
-            alone = relays.trips[before].row
+            single_trip = relays.trips[before].row
         known = UNSOLVED
 
 
 @inner
-def _first_due(circuit: Circuit, relays: Relays) -> float:
+def _seconds_to_next_trip(state: FlowState, relays: Relays) -> float:
     wait = np.inf
     for branch in range(len(relays.heat)):
-        loading = abs(circuit.flow[branch]) * relays.sensed[branch]
+        loading = abs(state.flow[branch]) * relays.sensed[branch]
         if loading > HOLDS:
             wait = min(wait, (relays.trip_heat - relays.heat[branch]) / (loading - 1.0))
     return wait
 
 
 @inner
-def _heat_and_trip(circuit: Circuit, relays: Relays, wait: float, second: float, count: int) -> int:
+def _heat_and_trip(state: FlowState, relays: Relays, wait: float, second: float, count: int) -> int:
     """Branches that are due together trip together, so neither rounding nor row order decides."""
     heat = relays.heat
     for branch in range(len(heat)):
-        loading = abs(circuit.flow[branch]) * relays.sensed[branch]
+        loading = abs(state.flow[branch]) * relays.sensed[branch]
         if loading > HOLDS:
             heat[branch] += wait * (loading - 1.0)
             if heat[branch] * HOLDS >= relays.trip_heat:
-                circuit.closed[branch] = False
+                state.closed[branch] = False
                 trip = relays.trips[count]
-                trip.row, trip.flow, trip.second = branch, circuit.flow[branch], second
+                trip.row, trip.flow, trip.second = branch, state.flow[branch], second
                 count += 1
         elif heat[branch] > 0.0 and loading < 1.0:
             heat[branch] = max(heat[branch] + wait * (loading - 1.0), 0.0)

@@ -11,7 +11,7 @@ from cascadectl._cascade.states import States
 class Island(NamedTuple):
     root: int  # its last bus in the order of elimination, which names it within a step
     served: float  # MW at scale 1
-    loading: float  # the highest of its hot branches, or 0
+    loading: float  # the highest of its branches at risk, or 0
 
 
 class Islands:
@@ -22,13 +22,13 @@ class Islands:
         tables, circuit = states.tables, states.model.circuit
         state = tables.states[index]
         self._runs: Records = tables.runs[state["run_start"] : state["run_stop"]].copy()
-        self._hot: Records = tables.hot[state["hot_start"] : state["hot_stop"]].copy()
+        self._at_risk: Records = tables.at_risk[state["risk_start"] : state["risk_stop"]].copy()
         starts, roots = self._runs["start"], self._runs["root"]
         served = np.bincount(roots, self._runs["demand"] * np.add.reduceat(circuit.demand, starts))
-        from_bus = circuit.pattern.from_bus[self._hot["branch"]]
-        self._hot_root = roots[starts.searchsorted(from_bus, side="right") - 1]
+        from_bus = circuit.pattern.from_bus[self._at_risk["branch"]]
+        self._risk_root = roots[starts.searchsorted(from_bus, side="right") - 1]
         loading = np.zeros(len(served))
-        np.maximum.at(loading, self._hot_root, self._hot["loading"])
+        np.maximum.at(loading, self._risk_root, self._at_risk["loading"])
         live = np.flatnonzero(served)
         self.live = list(map(Island, live.tolist(), served[live].tolist(), loading[live].tolist()))
 
@@ -44,4 +44,4 @@ class Islands:
         runs = self._runs.copy()
         runs["supply"] *= runs["root"] == island.root
         runs["demand"] *= runs["root"] == island.root
-        return self._states.add(state, self._hot[self._hot_root == island.root], runs)
+        return self._states.add(state, self._at_risk[self._risk_root == island.root], runs)

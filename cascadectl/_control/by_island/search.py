@@ -143,7 +143,7 @@ class _Recursion:
         """Falling from `scale`. The lowest, at which nothing trips, is left out."""
         tables = self.states.tables
         state = tables.states[index]
-        points = 1.0 / tables.hot["loading"][state["hot_start"] : state["hot_stop"]]
+        points = 1.0 / tables.at_risk["loading"][state["risk_start"] : state["risk_stop"]]
         points = np.sort(np.append(points[points * HOLDS < scale], scale))
         return points[1:][points[1:] > points[:-1] * HOLDS][::-1]
 

@@ -131,7 +131,7 @@ def held(program: HoldProgram, setting: Setting, status: Status) -> tuple[FoundP
         )
     if status == Status.OPTIMAL and loading > 1.0 + 1e-7:
         status = Status.FAILED
-    prices = program.prices() * setting.model.rules.hot_loading * (status == Status.OPTIMAL)
+    prices = program.prices() * setting.model.rules.safe_loading * (status == Status.OPTIMAL)
     actions = (action, *[Action()] * (setting.steps - 1))
     plan = FoundPlan(
         actions, rules.worth(demand), rules.short_mw(demand), binding=setting.binding(prices)

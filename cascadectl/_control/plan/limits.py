@@ -25,7 +25,7 @@ class Limits:
     def of(cls, model: Model) -> "Limits":
         rating, noise = model.grid.limit_mw, model.noise
         limited = np.isfinite(rating)
-        final = np.where(limited, rating, 0.0) * model.rules.hot_loading
+        final = np.where(limited, rating, 0.0) * model.rules.safe_loading
         margin = _OF_LIMIT * final + np.minimum(_OF_DEMAND * model.demand_mw, 1e-3 * final)
         trip = rating / (1.0 + noise.low) if noise.low > -1.0 else np.full(len(rating), np.inf)
         return cls(rating / (1.0 + noise.high), np.where(limited, final, np.inf), trip, margin)

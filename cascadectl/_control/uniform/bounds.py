@@ -1,9 +1,9 @@
 """Bounding a box of schedules, and deciding what to do with it.
 
-A box gives each step a range of scales. Its bound lets every scenario take its own best cell in
-the box, counting an open cell as if all its connected demand were served. The bound is too high
-for two reasons, each with its cure: cells are still open (grow them), or the scenarios want
-different schedules (split the box between them).
+A box gives each step a range of scales. Its bound is the wait-and-see relaxation: every scenario
+takes its own best interval in the box, and an unsolved interval counts as if all its connected
+demand were served. The bound can be too high for two reasons. Where intervals are unsolved, the
+trees must grow. Where the scenarios want different schedules, the box must be split between them.
 """
 
 from typing import Any
@@ -19,19 +19,20 @@ from cascadectl._jit import compiled, inner
 BELOW_TARGET, SOLVED, GROW, SPLIT = range(4)
 
 DECISION = np.dtype(
-    [(name, "i4") for name in ("box", "action", "step", "cells")] + [("at", "f8"), ("total", "f8")]
+    [(name, "i4") for name in ("box", "action", "step", "intervals")]
+    + [("at", "f8"), ("total", "f8")]
 )
 
 
-# Scenarios grown before any is exact, and open cells in each beyond which a split is worth it.
-_FIRST_SAMPLE, _MANY_CELLS = 4, 8
+_FIRST_SAMPLE = 4  # scenarios that are grown while none is exact
+_MANY_INTERVALS = 8  # with more unsolved intervals than this a scenario, splitting is cheaper
 # A split of a later step counts for less, since both halves walk all the earlier ones again.
 _LATER_STEP, _LEAST_WEIGHT = 0.75, 0.25
 
 
 @compiled
 def bound_boxes(
-    cells: Records,
+    intervals: Records,
     active: ActiveBoxes,
     target: float,
     cutoff: float,
@@ -41,9 +42,9 @@ def bound_boxes(
 ) -> int:
     """Tighten the bound of each decision's box, and say how to bring it down to `target`.
 
-    A box is of no use once its bound is down to `cutoff`.
-    A GROW leaves its cells in its row of `wanted`; a SOLVED leaves its schedule in the box's
-    `high`. Returns the number of forks entered, a measure of work.
+    A box is pruned once its bound is down to `cutoff`.
+    A GROW leaves its intervals in its row of `wanted`; a SOLVED leaves its schedule in the box's
+    `high`. Returns the number of nodes entered, a measure of work.
     """
     scenarios = active.value.shape[1]
     for index in range(len(decisions)):
@@ -52,10 +53,10 @@ def bound_boxes(
     for scenario in range(scenarios):  # outermost, so that one tree stays in the processor's cache
         for index in range(len(decisions)):
             decision, box = decisions[index], decisions[index].box
-            # A stale value is still a bound, so the walks end once the box is of no use.
+            # A stale value is still a bound, so the walks end once the box can be pruned.
             if active.status[box, scenario] == STALE and decision.total / scenarios > cutoff:
                 decision.total -= active.value[box, scenario]
-                walk(cells, active, box, scenario, levels, -1.0, wanted[0], -1)
+                walk(intervals, active, box, scenario, levels, -1.0, wanted[0], -1)
                 decision.total += active.value[box, scenario]
     entered = _reset(levels)
     for index in range(len(decisions)):
@@ -65,7 +66,7 @@ def bound_boxes(
             decision.action = BELOW_TARGET
         elif exact < scenarios:
             excess = total - target * scenarios
-            _plan_growth(cells, active, levels, excess, exact, wanted[index], decision)
+            _choose_growth(intervals, active, levels, excess, exact, wanted[index], decision)
         elif not _split_conflict(active, decision):
             decision.action, active.bound[box] = SOLVED, total / scenarios
             for scenario in range(scenarios):
@@ -79,7 +80,7 @@ def bound_boxes(
 
 @inner
 def _narrow(active: ActiveBoxes, box: int) -> float:
-    """Keep the best cells that still lie in a box that may have shrunk. Returns the bounds' sum."""
+    """Mark as stale each best interval that a split has cut off. Returns the bounds' sum."""
     total = 0.0
     for scenario in range(active.value.shape[1]):
         total += active.value[box, scenario]
@@ -96,8 +97,8 @@ def _reset(levels: Records) -> int:
     entered = 0
     for step in range(len(levels)):
         level = levels[step]
-        entered += level.forks
-        level.edge_sum, level.edges, level.forks = 0.0, 0, 0
+        entered += level.nodes
+        level.edge_sum, level.edges, level.nodes = 0.0, 0, 0
     return entered
 
 
@@ -112,13 +113,13 @@ def _tighten(active: ActiveBoxes, box: int) -> tuple[float, int]:
             exact += 1
     active.bound[box] = min(active.bound[box], total / active.value.shape[1])
     if exact:
-        active.guess[box] = exact_total / exact
+        active.estimate[box] = exact_total / exact
     return total, exact
 
 
 @inner
-def _plan_growth(
-    cells: Records,
+def _choose_growth(
+    intervals: Records,
     active: ActiveBoxes,
     levels: Records,
     excess: float,
@@ -130,38 +131,35 @@ def _plan_growth(
 
     Always the first ones, so that neighbouring boxes share their power flows.
     """
-    box, guess = decision.box, active.guess[decision.box]
+    box, estimate = decision.box, active.estimate[decision.box]
     within_reach = 0.0
     for scenario in range(active.value.shape[1]):
         if active.status[box, scenario] == BOUNDED:
-            within_reach += max(0.0, active.value[box, scenario] - guess)
+            within_reach += max(0.0, active.value[box, scenario] - estimate)
     if excess > within_reach and _split_conflict(active, decision):
         return
     count = grown = 0
     for scenario in range(active.value.shape[1]):
         if active.status[box, scenario] == BOUNDED:
             value = active.value[box, scenario]
-            # Only the upper half of the way down: the cells below may never matter.
-            halfway = min(value, (guess + value) / 2) - 3 * TIE
-            count = walk(cells, active, box, scenario, levels, halfway, wanted, count)
+            # Solve only intervals whose bound is above `halfway`: the rest may never matter.
+            halfway = min(value, (estimate + value) / 2) - 3 * TIE
+            count = walk(intervals, active, box, scenario, levels, halfway, wanted, count)
             active.status[box, scenario] = STALE
             excess -= value - halfway
             grown += 1
             if excess <= 0.0 or count > len(wanted) or grown >= _FIRST_SAMPLE + 2 * exact:
                 break
-    decision.action, decision.cells = GROW, min(count, len(wanted))
-    if count > len(wanted) and count > _MANY_CELLS * grown:
+    decision.action, decision.intervals = GROW, min(count, len(wanted))
+    if count > len(wanted) and count > _MANY_INTERVALS * grown:
         _split_densest(levels, decision)
 
 
 @inner
 def _split_conflict(active: ActiveBoxes, decision: Any) -> bool:
     """Split where the most scenarios want to be on either side, if any two disagree."""
-    status, least, most = (
-        active.status[decision.box],
-        active.least[decision.box],
-        active.most[decision.box],
-    )
+    box = decision.box
+    status, least, most = active.status[box], active.least[box], active.most[box]
     most_pairs, weight = 0.0, 1.0
     for step in range(least.shape[1]):
         start, stop = np.inf, 0.0
@@ -188,11 +186,11 @@ def _split_conflict(active: ActiveBoxes, decision: Any) -> bool:
 
 @inner
 def _split_densest(levels: Records, decision: Any) -> None:
-    """Split the step whose forks have the most cells in the box, if any has several."""
+    """Split the step whose nodes have the most intervals in the box, if any has several."""
     densest, weight = 0.0, 1.0
     for step in range(len(levels)):
         level = levels[step]
-        if weight * level.edges > densest * level.forks:
-            densest = weight * level.edges / level.forks
+        if weight * level.edges > densest * level.nodes:
+            densest = weight * level.edges / level.nodes
             decision.action, decision.step, decision.at = SPLIT, step, level.edge_sum / level.edges
         weight = max(weight * _LATER_STEP, _LEAST_WEIGHT)

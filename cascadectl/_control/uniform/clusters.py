@@ -1,7 +1,7 @@
 """The demand left connected by any set of trips, without a power flow.
 
-Only hot branches can trip in the next step. Merging the buses joined by all the others leaves a
-small graph of clusters, and one pass of union-find over it serves every cell of a fork.
+Only branches at risk can trip in the next step. Merging the buses joined by all the others leaves a
+small graph of clusters, and one pass of union-find over it serves every interval of a node.
 """
 
 from typing import NamedTuple
@@ -10,15 +10,15 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints, Records
 from cascadectl._cascade.kernel import Circuit
-from cascadectl._cascade.step import Rules, Tables, open_tripped
+from cascadectl._cascade.step import StateTables, TripRules, open_tripped
 from cascadectl._jit import compiled, inner
 
-# One for each hot branch of a state: the clusters at its ends, with their MW. End e of link k has
+# A link is a branch at risk, with the clusters at its ends and their MW. End e of link k has
 # the number 2k + e, and a cluster takes the number of the first end in it.
 LINK = np.dtype([("cluster", "i4", 2), ("supply", "f8", 2), ("demand", "f8", 2)])
 
 
-class Sets(NamedTuple):
+class DisjointSets(NamedTuple):
     """One thread's scratch space for union-find."""
 
     leader: Ints
@@ -28,10 +28,10 @@ class Sets(NamedTuple):
     closed: Ints
 
 
-def new_sets(circuit: Circuit) -> Sets:
+def new_sets(circuit: Circuit) -> DisjointSets:
     size = max(len(circuit.supply), 2 * len(circuit.closed))
     leader, name = np.empty(size, dtype=np.uint32), np.empty(size, dtype=np.int32)
-    return Sets(leader, name, np.empty(size), np.empty(size), np.empty_like(circuit.closed))
+    return DisjointSets(leader, name, np.empty(size), np.empty(size), np.empty_like(circuit.closed))
 
 
 @inner
@@ -46,12 +46,12 @@ def _find(leader: Ints, start: int) -> int:
 @compiled
 def find_clusters(
     circuit: Circuit,
-    rules: Rules,
-    tables: Tables,
+    rules: TripRules,
+    tables: StateTables,
     indices: Ints,
     link_start: Ints,
     links: Records,
-    sets: Sets,
+    sets: DisjointSets,
 ) -> None:
     pattern, leader, buses = circuit.pattern, sets.leader, len(circuit.supply)
     for index in indices:
@@ -59,8 +59,8 @@ def find_clusters(
         for branch in range(len(sets.closed)):
             sets.closed[branch] = circuit.closed[branch]
         open_tripped(rules, tables, index, sets.closed, 0)
-        for entry in range(state.hot_start, state.hot_stop):
-            sets.closed[tables.hot[entry].branch] = 0
+        for entry in range(state.risk_start, state.risk_stop):
+            sets.closed[tables.at_risk[entry].branch] = 0
         for bus in range(buses):
             leader[bus], sets.name[bus], sets.supply[bus], sets.demand[bus] = bus, -1, 0.0, 0.0
         for branch in range(len(sets.closed)):
@@ -74,11 +74,9 @@ def find_clusters(
             root = leader[bus] = leader[leader[bus]]
             sets.supply[root] += tables.runs[run].supply * circuit.supply[bus]
             sets.demand[root] += tables.runs[run].demand * circuit.demand[bus]
-        for place in range(state.hot_stop - state.hot_start):
-            link, branch = (
-                links[link_start[index] + place],
-                tables.hot[state.hot_start + place].branch,
-            )
+        for place in range(state.risk_stop - state.risk_start):
+            link = links[link_start[index] + place]
+            branch = tables.at_risk[state.risk_start + place].branch
             for side in range(2):
                 root = leader[pattern.to_bus[branch] if side else pattern.from_bus[branch]]
                 if sets.name[root] < 0:
@@ -88,20 +86,18 @@ def find_clusters(
 
 
 @inner
-def open_all(links: Records, sets: Sets) -> None:
+def open_all(links: Records, sets: DisjointSets) -> None:
     for place in range(len(links)):
         for side in range(2):
             end = 2 * place + side
             sets.leader[end] = end
-            sets.supply[end], sets.demand[end] = (
-                links[place].supply[side],
-                links[place].demand[side],
-            )
+            sets.supply[end] = links[place].supply[side]
+            sets.demand[end] = links[place].demand[side]
 
 
 @inner
-def close_link(links: Records, sets: Sets, place: int) -> float:
-    """Close one hot branch again. Returns the MW of demand that this reconnects."""
+def close_link(links: Records, sets: DisjointSets, place: int) -> float:
+    """Close one branch at risk again. Returns the MW of demand that this reconnects."""
     start = _find(sets.leader, links[place].cluster[0])
     end = _find(sets.leader, links[place].cluster[1])
     if start == end:

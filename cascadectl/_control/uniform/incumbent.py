@@ -26,5 +26,5 @@ class Incumbent:
 
     @property
     def cutoff(self) -> float:
-        """A box with no higher bound is of no use."""
+        """A box with no higher bound is pruned."""
         return self.value + (-2 * TIE if self.latest else TIE)

@@ -8,21 +8,21 @@ import numpy as np
 
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
-from cascadectl._control.uniform.branch import BoxSearch
+from cascadectl._control.uniform.branch_and_bound import BranchAndBound
 from cascadectl._control.uniform.incumbent import Incumbent
 from cascadectl._control.uniform.local_search import LocalSearch
 from cascadectl._control.uniform.trees import ScenarioTrees
 from cascadectl._network.grid import HOLDS
 
 # All in nominal microseconds, which are counted and not timed.
-_DEAR_FLOW = 8.0  # from about 1,000 buses
-_QUICK_PROOF = 300_000
-_LONG_PROOF = 15_000_000
-_EPOCH = 400_000
+_COSTLY_FLOW = 8.0  # from about 1,000 buses; the two searches then run side by side
+_QUICK_PROOF = 300_000  # but only once branch and bound has had this much work
+_LONG_PROOF = 15_000_000  # on small grids, local search has its full share by then
+_EPOCH = 400_000  # side by side, the work between two exchanges of incumbents
 
 
 class JointSearch:
-    """Branch and bound lowers the bound while local search raises the best yield."""
+    """Branch and bound lowers the bound while local search raises the incumbent."""
 
     def __init__(
         self,
@@ -36,10 +36,10 @@ class JointSearch:
         own = budget.watch(States(states.model, budget.jobs))
         self._trees = ScenarioTrees(own, count, self._floor, checkpoint)
         low = (np.arange(len(best.scales)) < states.model.delay).astype(float)
-        self.boxes = BoxSearch(self._trees, best, low, np.ones_like(low))
+        self.boxes = BranchAndBound(self._trees, best, low, np.ones_like(low))
         # Its own incumbent, so that neither search sees the other's progress between exchanges.
         self._local_best = replace(best)
-        self._local = LocalSearch(states, count, self._local_best, budget).moves()
+        self._local = LocalSearch(states, count, self._local_best, budget).iterations()
         self._earlier_work = states.work
         self.boxes.round()
 
@@ -49,7 +49,7 @@ class JointSearch:
         while not self.boxes.finished and self.boxes.work < work:
             self._budget.check()
             try:
-                if cost >= _DEAR_FLOW and self.boxes.work > _QUICK_PROOF:
+                if cost >= _COSTLY_FLOW and self.boxes.work > _QUICK_PROOF:
                     self._side_by_side()
                 elif self._states.work - self._earlier_work < self.boxes.work * self._local_share:
                     next(self._local)
@@ -65,14 +65,14 @@ class JointSearch:
 
     @property
     def _local_share(self) -> float:
-        """Small while a quick proof is likely, which finds the best schedule by itself."""
+        """Local search's work relative to the bounds': small while a quick proof is likely."""
         cost = self._states.model.flow_cost
-        ramp = 1.0 if cost >= _DEAR_FLOW else min(1.0, 0.1 + self.boxes.work / _LONG_PROOF)
+        ramp = 1.0 if cost >= _COSTLY_FLOW else min(1.0, 0.1 + self.boxes.work / _LONG_PROOF)
         return ramp * min(1.0, 0.1 + cost / 50)
 
     @property
     def _floor(self) -> float:
-        """No lower scale can reach the best yield."""
+        """No schedule with a lower scale can match the incumbent."""
         return self._best.cutoff / self._states.root_share / HOLDS**2
 
     def _bound_round(self) -> None:
@@ -91,7 +91,7 @@ class JointSearch:
                 next(self._local)
 
         def keep_up() -> None:
-            # Never past what local search will have done, so the end is the same however they race.
+            # Never past the work that local search will end at, so thread timing changes nothing.
             while boxes.work < lead + max(goal, local.work) and not boxes.finished:
                 budget.check()
                 self._bound_round()

@@ -9,10 +9,10 @@ from cascadectl._cascade.replay import mean_yield, replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
 from cascadectl._control.uniform.incumbent import TIE, Incumbent
-from cascadectl._control.uniform.lines import blocks, scan_line
+from cascadectl._control.uniform.line_search import blocks, scan_line
 
-_ELITE = 8
-_LINE_CELLS = 300_000  # either way: sorting more would take seconds
+_ELITE = 8  # good schedules kept, to be varied and polished
+_LINE_INTERVALS = 300_000  # in each direction: sorting more would take seconds
 
 
 class LocalSearch:
@@ -23,7 +23,7 @@ class LocalSearch:
         self._elite: dict[float, Floats] = {}
         self._polished: set[float] = set()
 
-    def moves(self) -> Iterator[None]:
+    def iterations(self) -> Iterator[None]:
         """Improve the incumbent for ever, pausing after each small piece of work."""
         size = 64
         while True:
@@ -31,9 +31,9 @@ class LocalSearch:
             self._race(self._trials(size))
             size = min(2 * size, 256)
             yield
-            rough = [value for value in self._elite if value not in self._polished]
-            if rough:
-                yield from self._polish(max(rough))
+            unpolished = [value for value in self._elite if value not in self._polished]
+            if unpolished:
+                yield from self._polish(max(unpolished))
 
     def _remember(self, scales: Floats, value: float) -> None:
         self._best.offer(scales, value)
@@ -62,7 +62,7 @@ class LocalSearch:
         return np.minimum.accumulate(trials, axis=1)
 
     def _race(self, trials: Floats) -> None:
-        """Play ever more scenarios on ever fewer trials."""
+        """Successive elimination: play ever more scenarios on ever fewer trials."""
         total, played = np.zeros(len(trials)), 0
         room = np.ones_like(trials)
         while played < self._count:
@@ -84,7 +84,7 @@ class LocalSearch:
         """Search along each step's scale until none gains."""
         scales, before = self._elite[value], -1.0
         reach = int(np.clip(200 / self._states.model.flow_cost, 2, 6))
-        reach = min(reach, _LINE_CELLS // self._count)
+        reach = min(reach, _LINE_INTERVALS // self._count)
         while value > before + 1e-6:
             before = value
             for block in blocks(scales, self._states.model.delay)[::-1]:

@@ -16,10 +16,16 @@ import numpy as np
 
 from cascadectl._cascade.kernel import RUN
 from cascadectl._cascade.noise import NO_NOISE
-from cascadectl._cascade.step import HOT, STATE, Rules, Tables
+from cascadectl._cascade.step import AT_RISK, STATE, StateTables, TripRules
 from cascadectl._control.uniform.bounds import DECISION, bound_boxes
-from cascadectl._control.uniform.cells import CELL, FORK, Scratch, TreeTables, cut_forks
-from cascadectl._control.uniform.clusters import LINK, Sets
+from cascadectl._control.uniform.clusters import LINK, DisjointSets
+from cascadectl._control.uniform.intervals import (
+    INTERVAL,
+    NODE,
+    Scratch,
+    TreeTables,
+    write_intervals,
+)
 from cascadectl._control.uniform.walk import LEVEL, new_active_boxes
 from cascadectl._jit import awaits_compiling
 
@@ -44,14 +50,16 @@ def start_second_compiler() -> None:
 
 def compile_bounds() -> None:
     """Call the largest functions with no work, but with the types that the search uses."""
-    cells, nothing = np.empty(0, CELL), np.empty(0)
-    rules = Rules(NO_NOISE, False, 1, 1.0, 1.0)
-    tables = Tables(np.empty(0, STATE), np.empty(0, HOT), np.empty(0, RUN))
-    trees = TreeTables(np.empty(0, FORK), cells, np.empty(0, LINK), np.empty(0, "i4"), 1.0)
-    sets = Sets(np.empty(0, "u4"), np.empty(0, "i4"), nothing, nothing, np.empty(0, "u1"))
-    cut_forks(rules, tables, trees, trees.forks, 0.0, Scratch(sets, nothing, np.empty(0, "i4")))
+    intervals, nothing = np.empty(0, INTERVAL), np.empty(0)
+    rules = TripRules(NO_NOISE, False, 1, 1.0, 1.0)
+    tables = StateTables(np.empty(0, STATE), np.empty(0, AT_RISK), np.empty(0, RUN))
+    trees = TreeTables(np.empty(0, NODE), intervals, np.empty(0, LINK), np.empty(0, "i4"), 1.0)
+    sets = DisjointSets(np.empty(0, "u4"), np.empty(0, "i4"), nothing, nothing, np.empty(0, "u1"))
+    write_intervals(
+        rules, tables, trees, trees.nodes, 0.0, Scratch(sets, nothing, np.empty(0, "i4"))
+    )
     levels, decisions, wanted = np.empty(0, LEVEL), np.empty(0, DECISION), np.empty((0, 0), "i8")
-    bound_boxes(cells, new_active_boxes(1, 1), 0.0, 0.0, levels, decisions, wanted)
+    bound_boxes(intervals, new_active_boxes(1, 1), 0.0, 0.0, levels, decisions, wanted)
 
 
 if __name__ == "__main__":

@@ -12,26 +12,26 @@ import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._cascade.model import Model
-from cascadectl._cascade.replay import loading_left_alone, mean_yield
+from cascadectl._cascade.replay import loading_without_control, mean_yield
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.uniform.incumbent import Incumbent
 from cascadectl._control.uniform.joint import JointSearch
-from cascadectl._control.uniform.lines import centred
+from cascadectl._control.uniform.line_search import centred
 from cascadectl._control.uniform.local_search import LocalSearch
 from cascadectl._control.uniform.precompile import start_second_compiler
 from cascadectl._control.uniform.trees import has_room
 from cascadectl._network.grid import HOLDS
 
 # A larger sample is approached through its first 120 scenarios, then ten times as many, and so on.
-_FIRST_PART, _GROWTH = 120, 10
+_FIRST_SUBSAMPLE, _GROWTH = 120, 10
 # Nominal microseconds.
-_PART_WORK = 5_000_000
+_SUBSAMPLE_WORK = 5_000_000
 _CENTRING = 300_000
 
 
 @dataclass(frozen=True)
-class Found:
+class UniformResult:
     scales: Floats  # cumulative
     bound: float
     proved: bool
@@ -53,40 +53,46 @@ def shed_at_once(
     """The scales that, at the first step allowed, stop the cascade in all `count` scenarios."""
     scales, delay = np.ones(states.rules.last_step), states.model.delay
     if delay < len(scales):
-        scales[delay:] = _safe_below(states, loading_left_alone(states, count, delay, checkpoint))
+        scales[delay:] = _safe_below(
+            states, loading_without_control(states, count, delay, checkpoint)
+        )
     return scales
 
 
 def search(
     model: Model, count: int, budget: Budget, start: Floats | None = None, centre: bool = True
-) -> Found:
+) -> UniformResult:
     """Maximise the mean yield over scenarios 0 to count - 1, trying `start` first."""
     if budget.jobs > 1:
         start_second_compiler()
     states = budget.watch(States(model, budget.jobs))
-    if count <= _FIRST_PART:
+    if count <= _FIRST_SUBSAMPLE:
         return _search_sample(states, count, budget, start, centre)
 
-    scales = _search_sample(states, _FIRST_PART, budget, start, centre, is_part=True).scales
+    scales = _search_sample(
+        states, _FIRST_SUBSAMPLE, budget, start, centre, is_subsample=True
+    ).scales
     best = Incumbent(scales, -1.0)
     budget.start()
     budget.best_at = budget.elapsed
     with suppress(OutOfBudget):
-        # Where there is no choice to make, the replay is the proof, and worth waiting for.
+        # With no choice to make, one replay is the proof, so it may run past the limits.
         is_forced = model.delay >= len(scales) or safe_scale(states) == 1.0
         checkpoint = budget.check_interrupt if is_forced else budget.check
-        size = _FIRST_PART
+        size = _FIRST_SUBSAMPLE
         while True:
             # A schedule replaces another only on the whole sample, so stopping early loses nothing.
             best.offer(scales, mean_yield(states, scales, count, checkpoint))
             budget.show(best.value, states.root_share)
             if is_forced:
-                return Found(best.scales, best.value, True)
+                return UniformResult(best.scales, best.value, True)
             size *= _GROWTH
             if 3 * size > count:
                 return _search_sample(states, count, budget, best, centre)
-            scales = _search_sample(states, size, budget, best.scales, centre, is_part=True).scales
-    return Found(best.scales, states.root_share, False)
+            scales = _search_sample(
+                states, size, budget, best.scales, centre, is_subsample=True
+            ).scales
+    return UniformResult(best.scales, states.root_share, False)
 
 
 def _search_sample(
@@ -95,10 +101,10 @@ def _search_sample(
     budget: Budget,
     start: Floats | Incumbent | None,
     centre: bool,
-    is_part: bool = False,
-) -> Found:
-    """A part of the sample gets limited work, and its bounds say nothing about the whole."""
-    model, is_first = states.model, count <= _FIRST_PART
+    is_subsample: bool = False,
+) -> UniformResult:
+    """A subsample gets limited work, and its bounds say nothing about the whole sample."""
+    model, is_first = states.model, count <= _FIRST_SUBSAMPLE
     checkpoint = budget.check_interrupt if is_first else budget.check
     best = Incumbent(np.ones(model.steps - 1), -1.0, latest=model.noise.low == model.noise.high)
     try:
@@ -106,13 +112,13 @@ def _search_sample(
     except OutOfBudget:
         if not is_first:
             raise
-        return Found(best.scales, states.root_share, False)
+        return UniformResult(best.scales, states.root_share, False)
     # With nothing at risk, shedding cannot beat serving all that is connected.
     if model.steps - 1 <= model.delay or best.value >= states.root_share:
-        return Found(best.scales, best.value, True)
+        return UniformResult(best.scales, best.value, True)
 
     def show(value: float, bound: float) -> None:
-        if is_part:
+        if is_subsample:
             budget.on_progress(value, states.root_share)
         else:
             budget.show(value, bound)
@@ -124,15 +130,15 @@ def _search_sample(
             boxes = joint.boxes
             budget.start()
             with closing(joint):
-                joint.run(_PART_WORK if is_part else math.inf, show)
-        elif not is_part:
-            for _ in LocalSearch(states, count, best, budget).moves():
+                joint.run(_SUBSAMPLE_WORK if is_subsample else math.inf, show)
+        elif not is_subsample:
+            for _ in LocalSearch(states, count, best, budget).iterations():
                 show(best.value, states.root_share)
     proved, scales = boxes is not None and boxes.finished, best.scales
     if centre and not best.latest and (proved or is_first or not budget.stopped_by):
         work = _CENTRING + (boxes.work / 4 if boxes and proved else 0.0)
         scales = centred(states, count, scales, work, budget.check_interrupt)
-    return Found(scales, boxes.bound if boxes else states.root_share, proved)
+    return UniformResult(scales, boxes.bound if boxes else states.root_share, proved)
 
 
 def _try_first(

@@ -1,4 +1,4 @@
-"""Each scenario's tree of cascades, grown only where the search asks, in a bounded cache."""
+"""The scenario trees, grown only where the search asks, in a bounded cache."""
 
 import math
 from collections.abc import Callable
@@ -10,33 +10,33 @@ from cascadectl._cascade.lanes import WIDTH
 from cascadectl._cascade.pool import Pool
 from cascadectl._cascade.states import States, new_moves
 from cascadectl._cascade.step import MOVE, ROOT
-from cascadectl._control.uniform.cells import (
-    CELL,
-    FORK,
+from cascadectl._control.uniform.clusters import LINK, find_clusters, new_sets
+from cascadectl._control.uniform.intervals import (
+    INTERVAL,
+    NODE,
     Scratch,
     TreeTables,
-    close_cells,
-    cut_forks,
+    count_intervals,
     describe_moves,
-    size_forks,
+    mark_solved,
+    write_intervals,
 )
-from cascadectl._control.uniform.clusters import LINK, find_clusters, new_sets
 
 _CACHE_BYTES = 600 * 2**20
 _ROOT_BYTES = 400 * 2**20
-_CELLS_A_CALL = 300_000  # between two looks at the budget
+_INTERVALS_A_CALL = 300_000  # between two checks of the budget
 # A box takes many rounds to finish, and would never do so if the cache were cleared every few.
 _ROUNDS_A_CACHE = 120
 
 
 def has_room(states: States, scenarios: int) -> bool:
-    """Whether the trees' first forks alone leave room to work in."""
-    return scenarios * _root_hot(states) * CELL.itemsize < _ROOT_BYTES
+    """Whether the trees' first nodes alone leave room to work in."""
+    return scenarios * _at_risk_at_root(states) * INTERVAL.itemsize < _ROOT_BYTES
 
 
-def _root_hot(states: States) -> int:
+def _at_risk_at_root(states: States) -> int:
     root = states.tables.states[ROOT]
-    return int(root["hot_stop"] - root["hot_start"])
+    return int(root["risk_stop"] - root["risk_start"])
 
 
 class ScenarioTrees:
@@ -49,16 +49,16 @@ class ScenarioTrees:
     ) -> None:
         self._checkpoint = checkpoint
         self.states, self.scenarios = states, scenarios
-        self._pools = Pool(FORK), Pool(CELL), Pool(LINK), Pool(np.dtype("i4"))
-        self._forks, self._cells, self._links, self._link_start = self._pools
+        self._pools = Pool(NODE), Pool(INTERVAL), Pool(LINK), Pool(np.dtype("i4"))
+        self._nodes, self._intervals, self._links, self._link_start = self._pools
         self._scratch: dict[int, Scratch] = {}
-        self.floor = floor  # cells wholly below this scale are not kept; it may only rise
-        self.growth_size = states.batch_size  # the cells worth growing at once
+        self.floor = floor  # intervals wholly below this scale are not kept; it may only rise
+        self.growth_size = states.batch_size  # the intervals worth growing at once
         self._clear()
 
     @property
     def tables(self) -> TreeTables:
-        arrays = self._forks.array, self._cells.array, self._links.array, self._link_start.array
+        arrays = self._nodes.array, self._intervals.array, self._links.array, self._link_start.array
         return TreeTables(*arrays, self.states.model.demand_mw)
 
     @property
@@ -74,10 +74,10 @@ class ScenarioTrees:
         self.states.clear()
         for pool in self._pools:
             pool.used = 0
-        stems = np.zeros(self.scenarios, dtype=CELL)
-        stems["top"], stems["fork"] = 1.0, -1
-        self._cells.extend(stems)
-        size = 1 + _CELLS_A_CALL // (1 + _root_hot(self.states))
+        roots = np.zeros(self.scenarios, dtype=INTERVAL)
+        roots["top"], roots["node"] = 1.0, -1
+        self._intervals.extend(roots)
+        size = 1 + _INTERVALS_A_CALL // (1 + _at_risk_at_root(self.states))
         for first in range(0, self.scenarios, size):
             self._checkpoint()
             part = np.arange(first, min(first + size, self.scenarios))
@@ -86,29 +86,30 @@ class ScenarioTrees:
             self._attach(part, moves)
         self._full = self._bytes_used + _CACHE_BYTES
 
-    def grow(self, cells: Ints) -> None:
-        """Solve open cells; if there are too many, the first."""
-        cells, before = cells[: 2 * self.growth_size], self._bytes_used
-        moves = np.empty(len(cells), dtype=MOVE)
-        count = describe_moves(self.tables, cells, moves)
-        cells, moves = cells[:count], moves[:count]
+    def grow(self, intervals: Ints) -> None:
+        """Solve these intervals, or the first of them if there are too many."""
+        intervals, before = intervals[: 2 * self.growth_size], self._bytes_used
+        moves = np.empty(len(intervals), dtype=MOVE)
+        count = describe_moves(self.tables, intervals, moves)
+        intervals, moves = intervals[:count], moves[:count]
         self.states.advance(moves, edges=False)
-        self._attach(cells, moves)
-        affordable = len(cells) * _CACHE_BYTES / _ROUNDS_A_CACHE / (1 + self._bytes_used - before)
-        if len(cells):
+        self._attach(intervals, moves)
+        added_bytes = 1 + self._bytes_used - before
+        affordable = len(intervals) * _CACHE_BYTES / _ROUNDS_A_CACHE / added_bytes
+        if len(intervals):
             smoothed = 0.8 * self.growth_size + 0.2 * min(affordable, self.states.batch_size)
             self.growth_size = max(WIDTH, math.ceil(smoothed))
 
-    def _attach(self, cells: Ints, moves: Records) -> None:
-        states, first = self.states, self._forks.used
-        self._forks.reserve(len(cells))
-        self._forks.used = close_cells(
-            states.rules, states.tables, self.tables, cells, moves, first
+    def _attach(self, intervals: Ints, moves: Records) -> None:
+        states, first = self.states, self._nodes.used
+        self._nodes.reserve(len(intervals))
+        self._nodes.used = mark_solved(
+            states.rules, states.tables, self.tables, intervals, moves, first
         )
-        forks = self._forks.array[first : self._forks.used]
-        if len(forks):
-            self._find_clusters(forks["state"])
-            self._cut(forks)
+        nodes = self._nodes.array[first : self._nodes.used]
+        if len(nodes):
+            self._find_clusters(nodes["state"])
+            self._cut(nodes)
 
     def _own_scratch(self, worker: int) -> Scratch:
         if worker not in self._scratch:
@@ -121,7 +122,7 @@ class ScenarioTrees:
         states, tables, starts = self.states, self.states.tables, self._link_start
         starts.extend(np.full(max(0, indices.max() + 1 - starts.used), -1, dtype=np.int32))
         fresh = np.unique(indices[starts.array[indices] < 0])
-        sizes = tables.states["hot_stop"][fresh] - tables.states["hot_start"][fresh]
+        sizes = tables.states["risk_stop"][fresh] - tables.states["risk_start"][fresh]
         starts.array[fresh] = self._links.allot(sizes)
 
         def task(worker: int, first: int, stop: int) -> None:
@@ -129,16 +130,16 @@ class ScenarioTrees:
             part, links = fresh[first:stop], self._links.array
             find_clusters(circuit, states.rules, tables, part, starts.array, links, sets)
 
-        states.spend(len(fresh), 0.8 * states.model.flow_cost, task)
+        states.run_counted(len(fresh), 0.8 * states.model.flow_cost, task)
 
-    def _cut(self, forks: Records) -> None:
+    def _cut(self, nodes: Records) -> None:
         rules, tables = self.states.rules, self.states.tables
-        size_forks(rules, tables, self.tables, forks, self.floor)
-        forks["room"] = self._cells.allot(forks["room"])
+        count_intervals(rules, tables, self.tables, nodes, self.floor)
+        nodes["room"] = self._intervals.allot(nodes["room"])
         trees = self.tables
 
         def task(worker: int, first: int, stop: int) -> None:
             scratch = self._own_scratch(worker)
-            cut_forks(rules, tables, trees, forks[first:stop], self.floor, scratch)
+            write_intervals(rules, tables, trees, nodes[first:stop], self.floor, scratch)
 
-        self.states.spend(len(forks), 0.3 * self.states.model.flow_cost, task)
+        self.states.run_counted(len(nodes), 0.3 * self.states.model.flow_cost, task)

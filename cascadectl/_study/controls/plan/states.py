@@ -133,7 +133,7 @@ def _scaled_down(problem: Problem, state: GridState) -> FoundPlan:
     """When time is up: one λ that leaves nothing to trip."""
     model, steps = problem.model, problem.settings.T - 1 - problem.delay
     loading = float((np.abs(stepwise.flows(model, state)) / problem.grid.limit_mw).max(initial=0))
-    factor = 1.0 / max(1.0, loading / model.rules.hot_loading)
+    factor = 1.0 / max(1.0, loading / model.rules.safe_loading)
     worth = float((problem.weight * state.demand_mw).sum())
     actions = (Action(factor), *[Action()] * steps)[:steps]
     short = rules_of(problem).short_mw(factor * state.demand_mw)

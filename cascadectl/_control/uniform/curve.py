@@ -9,7 +9,7 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, OutOfBudget
-from cascadectl._control.uniform.branch import BoxSearch
+from cascadectl._control.uniform.branch_and_bound import BranchAndBound
 from cascadectl._control.uniform.incumbent import TIE, Incumbent
 from cascadectl._control.uniform.trees import ScenarioTrees
 from cascadectl._errors import InputError
@@ -17,7 +17,7 @@ from cascadectl._network.grid import HOLDS
 
 
 @dataclass
-class ProfilePoint:
+class CurvePoint:
     scale: float
     best: Incumbent
     bound: float
@@ -37,15 +37,15 @@ def jumps(states: States, count: int, scales: Floats, step: int, most: int) -> l
     return []
 
 
-def profile(
+def best_by_scale(
     states: States, count: int, optimum: Floats, step: int, scales: list[float], budget: Budget
-) -> list[ProfilePoint]:
+) -> list[CurvePoint]:
     """Points come in the order of `scales`; those that the budget does not reach are left out."""
     if step < (delay := states.model.delay):
         raise InputError(
             f"With --delay {delay} nobody acts at step {step + 1}, so it has no curve."
         )
-    points: list[ProfilePoint] = []
+    points: list[CurvePoint] = []
     trees = ScenarioTrees(budget.watch(States(states.model, states.jobs)), count)
     budget.watch(states)
     budget.start()
@@ -56,7 +56,7 @@ def profile(
             outcome = replay(states, start, np.arange(count), check)
             value, is_last = float(outcome.yields.mean()), step + 1 == len(optimum)
             bound = value if is_last else scale * float(outcome.connected[:, step].mean())
-            points.append(ProfilePoint(scale, Incumbent(start, value), bound, bound <= value + TIE))
+            points.append(CurvePoint(scale, Incumbent(start, value), bound, bound <= value + TIE))
         # Every point gets a little work, then more, so that hard ones cannot starve the rest.
         work = 20_000.0
         while waiting := [point for point in points if not _is_settled(point, budget)]:
@@ -66,16 +66,16 @@ def profile(
     return points
 
 
-def _is_settled(point: ProfilePoint, budget: Budget) -> bool:
+def _is_settled(point: CurvePoint, budget: Budget) -> bool:
     return point.proved or 0 < point.bound - point.best.value <= budget.gap
 
 
 def _search(
-    trees: ScenarioTrees, point: ProfilePoint, fixed: Floats, work: float, budget: Budget
+    trees: ScenarioTrees, point: CurvePoint, fixed: Floats, work: float, budget: Budget
 ) -> None:
     free = len(point.best.scales) - len(fixed)
     low, high = np.r_[fixed, np.zeros(free)], np.r_[fixed, np.full(free, point.scale)]
-    boxes = BoxSearch(trees, point.best, low, high)
+    boxes = BranchAndBound(trees, point.best, low, high)
     while not boxes.finished and boxes.work < work:
         budget.on_progress(point.best.value, point.bound)  # one point's gap ends only that point
         budget.check()

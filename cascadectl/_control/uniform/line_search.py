@@ -16,7 +16,7 @@ from cascadectl._network.grid import HOLDS
 _JUST_ABOVE = HOLDS**2
 
 
-class Line(NamedTuple):
+class LineScan(NamedTuple):
     """Between two neighbouring scales the mean yield does not fall, so its maximum is at one."""
 
     scales: Floats  # rising: the critical points passed, and both ends of the range covered
@@ -31,10 +31,10 @@ def scan_line(
     block: slice,
     reach: int,
     checkpoint: Callable[[], None],
-) -> Line:
-    """Move the steps in `block`, which share a scale, past up to `reach` cells either way.
+) -> LineScan:
+    """Move the steps in `block`, which share a scale, past up to `reach` intervals either way.
 
-    Each of the `count` scenarios walks its own cells, so the cost is linear in their number.
+    Each of the `count` scenarios walks its own intervals, so the cost is linear in their number.
     """
     here = float(scales[block.start])
     highest = float(scales[block.start - 1]) if block.start else 1.0
@@ -57,7 +57,7 @@ def scan_line(
         falls = ~rises
         if not len(scenario):
             break
-    # Only where every scenario has been is the mean known.
+    # The mean is known only over the range that every scenario has covered.
     highest = (position[rises] / _JUST_ABOVE).min(initial=highest)
     lowest = (position[falls] * _JUST_ABOVE).max(initial=lowest)
     below, above, served, ceiling = np.concatenate(pieces, axis=1)
@@ -72,7 +72,9 @@ def scan_line(
     start, stop = below * HOLDS, above * HOLDS
     bend = np.clip(ceiling, start, stop)
     yields = points * total(start, bend, served) + total(bend, stop, served * ceiling)
-    return Line(points, yields / count, above[above * _JUST_ABOVE >= highest].min(initial=np.inf))
+    return LineScan(
+        points, yields / count, above[above * _JUST_ABOVE >= highest].min(initial=np.inf)
+    )
 
 
 def centred(
@@ -98,7 +100,7 @@ def centred(
     return scales
 
 
-def _clear_of_edges(line: Line, here: float) -> float:
+def _clear_of_edges(line: LineScan, here: float) -> float:
     """The middle of the stretch around `here` over which the mean yield stays the same.
 
     At either end some scenario's trips change, so a fresh scenario may already be past it.
@@ -110,7 +112,7 @@ def _clear_of_edges(line: Line, here: float) -> float:
     low, high = float(line.scales[first]), float(line.scales[last])
     if high - low < 1e-7:
         return here
-    # Not shedding is no edge, so measure to the real one beyond it.
+    # λ = 1 ends the range but is no critical point, so measure to the next one beyond it.
     edge = line.next_edge if last == len(line.scales) - 1 else high
     return min(high, (low + edge) / 2)
 
