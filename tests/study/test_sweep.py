@@ -16,8 +16,8 @@ from helpers import COMMAND, TRIANGLE, bus, gen, line, rows_of, run, write_case
 from pytest import approx
 
 import cascadectl
-from cascadectl._study.sweep.folder import Folder
-from cascadectl._study.sweep.workers import pool_size
+from cascadectl._study.tasks.folder import Folder
+from cascadectl._study.tasks.workers import pool_size
 
 LONG = ["sweep", "case118", "--T", "3", "--N", "10", "--validate", "20", "--format", "csv"]
 
@@ -178,7 +178,7 @@ def test_an_outage_that_kills_its_worker_fails_alone(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         "import os, cascadectl\n"
-        "from cascadectl._study.sweep import batches\n"
+        "from cascadectl._study.tasks import batches\n"
         "batches._FEWEST_BATCHES, run_task = 2, batches.run_task\n"
         "batches.run_task = lambda job, t: os._exit(9) if t.number == 2 else run_task(job, t)\n"
         "if __name__ == '__main__':\n"

@@ -12,8 +12,9 @@ from pytest import approx
 
 import cascadectl
 from cascadectl._notes import note
-from cascadectl._study.sweep import batches, stored, task
+from cascadectl._study.sweep import stored, task
 from cascadectl._study.sweep.refine import better_of
+from cascadectl._study.tasks import batches
 
 STORED = ROOT / "tests" / "stored" / "schema1"
 THREE = {"outage": ["branch:3", "branch:8", "branch:186"], "N": 20, "validate": 0, "jobs": 1}

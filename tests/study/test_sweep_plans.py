@@ -19,7 +19,7 @@ from cascadectl._network.outage import Event
 from cascadectl._network.outage_factors import IntactGrid
 from cascadectl._study.controls import control_of
 from cascadectl._study.problem import prepare
-from cascadectl._study.sweep.task import Job
+from cascadectl._study.sweep.task import SweepJob
 
 HOLD = {"control": "bus", "no_trips": True, "T": 3, "N": 8, "validate": 20, "jobs": 1}
 
@@ -153,7 +153,7 @@ def test_ac_data_count_only_for_the_ac_check(tmp_path):
     options = {"outage": "branch:3", "T": 2, "N": 2, "jobs": 1}
     for name, check in (("dc", ()), ("ac", "ac")):
         problem = prepare(case, {"check": check})
-        unpacked = pickle.loads(Job(problem).packed()).problem.grid.case
+        unpacked = pickle.loads(SweepJob(problem).packed()).problem.grid.case
         assert (unpacked.original is not None) == bool(check)
         cascadectl.sweep(case, tmp_path / name, check=check, **options)
     write_case(tmp_path, buses, gens, [[*each[:2], 0.01, *each[3:]] for each in lines])

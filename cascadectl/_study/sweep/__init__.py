@@ -1,1 +1,1 @@
-"""Solving many outages, on local cores or a Dask cluster, in a folder that can be resumed."""
+"""The sweep: which outages it covers, what it solves for each, and how it ranks them."""

@@ -15,8 +15,7 @@ from cascadectl._settings import DEFAULTS, SPECS
 from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.combinations import Names
 from cascadectl._study.sweep.refine import Effort
-
-Identity = dict[str, Any]
+from cascadectl._study.tasks.folder import Identity
 
 # A later run in the same folder may change these.
 _FREE = {"T", *Effort._fields}

@@ -1,15 +1,14 @@
 """Running a sweep again with more effort: which rows to redo, and what to keep of them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cascadectl._notes import collecting
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import CONTRADICTED, verdict
-
-Record = dict[str, Any]
+from cascadectl._study.tasks.job import Record
 
 # A bound this near is met. One that is passed by less than the second is so only by rounding.
 _MET, _ROUNDING = 1e-9, 1e-6

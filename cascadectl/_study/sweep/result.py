@@ -10,10 +10,10 @@ from cascadectl._errors import counted
 from cascadectl._notes import collected, note
 from cascadectl._study.problem import Problem
 from cascadectl._study.result import Result
-from cascadectl._study.sweep.refine import Record
 from cascadectl._study.sweep.rows import SweepRow, row_from_json, row_json
 from cascadectl._study.sweep.stored import ranked
 from cascadectl._study.sweep.tallies import CutCount, LimitCount, Tallies, TripCount
+from cascadectl._study.tasks.job import Record
 
 _NOTES_SHOWN = 20
 

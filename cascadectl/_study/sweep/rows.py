@@ -9,7 +9,7 @@ from cascadectl._io.schedules import SCHEDULE_FORMATS
 from cascadectl._plan import BindingLimit, Plan, Shortfall
 from cascadectl._study.controls import control_of
 from cascadectl._study.problem import Problem
-from cascadectl._study.sweep.refine import Record
+from cascadectl._study.tasks.job import Record
 
 
 @dataclass(frozen=True, slots=True)

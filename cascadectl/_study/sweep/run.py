@@ -2,22 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import closing
 from pathlib import Path
 
 from cascadectl._errors import CascadectlError, InputError, counted, listing
 from cascadectl._notes import log, note
-from cascadectl._study.monitor import monitor
 from cascadectl._study.problem import Problem
-from cascadectl._study.sweep.batches import Backlog, Results
-from cascadectl._study.sweep.cluster import run_on_dask
 from cascadectl._study.sweep.combinations import Names
-from cascadectl._study.sweep.folder import Folder, opened
+from cascadectl._study.sweep.folder import opened
 from cascadectl._study.sweep.identity import identity_of
-from cascadectl._study.sweep.refine import Effort, Record, better_of, needs_work
+from cascadectl._study.sweep.refine import Effort, needs_work
 from cascadectl._study.sweep.result import Sweep, summed_up
-from cascadectl._study.sweep.task import Job, Task
-from cascadectl._study.sweep.workers import run_here, run_in_processes
+from cascadectl._study.sweep.task import SweepJob
+from cascadectl._study.tasks.folder import Folder
+from cascadectl._study.tasks.job import Record, Task
+from cascadectl._study.tasks.run import run_tasks
 
 
 def sweep(
@@ -56,19 +54,7 @@ def _solve_missing(
     if not (count := _count_missing(folder, _tasks(events, horizons), effort)):
         return
     waiting = (task for task in _tasks(events, horizons) if needs_work(folder.load(task), effort))
-    done = total - count
-    try:
-        with closing(_results(problem, Backlog(waiting, count), count, scheduler)) as results:
-            monitor().counting("Outages", done, total)
-            for finished in results:
-                folder.save([(task, better_of(folder.load(task), new)) for task, new in finished])
-                done += len(finished)
-                monitor().counting("Outages", done, total)
-    except KeyboardInterrupt:
-        log.warning(
-            "%d of %d are saved in %s. Repeat the command to resume.", done, total, folder.path
-        )
-        raise
+    run_tasks(SweepJob(problem), waiting, count, total, folder, scheduler)
 
 
 def _count_missing(folder: Folder, tasks: Iterator[Task], effort: Effort) -> int:
@@ -96,13 +82,6 @@ def _count_missing(folder: Folder, tasks: Iterator[Task], effort: Effort) -> int
     if folder.damaged and rows["missing"]:
         note(f"{listing(sorted(folder.damaged))} is damaged, so what it held is solved again.")
     return count
-
-
-def _results(problem: Problem, backlog: Backlog, count: int, scheduler: str | None) -> Results:
-    job, processes = Job(problem.changed(jobs=1)), min(problem.jobs, count)
-    if scheduler:
-        return run_on_dask(job, backlog, scheduler)
-    return run_here(job, backlog) if processes == 1 else run_in_processes(job, backlog, processes)
 
 
 def _earlier_horizons(

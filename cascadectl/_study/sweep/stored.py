@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import eq
 from typing import Any, Generic, TypeVar, overload
 
-from cascadectl._study.sweep.refine import Record
-from cascadectl._study.sweep.scratch import Scratch
+from cascadectl._study.tasks.job import Record
+from cascadectl._study.tasks.scratch import Scratch
 
 Row = TypeVar("Row")
 

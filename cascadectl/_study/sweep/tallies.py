@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._study.sweep.refine import Record
+from cascadectl._study.tasks.job import Record
 
 Count = TypeVar("Count")
 Sums = dict[tuple[str, int], list[float]]  # by element and T

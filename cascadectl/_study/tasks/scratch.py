@@ -1,4 +1,4 @@
-"""Room on disk for what would otherwise make a sweep's memory grow."""
+"""Room on disk for what would otherwise make memory grow with the number of outages."""
 
 import sqlite3
 import weakref
@@ -38,6 +38,6 @@ def _room() -> Iterator[None]:
         yield
     except sqlite3.OperationalError as error:
         raise CascadectlError(
-            f"The sweep's temporary file cannot be written: {error}. Set TMPDIR to a folder with "
+            f"A temporary file cannot be written: {error}. Set TMPDIR to a folder with "
             "room and repeat the command. Finished outages are saved."
         ) from None

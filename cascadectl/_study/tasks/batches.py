@@ -7,8 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from typing import Any
 
-from cascadectl._study.sweep.refine import Record
-from cascadectl._study.sweep.task import Job, Task, run_task
+from cascadectl._study.tasks.job import Job, Record, Task, run_task
 
 Batch = list[Task]
 Finished = list[tuple[Task, Record]]
@@ -59,7 +58,7 @@ def done_soon(futures: Iterable[Future[Any]]) -> set[Future[Any]]:
 def completed(
     submit: Callable[[Batch], Future[Any]], backlog: Backlog, room: Callable[[], int]
 ) -> Iterator[tuple[Batch, Future[Any]]]:
-    """Keep only a few batches under way, so that memory does not grow with the sweep."""
+    """Keep only a few batches under way, so that memory does not grow with the number of tasks."""
     running: dict[Future[Any], Batch] = {}
     while True:
         free = max(0, room() - len(running))

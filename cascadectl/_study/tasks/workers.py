@@ -19,7 +19,7 @@ from typing import Any
 from cascadectl._errors import CascadectlError
 from cascadectl._io.writing import writing
 from cascadectl._notes import note
-from cascadectl._study.sweep.batches import (
+from cascadectl._study.tasks.batches import (
     Backlog,
     Batch,
     Finished,
@@ -28,8 +28,7 @@ from cascadectl._study.sweep.batches import (
     done_soon,
     run_batch,
 )
-from cascadectl._study.sweep.refine import Record
-from cascadectl._study.sweep.task import Job, failure
+from cascadectl._study.tasks.job import Job, Record, failure
 
 # Windows cannot wait on more processes at once.
 _MOST_ON_WINDOWS = 61
@@ -82,7 +81,7 @@ def _one_by_one(parcel: Path, suspects: Batch) -> Results:
     with _pool(parcel, 1) as submit:
         if _outcome(submit([])) is None:
             raise CascadectlError(
-                "Worker processes cannot start. In a script, call sweep under "
+                "Worker processes cannot start. In a script, call cascadectl under "
                 "`if __name__ == '__main__':`, or give jobs=1."
             )
         while suspects:

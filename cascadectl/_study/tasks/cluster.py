@@ -14,9 +14,8 @@ from typing import Any
 import cascadectl
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._notes import log, note
-from cascadectl._study.sweep.batches import Backlog, Batch, Results, completed, run_batch
-from cascadectl._study.sweep.refine import Record
-from cascadectl._study.sweep.task import Job, Task, failure
+from cascadectl._study.tasks.batches import Backlog, Batch, Results, completed, run_batch
+from cascadectl._study.tasks.job import Job, Record, Task, failure
 
 _CONNECT_SECONDS, _COUNT_SECONDS, _REMIND_SECONDS = 10, 1.0, 60.0
 
@@ -96,7 +95,7 @@ class _Capacity:
         if not self._threads and now - self._said > _REMIND_SECONDS:
             if self._said == -math.inf:
                 note(
-                    f"The scheduler {self._address} has no workers, so the sweep waits for one. "
+                    f"The scheduler {self._address} has no workers, so this waits for one. "
                     f"Start it with `dask worker {self._address}`, or stop with Ctrl-C."
                 )
             else:
@@ -118,7 +117,7 @@ def _guarded() -> Callable[..., Any]:
             from cascadectl import __version__
 
             found = f"cascadectl {__version__} (an earlier build)"
-            from cascadectl._study.sweep.cluster import release, run_parcel
+            from cascadectl._study.tasks.cluster import release, run_parcel
 
             found = release()
         except ImportError:
