@@ -182,8 +182,9 @@ def _in_powerios_layout(section: str, line: str, revision: int) -> str:
     if section != "acline":
         return line
     line = _METERED_END.sub(r"\1", line)
-    is_whole = line.partition("/")[0].count(",") >= 23 and has_name(line)
-    if revision < 34 or (revision < 36 and is_whole):
+    if revision < 34:
+        return line
+    if revision < 36 and line.partition("/")[0].count(",") >= 23 and has_name(line):
         return line
     # What follows the status is left off, as revision 36 moves it by one field.
     values = _padded(line, 24)

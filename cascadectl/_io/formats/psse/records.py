@@ -10,11 +10,16 @@ from typing import Any
 from cascadectl._errors import InputError
 
 _FIELD = re.compile(r"""\s*(?:'((?:[^']|'')*)'|"([^"]*)"|([^\s,/]+)|(?=,)|(/.*))\s*,?""")
+# Most lines have only commas between their fields, and none within one.
+_PLAIN_FIELD = r"""\s*+(?:[^\s,/'"]++|'[^',]*+')\s*+"""
+_PLAIN = re.compile(rf"{_PLAIN_FIELD}(?:,{_PLAIN_FIELD})*+")
 END = re.compile(r"\s*0[\s,]*(/.*|END OF .*)?", re.IGNORECASE)  # the line that ends a section
 
 
 def fields(line: str) -> list[str]:
     """Separated by commas or spaces, up to the slash that starts a comment."""
+    if _PLAIN.fullmatch(line):  # the same result, several times as fast
+        return list(map(str.strip, line.replace("'", "").split(",")))
     return [
         (single or double or bare).strip()
         for single, double, bare, comment in _FIELD.findall(line)
@@ -27,7 +32,7 @@ def is_quoted(line: str, index: int) -> bool:
     return field is not None and field.lastindex in (1, 2)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Record:
     place: str  # for messages
     values: dict[str, Any]  # by the names that .rawx gives the fields
@@ -41,9 +46,10 @@ class Record:
 
     def lenient(self, name: str, default: float = 0.0) -> float:
         """NaN where it is no number."""
-        value = self.values.get(name)
+        if (value := self.values.get(name)) is None or value == "":
+            return default
         try:
-            number = default if value in (None, "") else float(str(value))
+            number = float(str(value))
         except ValueError:
             return math.nan
         return number if math.isfinite(number) else math.nan

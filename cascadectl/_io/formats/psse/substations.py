@@ -60,12 +60,12 @@ class Sections:
 
     def row(self, kind: str, bus: int, name: str, buses: Iterable[int] = ()) -> int:
         """Of the bus or section at which an element stands."""
-        if node := self._nodes.get(Terminal(kind, bus, name.upper(), frozenset(buses))):
+        if node := self._node_of(kind, bus, name, buses):
             return self._rows[self._joined[node]]
         return self._case.row(bus, f"a {_KINDS[kind]}")
 
     def is_at_dead_node(self, kind: str, bus: int, name: str, buses: Iterable[int]) -> bool:
-        node = self._nodes.get(Terminal(kind, bus, name.upper(), frozenset(buses)))
+        node = self._node_of(kind, bus, name, buses)
         return node is not None and not node.is_live
 
     def ends(self, buses: Sequence[int], circuit: str) -> list[int]:
@@ -84,6 +84,11 @@ class Sections:
                 what = "switch " + "-".join(self._case.buses[row].label for row in rows)
                 self._case.add_branch(Branch(what, rows[0], rows[1], 0.0))
                 self.live_couplers += all(self._case.buses[row].in_service for row in rows)
+
+    def _node_of(self, kind: str, bus: int, name: str, buses: Iterable[int]) -> Node | None:
+        if not self._nodes:  # most files have no substations
+            return None
+        return self._nodes.get(Terminal(kind, bus, name.upper(), frozenset(buses)))
 
     def _add_station(self, station: float, tables: Tables) -> None:
         """All of it, or nothing but its coordinates if a record is faulty."""

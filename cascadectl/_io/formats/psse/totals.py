@@ -12,10 +12,10 @@ _WINDING_OUT = {4: 1, 2: 2, 3: 3}  # by a transformer's STAT
 
 def totals_of(tables: Tables, base_mva: float, sections: Sections) -> Totals:
     buses = {record.bus("ibus"): record for record in tables["bus"]}
+    standing = {bus for bus, record in buses.items() if record.lenient("ide") != ISOLATED}
 
     def is_live(bus: int, kind: str = "", name: str = "", ends: Sequence[int] = ()) -> bool:
-        is_isolated = bus not in buses or buses[bus].lenient("ide") == ISOLATED
-        return not is_isolated and not sections.is_at_dead_node(kind, bus, name or "1", ends)
+        return bus in standing and not sections.is_at_dead_node(kind, bus, name or "1", ends)
 
     def running(table: str, kind: str = "", id_field: str = "") -> list[Record]:
         return [
@@ -27,7 +27,8 @@ def totals_of(tables: Tables, base_mva: float, sections: Sections) -> Totals:
 
     def live_ends(record: Record) -> list[bool]:
         ends = [bus for field in ("ibus", "jbus", "kbus") if (bus := record.bus(field))]
-        return [is_live(bus, "B", record.text("ckt"), ends) for bus in ends]
+        circuit = record.text("ckt")
+        return [is_live(bus, "B", circuit, ends) for bus in ends]
 
     def closed(table: str) -> list[Record]:
         return [each for each in tables[table] if each.lenient("stat", 1) and all(live_ends(each))]
