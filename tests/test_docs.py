@@ -39,9 +39,11 @@ def test_shell_examples(page, tmp_path):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_python_examples(page, tmp_path):
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     for block in blocks(page, "python"):
-        assert "optimal" in output_of([sys.executable, "-c", block], tmp_path)
+        exec(block, {})
+        assert "optimal" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
