@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from latex2mathml.converter import convert
-from mkdocs.structure.files import File, InclusionLevel
+from mkdocs.structure.files import File
 
 import cascadectl
 
@@ -24,7 +24,7 @@ def on_files(files, config):
     }
     pages["reference/docstrings.md"] = _api_page()
     for name, text in pages.items():
-        files.append(File.generated(config, name, content=text, inclusion=InclusionLevel.INCLUDED))
+        files.append(File.generated(config, name, content=text))
     return files
 
 

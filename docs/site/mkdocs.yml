@@ -2,6 +2,7 @@ site_name: cascadectl
 docs_dir: ..
 site_dir: ../../build/site
 exclude_docs: /site/
+not_in_nav: /CONTRIBUTING.md
 use_directory_urls: false  # so that the site also opens from disk
 hooks: [hooks.py]
 
@@ -24,6 +25,7 @@ markdown_extensions:
       generic: true
   - toc:
       permalink: true
+      toc_depth: 3
       # The same anchors as on GitHub.
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
 
@@ -35,6 +37,7 @@ plugins:
           paths: [../..]
           options:
             docstring_style: google
+            filters: ["!^_"]
             heading_level: 3
             inherited_members: true
             show_bases: false
