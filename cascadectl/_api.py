@@ -7,6 +7,7 @@ from typing import Any, Literal, ParamSpec, TypeVar, Unpack
 
 from cascadectl._errors import InputError
 from cascadectl._io.named_cases import case_names
+from cascadectl._io.report_files import file_names
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.sources import Source, loaded, locate
 from cascadectl._io.user_files.study_file import FORMATS
@@ -155,9 +156,7 @@ def sweep(
     chosen = named or ("branches" if outages is None else outages)
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]
-    folders.claim_folder(
-        folder, "sweep", folders.report_files("sweep", problem.recorded_settings())
-    )
+    folders.claim_folder(folder, "sweep", file_names("sweep", problem.recorded_settings()))
     return sweeps.sweep(problem, events, horizons, folder, scheduler, lambda r: save(r, folder))
 
 

@@ -1,10 +1,7 @@
 """Output where the stream cannot carry λ, such as Windows-1252."""
 
 import codecs
-import re
 import sys
-
-from cascadectl._markdown import markdown_table, paragraph
 
 _SPELLED = {"λ": "lambda", "ε": "epsilon", "σ": "sigma", "ψ": "psi", "±": "+/-", "…": "..."}
 _SPELLED |= {"†": "(a)", "‡": "(b)", "×": "x", "−": "-", "–": "-"}
@@ -24,25 +21,7 @@ def spell_out_symbols() -> None:
             stream.reconfigure(errors=_HANDLER)
 
 
-def shown(markdown: str) -> str:
-    """The report as stdout can carry it, laid out again where spelling made it longer."""
+def spelled(text: str) -> str:
+    """As stdout can carry it."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    blocks = []
-    for block in markdown.removesuffix("\n").split("\n\n"):
-        spelled = block.encode(encoding, _HANDLER).decode(encoding)
-        blocks.append(block if spelled == block else _laid_out(spelled))
-    return "\n\n".join(blocks) + "\n"
-
-
-def _laid_out(block: str) -> str:
-    if block.startswith("|"):
-        header, rule, *rows = (
-            [cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]]
-            for line in block.split("\n")
-        )
-        return markdown_table(header, rows, sum(cell.startswith(":") for cell in rule))
-    if block.startswith("- "):
-        return "\n".join(
-            paragraph(item.replace("\n  ", " "), rest="  ") for item in re.split(r"\n(?=- )", block)
-        )
-    return block if block.startswith("#") or "`" in block else paragraph(block)
+    return text.encode(encoding, _HANDLER).decode(encoding)

@@ -10,14 +10,15 @@ import click
 from click.shell_completion import get_completion_class
 
 import cascadectl
-from cascadectl._cli.encoding import shown, spell_out_symbols
+from cascadectl._cli.encoding import spell_out_symbols
 from cascadectl._cli.options import list_option, study_options, typed_options
-from cascadectl._cli.terminal import progress_shown, reporting, say
+from cascadectl._cli.terminal import progress_shown, reporting, say, show
 from cascadectl._errors import CascadectlError, InputError
+from cascadectl._io.report_files import file_names
 from cascadectl._io.sources import locate
 from cascadectl._io.user_files.study_file import FORMATS
 from cascadectl._report import catalogue
-from cascadectl._report.folders import claim_folder, report_files
+from cascadectl._report.folders import claim_folder, save
 
 _MODEL = "event grid noise jobs"
 _SCHEDULE = "λ for steps 1 to T-1, or the schedule.csv or result.json of any control. It sets T."
@@ -77,19 +78,18 @@ def _run(command: str, values: dict[str, Any]) -> Any:
         options["out"], folder = folder, None
     if folder is not None:
         # Before the work, not after it.
-        claim_folder(Path(folder), command, report_files(command, source.options | options))
+        claim_folder(Path(folder), command, file_names(command, source.options | options))
     with progress_shown():
         result = getattr(cascadectl, command)(source, **options)
     from cascadectl._report.output import document  # --help must not load numpy
 
+    report = document(result)
     try:
-        format = output.get("format", "markdown")
-        for chunk in document(result).chunks(format):
-            click.echo(shown(chunk) if format == "markdown" else chunk, nl=False)
+        show(report, output.get("format", "markdown"))
     finally:  # a closed pipe must not cost the files
         if folder is not None:
             with progress_shown():
-                cascadectl.save(result, folder)
+                save(report, Path(folder))
     return result
 
 
@@ -205,7 +205,7 @@ def sweep(**values: Any) -> None:
 @click.option("--format", type=click.Choice(FORMATS), default="markdown", show_default=True)
 def cases(format: str) -> None:
     """List the names that can be given as CASE."""
-    click.echo(catalogue.render(format), nl=False)
+    show(catalogue.cases_document(), format)
 
 
 @main.command(epilog=_example("cascadectl completion bash"))

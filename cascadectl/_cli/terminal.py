@@ -1,14 +1,21 @@
-"""What goes to stderr: notes always, live progress only on a terminal."""
+"""The report on stdout. On stderr, notes always, and live progress only on a terminal."""
 
 import logging
+import shutil
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cascadectl._markdown import paragraph, printable
+import click
+
+from cascadectl._cli.encoding import spelled
 from cascadectl._notes import log
+from cascadectl._report.document import Report
+from cascadectl._report.markdown import WIDTH, Markdown, wrapped
+from cascadectl._report.terminal import Terminal
+from cascadectl._report.text import printable
 from cascadectl._study.monitor import Monitor, monitor, monitored
 
 # Quick commands finish before a display would be read, and are spared importing rich.
@@ -19,7 +26,17 @@ def say(kind: str, text: str) -> None:
     """One line for a script; folded between words for a person."""
     line = f"{kind}: {printable(text)}"
     # Through sys.stderr, which the live display replaces so as to print above itself.
-    print(paragraph(line, rest="  ") if sys.stderr.isatty() else line, file=sys.stderr, flush=True)
+    print(wrapped(line, rest="  ") if sys.stderr.isatty() else line, file=sys.stderr, flush=True)
+
+
+def show(report: Report, format: str) -> None:
+    """Only a terminal gets tables that are fitted to a width."""
+    layout = Markdown(spell=spelled)
+    if sys.stdout.isatty():
+        columns = shutil.get_terminal_size().columns
+        layout = Terminal(min(columns, WIDTH), spelled, columns)
+    for chunk in report.chunks(format, layout):
+        click.echo(chunk, nl=False)
 
 
 class _Notes(logging.Handler):

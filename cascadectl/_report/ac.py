@@ -4,37 +4,47 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cascadectl._errors import counted, listing
-from cascadectl._markdown import bullets, literal, markdown_table, paragraph
+from cascadectl._report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Paragraph,
+    Strong,
+    Table,
+)
 from cascadectl._study.ac.results import AcBefore, AcCheck, AcOutcome, AcOverload, AcVoltage
 
 _MOST_ROWS = 8
-_LONGEST_NAME = 28
 _UNITS = {"mw": "MW", "mva": "MVA", "current": "MVA, by current"}
 _VERDICTS = {
-    "pass": "**Passes.** Every island converges, with no new voltage out of range or overload.",
-    "fail": "**Fails.** The yields stand as the DC model gives them, but AC shows more.",
-    "inconclusive": "**Inconclusive.** Nothing new is found, but not everything could be checked.",
+    "pass": ("Passes.", "Every island converges, with no new voltage out of range or overload."),
+    "fail": ("Fails.", "The yields stand as the DC model gives them, but AC shows more."),
+    "inconclusive": ("Inconclusive.", "Nothing new is found, but not everything could be checked."),
 }
 
 
-def ac_blocks(check: AcCheck) -> list[str]:
+def ac_blocks(check: AcCheck) -> list[Block]:
     if check.before is None:
-        return ["## AC check", paragraph(f"**Not checked.** {literal(' '.join(check.notes))}")]
+        return [Heading("AC check"), Paragraph(Strong("Not checked."), f" {' '.join(check.notes)}")]
     groups: list[list[AcOutcome]] = []
     for outcome in check.outcomes:
         if groups and replace(outcome, name=groups[-1][0].name) == groups[-1][0]:
             groups[-1].append(outcome)
         else:
             groups.append([outcome])
-    verdict = _VERDICTS[check.status]
+    verdict, reason = _VERDICTS[check.status]
     if check.status == "pass" and any(map(_has_caveat, check.outcomes)):
-        verdict += " Other limits are passed, though: see below."
-    blocks = ["## AC check", paragraph(verdict), _overview(check.outcomes)]
-    blocks.append(bullets([_before(check.before), *map(literal, check.notes)]))
+        reason += " Other limits are passed, though: see below."
+    blocks: list[Block] = [
+        Heading("AC check"),
+        Paragraph(Strong(verdict), f" {reason}"),
+        _overview(check.outcomes),
+    ]
+    blocks.append(Bullets([_before(check.before), *check.notes]))
     for group in groups:
         if details := _details(group[0]):
             title = " and ".join(outcome.name for outcome in group).capitalize()
-            blocks += [f"### {title} outcome", *details]
+            blocks += [Heading(f"{title} outcome", 3), *details]
     return blocks
 
 
@@ -43,14 +53,14 @@ def _has_caveat(outcome: AcOutcome) -> bool:
     return any(remarks) or any(island.slack_over_max_mw for island in outcome.islands)
 
 
-def _overview(outcomes: Sequence[AcOutcome]) -> str:
+def _overview(outcomes: Sequence[AcOutcome]) -> Table:
     header = ["Outcome", "Result", "Converged", "Voltages", "Overloads", "Losses, MW"]
     rows = []
     for each in outcomes:
         solved = each.count("converged")
         figures = [len(each.voltages), len(each.overloads), _mw(each.losses_mw)] if solved else []
         rows.append([each.name, each.status, f"{solved} of {len(each.islands)}", *figures])
-    return markdown_table(header, rows, 2)
+    return Table(header, rows, 2)
 
 
 def _mw(power: float) -> str:
@@ -68,21 +78,21 @@ def _before(before: AcBefore) -> str:
     return text + f" Its islands that do converge have {known}." * bool(before.losses_mw)
 
 
-def _details(outcome: AcOutcome) -> list[str]:
-    blocks = [bullets(lines)] if (lines := _remarks(outcome)) else []
+def _details(outcome: AcOutcome) -> list[Block]:
+    blocks: list[Block] = [Bullets(lines)] if (lines := _remarks(outcome)) else []
     if outcome.voltages:
         rows = [
             [_bus(x), f"{x.voltage_pu:.4f}", _shown(x.before_pu, ".4f"), f"{x.limit_pu:.4g}"]
             for x in outcome.voltages[:_MOST_ROWS]
         ]
-        blocks.append(markdown_table(["Bus", "Voltage, p.u.", "Before", "Limit"], rows))
+        blocks.append(Table(["Bus", "Voltage, p.u.", "Before", "Limit"], rows))
         blocks += _more(len(outcome.voltages), "bus")
     if outcome.overloads:
         rows = [
             [_branch(x), f"{x.loading:.1%}", _shown(x.loading_before, ".1%"), _limit(x)]
             for x in outcome.overloads[:_MOST_ROWS]
         ]
-        blocks.append(markdown_table(["Branch", "Loading", "Before", "Limit"], rows))
+        blocks.append(Table(["Branch", "Loading", "Before", "Limit"], rows))
         blocks += _more(len(outcome.overloads), "branch")
     return blocks
 
@@ -97,17 +107,17 @@ def _remarks(outcome: AcOutcome) -> list[str]:
             lines.append(
                 f"In {counted(len(islands), 'island')} with "
                 f"{_mw(sum(island.demand_mw for island in islands))} MW of demand (at bus "
-                f"{literal(listing([island.first_bus for island in islands]))}), {what}."
+                f"{listing([island.first_bus for island in islands])}), {what}."
             )
     solved = [island for island in outcome.islands if island.slack_extra_mw is not None]
     if covers := [f"{_mw(x.slack_extra_mw or 0)} MW at bus {x.slack_bus}" for x in solved]:
-        lines.append(f"To cover losses, the slack must add {literal(listing(covers, 3))}.")
+        lines.append(f"To cover losses, the slack must add {listing(covers, 3)}.")
     if short := [x for x in solved if x.slack_over_max_mw]:
         over = [f"{_mw(x.slack_over_max_mw or 0)} MW at bus {x.slack_bus}" for x in short]
-        lines.append(f"That is beyond its maximum by {literal(listing(over, 3))}.")
+        lines.append(f"That is beyond its maximum by {listing(over, 3)}.")
     if buses := outcome.beyond_reactive_limits:
         lines.append(
-            f"Generators at bus {literal(listing(buses))} newly pass their reactive limits, so "
+            f"Generators at bus {listing(buses)} newly pass their reactive limits, so "
             "real voltages would be worse than these."
         )
     if worse := outcome.worse_voltages:
@@ -127,25 +137,23 @@ def _shown(value: float | None, form: str) -> str:
     return "unknown" if value is None else format(value, form)
 
 
-def _short(text: str) -> str:
-    return literal(text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…")
-
-
 def _bus(voltage: AcVoltage) -> str:
-    return _short(f"{voltage.bus} {voltage.name}".strip())
+    return f"{voltage.bus} {voltage.name}".strip()
 
 
 def _branch(overload: AcOverload) -> str:
     if overload.name:
-        return _short(f"{overload.branch} {overload.name}")
-    return _short(f"{overload.from_bus}-{overload.to_bus} ({overload.branch})")
+        return f"{overload.branch} {overload.name}"
+    return f"{overload.from_bus}-{overload.to_bus} ({overload.branch})"
 
 
 def _limit(overload: AcOverload) -> str:
     return f"{_mw(overload.limit)} {_UNITS[overload.measure]}"
 
 
-def _more(count: int, noun: str) -> list[str]:
+def _more(count: int, noun: str) -> list[Block]:
     if count <= _MOST_ROWS:
         return []
-    return [f"The worst {_MOST_ROWS} of {counted(count, noun)}; the JSON lists them all."]
+    return [
+        Paragraph(f"The worst {_MOST_ROWS} of {counted(count, noun)}; the JSON lists them all.")
+    ]

@@ -1,28 +1,35 @@
 """The report of `simulate`: one cascade, step by step."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from cascadectl._arrays import Ints
 from cascadectl._cascade.history import Step
 from cascadectl._errors import counted
+from cascadectl._io import report_files
 from cascadectl._io.schedules import schedule_json
-from cascadectl._markdown import (
-    bullets,
-    markdown_table,
-    named_buses,
-    paragraph,
-    percent,
-)
-from cascadectl._network.state import before_outage, live_islands
 from cascadectl._report import phrases
-from cascadectl._report.document import Document, Picture, sheet_of
+from cascadectl._report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Paragraph,
+    Picture,
+    Table,
+)
+from cascadectl._report.controls import wording_of
+from cascadectl._report.controls.interface import StepWords
+from cascadectl._report.document import Document, sheet_of
 from cascadectl._report.flows import branch_cells, branch_json, name_columns
 from cascadectl._report.losses import generation_lost_mw, losses_json, losses_table
-from cascadectl._report.mapped import Mapped
+from cascadectl._report.mapped import map_of, map_page
+from cascadectl._report.text import (
+    named_buses,
+    percent,
+)
 from cascadectl._schedule import bus_number
-from cascadectl._study.controls import control_of
-from cascadectl._study.controls.interface import StepWords
 from cascadectl._study.problem import Problem
 from cascadectl._study.simulate import Simulation
 
@@ -30,15 +37,15 @@ _ISLANDS_SHOWN = 12
 
 
 def simulation_document(simulation: Simulation) -> Document:
-    problem, history = simulation._problem, simulation._history
-    control, demand, last = control_of(problem), problem.grid.demand_mw, problem.settings.T
-    intact = before_outage(problem.grid)
-    told = [(Step(intact, intact, [], history.start), StepWords("", [], {}))]
-    told += [
-        (step, control.describe_step(problem, simulation.schedule, number, history))
-        for number, step in enumerate(history.steps, 1)
+    problem = simulation._problem
+    demand, last = problem.grid.demand_mw, problem.settings.T
+    schedule, changes = simulation._carried_out
+    words = [StepWords("", [], {})]
+    words += [wording_of(problem).describe_step(schedule, step, changes) for step in range(1, last)]
+    steps = [
+        _step_json(problem, number, *each, words[number])
+        for number, each in enumerate(simulation._steps)
     ]
-    steps = [_step_json(problem, number, *pair) for number, pair in enumerate(told)]
     rows = [
         step | {"trips": len(step["trips"]), "islands": len(step["islands"]), "final_mw": 0.0}
         for step in steps
@@ -49,15 +56,11 @@ def simulation_document(simulation: Simulation) -> Document:
     rows[-1] |= {"final_mw": simulation.final_mw, "served_mw": simulation.served_mw}
     trips = [trip | {"step": step["step"]} for step in steps for trip in step["trips"]]
     islands = [island | {"step": step["step"]} for step in steps for island in step["islands"]]
-    sheets = {
-        "steps": sheet_of(rows, "step lambda trips islands shed_mw islanded_mw final_mw served_mw"),
-        "trips": sheet_of(
-            trips,
-            "step branch from_bus to_bus flow_mw limit_mw noise second"
-            + name_columns(problem.grid),
-        ),
-        "islands": sheet_of(islands, "step served_mw buses"),
-    }
+    sheets = [
+        sheet_of(report_files.STEPS, rows),
+        sheet_of(report_files.TRIPS, trips, name_columns(problem.grid)),
+        sheet_of(report_files.ISLANDS, islands),
+    ]
     data = {
         **phrases.json_heading("simulate", problem, simulation.notes),
         **phrases.json_size(problem),
@@ -68,28 +71,27 @@ def simulation_document(simulation: Simulation) -> Document:
         "steps": steps,
     }
 
-    mapped = Mapped(problem, simulation.schedule, simulation.scenario)
-
     def pictures() -> list[Picture]:
         from cascadectl._report import plots
 
         served = np.array([row["served_mw"] for row in rows]) / demand
-        return [mapped.picture(), plots.served({f"Scenario {simulation.scenario}": served}, demand)]
+        return [
+            map_of(simulation._detail),
+            plots.served({f"Scenario {simulation.scenario}": served}, demand),
+        ]
 
-    words = [each for _, each in told]
     return Document(
-        lambda: _blocks(simulation, steps, words),
-        sheets,
         data,
-        simulation.notes,
+        sheets,
+        lambda: _blocks(simulation, steps, words),
         pictures,
-        mapped.page,
+        partial(map_page, simulation._detail),
     )
 
 
 def _blocks(
     simulation: Simulation, steps: list[dict[str, Any]], words: list[StepWords]
-) -> list[str]:
+) -> list[Block]:
     problem, last = simulation._problem, simulation._problem.settings.T
     size = f"T = {last}" + f", scenario {simulation.scenario}" * (
         not problem.settings.deterministic
@@ -100,14 +102,16 @@ def _blocks(
         blocks += _step_blocks(problem, step, told)
     return [
         *blocks,
-        f"## Step {last}: termination",
-        f"{simulation.final_mw:,.1f} MW is shed to bring every branch within its limit.",
-        f"## Yield: {percent(simulation.yield_)}",
+        Heading(f"Step {last}: termination"),
+        Paragraph(f"{simulation.final_mw:,.1f} MW is shed to bring every branch within its limit."),
+        Heading(f"Yield: {percent(simulation.yield_)}"),
         losses_table(simulation),
     ]
 
 
-def _step_json(problem: Problem, number: int, step: Step, words: StepWords) -> dict[str, Any]:
+def _step_json(
+    problem: Problem, number: int, step: Step, islands: list[tuple[Ints, float]], words: StepWords
+) -> dict[str, Any]:
     grid, case = problem.grid, problem.grid.case
 
     def numbers(rows: Any) -> list[int | str]:
@@ -124,9 +128,7 @@ def _step_json(problem: Problem, number: int, step: Step, words: StepWords) -> d
             | {"second": second}
             for row, flow, noise, second in step.trips
         ],
-        "islands": [
-            {"buses": numbers(rows), "served_mw": mw} for rows, mw in live_islands(grid, step.left)
-        ],
+        "islands": [{"buses": numbers(rows), "served_mw": mw} for rows, mw in islands],
         "shed_mw": step.shed_mw,
         "islanded_mw": step.islanded_mw,
         "served_mw": step.left.served_mw,
@@ -138,19 +140,19 @@ def _account(step: dict[str, Any], islanded_mw: float) -> str:
     return f"{islanded_mw:,.1f} MW is cut off and {step['served_mw']:,.1f} MW served, in {islands}."
 
 
-def _outage_blocks(step: dict[str, Any], generation_mw: float) -> list[str]:
+def _outage_blocks(step: dict[str, Any], generation_mw: float) -> list[Block]:
     text = _account(step, max(0.0, step["islanded_mw"] - generation_mw))
     if generation_mw:
         text = f"{generation_mw:,.1f} MW of demand loses its supply with the generation. {text}"
-    return ["## The outage", paragraph(text), *_island_blocks(step)]
+    return [Heading("The outage"), Paragraph(text), *_island_blocks(step)]
 
 
-def _step_blocks(problem: Problem, step: dict[str, Any], words: StepWords) -> list[str]:
+def _step_blocks(problem: Problem, step: dict[str, Any], words: StepWords) -> list[Block]:
     trips, account = step["trips"], _account(step, step["islanded_mw"])
-    blocks = [
-        f"## Step {step['step']}: {words.title}",
+    blocks: list[Block] = [
+        Heading(f"Step {step['step']}: {words.title}"),
         *words.blocks,
-        paragraph(
+        Paragraph(
             f"{step['shed_mw']:,.1f} MW is shed. After {counted(len(trips), 'trip')}, {account}"
         ),
     ]
@@ -164,10 +166,10 @@ def _step_blocks(problem: Problem, step: dict[str, Any], words: StepWords) -> li
         for names, t in zip(cells, trips, strict=True)
     ]
     figures = ["Flow, MW", "Limit, MW", "ε", *["Second"] * is_timed]
-    return [*blocks, markdown_table(header + figures, rows, len(header)), *_island_blocks(step)]
+    return [*blocks, Table(header + figures, rows, len(header)), *_island_blocks(step)]
 
 
-def _island_blocks(step: dict[str, Any]) -> list[str]:
+def _island_blocks(step: dict[str, Any]) -> list[Block]:
     islands = sorted(step["islands"], key=lambda island: -island["served_mw"])
     lines = [
         f"{named_buses([str(bus) for bus in one['buses']])}: {one['served_mw']:,.1f} MW"
@@ -175,4 +177,4 @@ def _island_blocks(step: dict[str, Any]) -> list[str]:
     ]
     if rest := islands[_ISLANDS_SHOWN:]:
         lines.append(f"{len(rest):,} smaller: {sum(one['served_mw'] for one in rest):,.1f} MW")
-    return [bullets(lines)] * (len(islands) > 1)
+    return [Bullets(lines)] if len(islands) > 1 else []

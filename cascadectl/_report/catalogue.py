@@ -2,13 +2,20 @@
 
 from pathlib import Path
 
+from cascadectl._io import report_files
 from cascadectl._io.named_cases import LIBRARIES, bundled, pandapower_names
-from cascadectl._markdown import markdown_table, paragraph
+from cascadectl._report.blocks import (
+    Block,
+    Code,
+    Heading,
+    Paragraph,
+    Table,
+)
 from cascadectl._report.document import Document, sheet_of
 from cascadectl._version import SCHEMA, __version__
 
 
-def render(format: str) -> str:
+def cases_document() -> Document:
     ours = [
         {
             "name": name,
@@ -19,22 +26,28 @@ def render(format: str) -> str:
     ]
     names = pandapower_names()
     theirs = [{"name": f"pandapower:{name}", "kind": "pandapower", "about": ""} for name in names]
-    blocks = [
-        "# Cases",
-        markdown_table(["Name", "Kind", "About"], [list(each.values()) for each in ours], 3),
-        "## From pandapower",
-        "Write `pandapower:NAME`, or the name alone where none of ours has it.",
-        paragraph(", ".join(names)),
+    blocks: list[Block] = [
+        Heading("Cases", 1),
+        Table(["Name", "Kind", "About"], [list(each.values()) for each in ours], 3),
+        Heading("From pandapower"),
+        Paragraph(
+            "Write ", Code("pandapower:NAME"), ", or the name alone where none of ours has it."
+        ),
+        Paragraph(", ".join(names)),
     ]
     for library in LIBRARIES:
         names, kind = list(library.cases()), library.prefix.rstrip(":")
         theirs += [{"name": library.prefix + name, "kind": kind, "about": ""} for name in names]
-        usage = f"Write `{library.prefix}NAME`, or the name alone where no case above has it."
-        blocks.append(f"## From {library.title}")
-        blocks += [usage, paragraph(", ".join(names))] if names else [library.remedy]
+        usage = Paragraph(
+            "Write ",
+            Code(f"{library.prefix}NAME"),
+            ", or the name alone where no case above has it.",
+        )
+        blocks.append(Heading(f"From {library.title}"))
+        blocks += [usage, Paragraph(", ".join(names))] if names else [Paragraph(library.remedy)]
     data = {"schema": SCHEMA, "version": __version__, "command": "cases", "cases": ours + theirs}
-    sheets = {"cases": sheet_of(ours + theirs, "name kind about")}
-    return Document(lambda: blocks, sheets, data, ()).render(format)
+    sheets = [sheet_of(report_files.CASES, ours + theirs)]
+    return Document(data, sheets, lambda: blocks)
 
 
 def _about(path: Path) -> str:

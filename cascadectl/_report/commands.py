@@ -3,7 +3,6 @@
 import shlex
 from typing import Any
 
-from cascadectl._markdown import printable
 from cascadectl._settings import ARRAY, flag
 from cascadectl._study.problem import Problem
 
@@ -11,16 +10,14 @@ _NOT_CARRIED = ("control", "replications", "jobs")
 
 
 def plan_command(problem: Problem) -> str:
-    """Inline code that solves the same problem under bus control."""
+    """The command that solves the same problem under bus control."""
     options = {name: value for name, value in problem.given.items() if name not in _NOT_CARRIED}
     if problem.settings.replications and "replications" not in problem.given:
         options["replications"] = 0  # the study's
     if problem.case_name is None or problem.settings.scenarios == ARRAY:
-        return '`cascadectl.solve(…, control="bus")`'
+        return 'cascadectl.solve(…, control="bus")'
     words = [word for name, value in options.items() for word in _words(name, value)]
-    command = shlex.join(["cascadectl", "solve", problem.title, *words, "--control", "bus"])
-    fence = "`" * (1 + command.count("`"))
-    return f"{fence}{printable(command)}{fence}"
+    return shlex.join(["cascadectl", "solve", problem.title, *words, "--control", "bus"])
 
 
 def _words(name: str, value: Any) -> list[str]:

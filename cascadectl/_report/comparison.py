@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from cascadectl._markdown import markdown_table, paragraph, percent
+from cascadectl._io import report_files
 from cascadectl._report import phrases
+from cascadectl._report.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+)
 from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._report.phrases import json_estimate, policy_name, trusted_interval
+from cascadectl._report.text import percent
 from cascadectl._study.comparison import Policy
 from cascadectl._study.solve import Solution
 
-_COLUMNS = (
-    "policy yield n mean ci_low ci_high quantile_05 worst difference difference_ci_low "
-    f"difference_ci_high schedule {phrases.STUDY_COLUMNS} betting_ci_low betting_ci_high"
-)
 
-
-def comparison_blocks(solution: Solution) -> list[str]:
+def comparison_blocks(solution: Solution) -> list[Block]:
     problem, policies = solution._problem, solution.comparison
     header = ["Policy", "No noise" if problem.settings.deterministic else "In sample"]
     yields, intervals = [], []
@@ -30,16 +32,16 @@ def comparison_blocks(solution: Solution) -> list[str]:
     unproved = [policy_name(problem, policy.name) for policy in policies if policy.proved is False]
     stopped = phrases.stopped_footnote([name[0].lower() + name[1:] for name in unproved])
     if solution.validation is None:
-        return ["## Comparison", markdown_table(header, yields), *stopped]
+        return [Heading("Comparison"), Table(header, yields), *stopped]
     header += ["Noise" if problem.settings.deterministic else "Fresh", "5% quantile", "Worst"]
     return [
-        "## Comparison",
-        markdown_table(header, yields),
-        paragraph(
+        Heading("Comparison"),
+        Table(header, yields),
+        Paragraph(
             f"{phrases.level(problem)} intervals of the fresh yield, and of the lead over the "
             "first row in points, paired on the same scenarios:"
         ),
-        markdown_table(["Policy", "Yield, %", "Lead", "Lead's interval"], intervals),
+        Table(["Policy", "Yield, %", "Lead", "Lead's interval"], intervals),
         *stopped,
         *phrases.doubt_footnote(e for p in policies for e in (p.validation, p.difference)),
     ]
@@ -64,4 +66,6 @@ def _policy_row(policy: dict[str, Any]) -> dict[str, Any]:
 
 def comparison_sheet(solution: Solution) -> Sheet:
     study = phrases.study_cells(solution._problem)
-    return sheet_of([_policy_row(policy_json(p)) | study for p in solution.comparison], _COLUMNS)
+    return sheet_of(
+        report_files.COMPARISON, [_policy_row(policy_json(p)) | study for p in solution.comparison]
+    )

@@ -1,14 +1,30 @@
 """One result in every form, and CSV in which names from a case stay text."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
-from cascadectl._markdown import printable
+from cascadectl._io.report_files import HTML, MARKDOWN, RESULT, CsvFile
+from cascadectl._io.writing import Content
+from cascadectl._report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Picture,
+)
+from cascadectl._report.markdown import Markdown
 from cascadectl._report.streaming import csv_chunks, json_chunks
+from cascadectl._report.text import printable
+
+# The sections that only the files have.
+NOTES, PLOTS = Heading("Notes"), Heading("Plots")
 
 
 class Sheet(NamedTuple):
+    """One CSV table."""
+
+    name: str
     header: Sequence[str]
     rows: Iterable[Sequence[Any]]
 
@@ -16,31 +32,74 @@ class Sheet(NamedTuple):
         return csv_chunks(self.header, self.rows, _csv_cell)
 
 
-class Picture(NamedTuple):
-    name: str
-    caption: str
-    png: bytes
-    figure: Any = None  # matplotlib's, unless the picture was read from a file
+class Report(ABC):
+    """A result in every form: made afresh, or as it was saved."""
 
+    def __init__(self, data: dict[str, Any], sheets: Sequence[Sheet]) -> None:
+        self.data = data  # JSON
+        self.sheets = sheets  # the first goes to stdout
 
-@dataclass(frozen=True)
-class Document:
-    blocks: Callable[[], list[str]]  # markdown, made only when it is wanted
-    sheets: dict[str, Sheet]  # by file name; the first goes to stdout
-    data: dict[str, Any]  # JSON
-    notes: Sequence[str]
-    pictures: Callable[[], list[Picture]] = list
-    page: Callable[[list[str], list[Picture]], str] | None = None  # HTML of these blocks and plots
+    @abstractmethod
+    def text(self, layout: Markdown) -> str:
+        """For people, without the notes and the plots."""
 
-    def chunks(self, format: str) -> Iterator[str]:
+    @abstractmethod
+    def pictures(self) -> list[Picture]: ...
+
+    @abstractmethod
+    def pages(self, pictures: list[Picture]) -> dict[str, str]:
+        """report.md and any report.html, with the notes and these plots."""
+
+    def chunks(self, format: str, layout: Markdown | None = None) -> Iterator[str]:
         if format == "json":
             return json_chunks(self.data)
         if format == "csv":
-            return next(iter(self.sheets.values())).chunks()
-        return iter(["\n\n".join(self.blocks()) + "\n"])
+            return self.sheets[0].chunks()
+        return iter([self.text(layout or Markdown())])
 
     def render(self, format: str) -> str:
         return "".join(self.chunks(format))
+
+    def files(self) -> dict[str, Content]:
+        pictures = self.pictures()
+        texts = {f"{sheet.name}.csv": sheet.chunks() for sheet in self.sheets}
+        texts[RESULT] = self.chunks("json")
+        texts |= {name: iter([page]) for name, page in self.pages(pictures).items()}
+        files: dict[str, Content] = {
+            name: (chunk.encode(errors="replace") for chunk in chunks)
+            for name, chunks in texts.items()
+        }
+        return files | {f"{each.name}.png": each.png for each in pictures}
+
+
+class Document(Report):
+    """A report whose blocks and pictures are made only when an output needs them."""
+
+    def __init__(
+        self,
+        data: dict[str, Any],
+        sheets: Sequence[Sheet],
+        blocks: Callable[[], list[Block]],
+        draw: Callable[[], list[Picture]] = list,
+        html: Callable[[list[Block]], str] | None = None,
+    ) -> None:
+        super().__init__(data, sheets)
+        self._blocks, self._draw, self._html = cache(blocks), draw, html
+
+    def text(self, layout: Markdown) -> str:
+        return layout.render(self._blocks())
+
+    def pictures(self) -> list[Picture]:
+        return self._draw()
+
+    def pages(self, pictures: list[Picture]) -> dict[str, str]:
+        blocks = list(self._blocks())
+        if self.data["notes"]:
+            blocks += [NOTES, Bullets(self.data["notes"])]
+        if pictures:
+            blocks += [PLOTS, *pictures]
+        pages = {MARKDOWN: Markdown().render(blocks)}
+        return pages | ({HTML: self._html(blocks)} if self._html else {})
 
 
 def _csv_cell(value: Any) -> Any:
@@ -56,11 +115,13 @@ def _word(value: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if " " in text or '"' in text else text
 
 
-def sheet_of(records: Sequence[dict[str, Any]], header: str) -> Sheet:
+def sheet_of(file: CsvFile, records: Sequence[dict[str, Any]], more_columns: str = "") -> Sheet:
     """Columns picked from JSON records; a list becomes one cell of words."""
 
     def cell(value: Any) -> Any:
         return " ".join(map(_word, value)) if isinstance(value, list | tuple) else value
 
-    names = header.split()
-    return Sheet(names, [[cell(record.get(name)) for name in names] for record in records])
+    names = list(dict.fromkeys(f"{file.columns} {more_columns}".split()))
+    return Sheet(
+        file.name, names, [[cell(record.get(name)) for name in names] for record in records]
+    )

@@ -5,15 +5,22 @@ from bisect import bisect_left
 from dataclasses import asdict
 from typing import Any
 
-from cascadectl._markdown import markdown_table, paragraph, percent
+from cascadectl._io import report_files
 from cascadectl._report import phrases
-from cascadectl._report.document import Document, Picture, sheet_of
-from cascadectl._study.curve import Curve, CurvePoint
-from cascadectl._study.table import Table, TableRow
-
-_TABLE_COLUMNS = (
-    "row T N yield ci_low ci_high n std upper_bound status schedule betting_ci_low betting_ci_high"
+from cascadectl._report.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Picture,
+    Strong,
+    Table,
 )
+from cascadectl._report.document import Document, sheet_of
+from cascadectl._report.text import percent
+from cascadectl._study.curve import Curve, CurvePoint
+from cascadectl._study.table import Table as TableData
+from cascadectl._study.table import TableRow
+
 _ROW_NAMES = {
     "deterministic": "Deterministic, no noise",
     "deterministic_island": "Deterministic by island, no noise",
@@ -23,17 +30,17 @@ _ROW_NAMES = {
 }
 
 
-def table_document(table: Table) -> Document:
+def table_document(table: TableData) -> Document:
     horizons = sorted({row.T for row in table.rows})
     counts = sorted({row.N for row in table.rows if row.name == "robust"})
     records = [_row_json(row) for row in table.rows]
-    sheets = {"table": sheet_of(records, _TABLE_COLUMNS)}
+    sheets = [sheet_of(report_files.TABLE, records)]
     data = phrases.json_heading("table", table._problem, table.notes)
     data |= {"T": horizons, "N": counts, "rows": records}
-    return Document(lambda: _table_blocks(table, horizons, counts), sheets, data, table.notes)
+    return Document(data, sheets, lambda: _table_blocks(table, horizons, counts))
 
 
-def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[str]:
+def _table_blocks(table: TableData, horizons: list[int], counts: list[int]) -> list[Block]:
     problem = table._problem
     found = {(row.name, row.N, row.T): row for row in table.rows}
     header = [f"T = {steps}" for steps in horizons]
@@ -50,13 +57,15 @@ def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[
     intervals = [[f"N = {count:,}", *cells("robust", count, True)] for count in counts]
     tested = found["deterministic_under_noise", 1, horizons[0]].estimate.n
     size = f"T = {', '.join(map(str, horizons))}; N = {', '.join(map(str, counts))}"
-    blocks = [
+    blocks: list[Block] = [
         *phrases.opening("Yield tables", problem, size=size),
-        "## Table I: yields",
-        markdown_table(["Policy", *header], yields),
-        f"Robust rows have N = {counts[-1]:,}. Schedules are tested on {tested:,} scenarios.",
-        f"## Table II: {phrases.level(problem)} intervals of the robust yield in sample, %",
-        markdown_table(["Sample", *header], intervals),
+        Heading("Table I: yields"),
+        Table(["Policy", *header], yields),
+        Paragraph(
+            f"Robust rows have N = {counts[-1]:,}. Schedules are tested on {tested:,} scenarios."
+        ),
+        Heading(f"Table II: {phrases.level(problem)} intervals of the robust yield in sample, %"),
+        Table(["Sample", *header], intervals),
     ]
     chances = {
         f"{row.estimate.unseen_chance:.1%} at N = {row.N:,}": None
@@ -65,7 +74,7 @@ def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[
     }
     if chances:
         blocks.append(
-            paragraph(
+            Paragraph(
                 "= Every scenario gave the same yield, which is not certainty. The chance of an "
                 f"unseen outcome is at most {', '.join(chances)}."
             )
@@ -82,7 +91,7 @@ def _table_blocks(table: Table, horizons: list[int], counts: list[int]) -> list[
             "Few scenarios carry the variance, so those t intervals may be too narrow. These hold "
             "for any distribution, for a schedule fixed beforehand:"
         )
-        blocks += [paragraph(reason), markdown_table(["Sample", *header], free)]
+        blocks += [Paragraph(reason), Table(["Sample", *header], free)]
     stopped = [
         f"{row.name} at T = {row.T}, N = {row.N} (bound {percent(row.upper_bound)})"
         for row in table.rows
@@ -121,11 +130,11 @@ def curve_document(curve: Curve) -> Document:
 
         return [plots.curve(curve)]
 
-    sheet = sheet_of(records, "step lambda yield upper_bound status schedule")
-    return Document(lambda: _curve_blocks(curve), {"curve": sheet}, data, curve.notes, pictures)
+    sheet = sheet_of(report_files.CURVE, records)
+    return Document(data, [sheet], lambda: _curve_blocks(curve), pictures)
 
 
-def _curve_blocks(curve: Curve) -> list[str]:
+def _curve_blocks(curve: Curve) -> list[Block]:
     rows = [
         [
             _typable(curve, point),
@@ -137,12 +146,14 @@ def _curve_blocks(curve: Curve) -> list[str]:
     stopped = sum(point.status == "stopped" for point in curve.points)
     return [
         *phrases.opening(f"Yield against λ at step {curve.step}", curve._problem),
-        paragraph(
-            f"The highest point is **{percent(curve.optimum.yield_)}**, at λ = "
-            f"{_typable(curve, curve.optimum)}. Earlier steps follow the best schedule, and "
-            "later ones are chosen anew for each λ."
+        Paragraph(
+            "The highest point is ",
+            Strong(percent(curve.optimum.yield_)),
+            f", at λ = {_typable(curve, curve.optimum)}. "
+            "Earlier steps follow the best schedule, and "
+            "later ones are chosen anew for each λ.",
         ),
-        markdown_table([f"λ at step {curve.step}", "Yield", "Status"], rows),
+        Table([f"λ at step {curve.step}", "Yield", "Status"], rows),
         *phrases.stopped_footnote([f"{stopped} of {len(rows)} points"] * bool(stopped)),
     ]
 

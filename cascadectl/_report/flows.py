@@ -4,9 +4,14 @@ import math
 from typing import Any
 
 from cascadectl._errors import counted
-from cascadectl._markdown import literal, markdown_table
+from cascadectl._io import report_files
 from cascadectl._network.grid import HOLDS, Grid
 from cascadectl._report import phrases
+from cascadectl._report.blocks import (
+    Block,
+    Paragraph,
+    Table,
+)
 from cascadectl._report.document import Document, sheet_of
 from cascadectl._schedule import bus_number
 from cascadectl._study.flow import Flows
@@ -35,7 +40,7 @@ def branch_cells(records: list[dict[str, Any]]) -> tuple[list[str], list[list[st
     """The header and the cells that name the branches of a table."""
 
     def named(label: object, name: str) -> str:
-        return literal(str(label) if name in str(label) else f"{label} {name}")
+        return str(label) if name in str(label) else f"{label} {name}"
 
     pairs = ("branch", "name"), ("from_bus", "from_name"), ("to_bus", "to_name")
     return ["Branch", "From", "To"], [[named(r[a], r[b]) for a, b in pairs] for r in records]
@@ -51,16 +56,14 @@ def flow_document(flows: Flows) -> Document:
             grid.network.in_service.nonzero()[0].tolist(), flows.branches, strict=True
         )
     ]
-    sheet = sheet_of(
-        records, "branch from_bus to_bus flow_mw limit_mw loading" + name_columns(grid)
-    )
+    sheet = sheet_of(report_files.FLOW, records, name_columns(grid))
     limited = [r | {"limit_mw": None} if math.isinf(r["limit_mw"]) else r for r in records]
     data = phrases.json_heading("flow", flows._problem, flows.notes)
     data |= {"served_mw": flows.served_mw, "branches": limited}
-    return Document(lambda: _blocks(flows, records), {"flow": sheet}, data, flows.notes)
+    return Document(data, [sheet], lambda: _blocks(flows, records))
 
 
-def _blocks(flows: Flows, records: list[dict[str, Any]]) -> list[str]:
+def _blocks(flows: Flows, records: list[dict[str, Any]]) -> list[Block]:
     header, cells = branch_cells(records)
     rows = [
         [
@@ -74,6 +77,8 @@ def _blocks(flows: Flows, records: list[dict[str, Any]]) -> list[str]:
     overloaded = sum(each.loading > HOLDS for each in flows.branches)
     return [
         *phrases.opening("Flows", flows._problem, size=""),
-        f"{flows.served_mw:,.6g} MW is served, with {counted(overloaded, 'branch')} overloaded.",
-        markdown_table([*header, "Flow, MW", "Limit, MW", "Loading"], rows, 3),
+        Paragraph(
+            f"{flows.served_mw:,.6g} MW is served, with {counted(overloaded, 'branch')} overloaded."
+        ),
+        Table([*header, "Flow, MW", "Limit, MW", "Loading"], rows, 3),
     ]

@@ -1,9 +1,6 @@
 """Reading back the folder that `save` wrote. It needs no case, and computes nothing."""
 
-import csv
-import io
 import math
-import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -12,13 +9,12 @@ from typing import Any, TypeVar
 from cascadectl._errors import InputError
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.schedules import format_of
-from cascadectl._io.text import parse_json, read_bytes, read_text
+from cascadectl._io.text import parse_json, read_text
 from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._io.user_files.study_file import check_schema
 from cascadectl._notes import collecting
 from cascadectl._plan import BindingLimit, Shortfall
-from cascadectl._report.document import Document, Picture, Sheet
-from cascadectl._report.folders import report_files
+from cascadectl._report.saved import MOST_BYTES, SavedReport
 from cascadectl._study.ac import ac_from_json
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.comparison import Policy
@@ -35,7 +31,6 @@ from cascadectl._study.table import Table, TableRow
 
 Record = dict[str, Any]
 Built = TypeVar("Built")
-_MOST_BYTES = 2**32
 
 
 def load(folder: Path) -> Result:
@@ -44,13 +39,13 @@ def load(folder: Path) -> Result:
     if (head := stored_result(path)) is None or head["command"] not in _RESULTS:
         raise InputError(f"{folder}: it holds no result.json that cascadectl wrote.")
     check_schema(path, head["schema"])
-    data = parse_json(path, read_text(path, [], _MOST_BYTES))
+    data = parse_json(path, read_text(path, [], MOST_BYTES))
     try:
         with collecting(quiet=True):
             result = _RESULTS[data["command"]](data)
     except (LookupError, TypeError, ValueError, AttributeError):
         raise InputError(f"{path}: it lacks a part of what {data['command']} writes.") from None
-    object.__setattr__(result, "_stored", _document(folder, data))
+    object.__setattr__(result, "_stored", SavedReport(folder, data))
     return result
 
 
@@ -138,43 +133,3 @@ _RESULTS: dict[str, Callable[[Record], Result]] = {
     "flow": _flows,
     "sweep": sweep_from_json,
 }
-
-
-def _document(folder: Path, data: Record) -> Document:
-    """All is read now, so that the folder may change afterwards."""
-    files = {
-        name: read_bytes(folder / name, _MOST_BYTES)
-        for name in report_files(data["command"], data["settings"])
-        if name != "result.json" and (folder / name).is_file()
-    }
-    report = files.get("report.md", b"").decode(errors="replace")
-    captions = {name: text for text, name in re.findall(r"^!\[(.*)\]\((.*)\)$", report, re.M)}
-    pictures = [
-        Picture(name.removesuffix(".png"), caption, files[name])
-        for name, caption in captions.items()
-        if name in files
-    ]
-    sheets = {
-        name[:-4]: _sheet(content) for name, content in files.items() if name.endswith(".csv")
-    }
-    body = re.split(r"\n\n## (?:Notes|Plots)\n", report)[0].rstrip("\n")
-    html = files.get("report.html", b"").decode(errors="replace")
-    page = (lambda *_: html) if html else None
-    return Document(lambda: body.split("\n\n"), sheets, data, data["notes"], lambda: pictures, page)
-
-
-def _sheet(content: bytes) -> Sheet:
-    csv.field_size_limit(max(csv.field_size_limit(), len(content)))
-    header, *rows = list(csv.reader(io.StringIO(content.decode(errors="replace")))) or [[]]
-    return Sheet(header, [list(map(_cell, row)) for row in rows])
-
-
-def _cell(text: str) -> Any:
-    for kind in (int, float):
-        try:
-            if repr(kind(text)) == text:
-                return kind(text)
-        except ValueError:
-            continue
-    words = {"": None, "True": True, "False": False}
-    return words.get(text, re.sub(r"^'(?=\s*[-+=@])", "", text))

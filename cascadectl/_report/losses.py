@@ -1,22 +1,17 @@
 """Where the demand went."""
 
-from cascadectl._markdown import markdown_table, percent
-from cascadectl._network.outage import Event
-from cascadectl._network.state import after_outage
-from cascadectl._study.controls import control_of
+from cascadectl._report.blocks import (
+    Table,
+)
+from cascadectl._report.controls import wording_of
+from cascadectl._report.text import percent
 from cascadectl._study.simulate import Simulation
 from cascadectl._study.solve import Solution
 
 
 def generation_lost_mw(result: Solution | Simulation) -> float:
     """The part of `islanded_mw` that no split cuts off: its supply failed with the outage."""
-    grid, event = result._problem.grid, result._problem.event
-    generators = grid.case.generators
-    gone = [row for bus in event.buses for row in (generators.bus == bus).nonzero()[0].tolist()]
-    if not (event.generators or gone):
-        return 0.0
-    left = after_outage(grid, Event(generators=(*event.generators, *gone))).served_mw
-    return min(max(0.0, grid.demand_mw - left), result.islanded_mw)
+    return min(result._detail.supply_lost_mw, result.islanded_mw)
 
 
 def losses_json(result: Solution | Simulation) -> dict[str, object]:
@@ -28,15 +23,15 @@ def losses_json(result: Solution | Simulation) -> dict[str, object]:
     }
 
 
-def losses_table(result: Solution | Simulation) -> str:
+def losses_table(result: Solution | Simulation) -> Table:
     generation, demand = generation_lost_mw(result), result._problem.grid.demand_mw
     totals = {"Lost with the failed generation": generation} if generation else {}
     totals |= {
-        f"Shed by the {control_of(result._problem).noun}": result.shed_mw,
+        f"Shed by the {wording_of(result._problem).noun}": result.shed_mw,
         "Cut off by islanding": result.islanded_mw - generation,
         "Final shedding": result.final_mw,
         "Total lost": result.shed_mw + result.islanded_mw + result.final_mw,
         "Served": result.served_mw,
     }
     rows = [[name, f"{mw:,.1f}", percent(mw / demand)] for name, mw in totals.items()]
-    return markdown_table(["Demand", "MW", "Share"], rows)
+    return Table(["Demand", "MW", "Share"], rows)

@@ -1,44 +1,29 @@
 """The map and the HTML page of a result that has a schedule."""
 
-from functools import cached_property
 from pathlib import Path
 
 from cascadectl._cascade.history import History
-from cascadectl._report.document import Picture
+from cascadectl._report.blocks import (
+    Block,
+    Picture,
+)
 from cascadectl._report.phrases import policy_name
-from cascadectl._schedule import Schedule
-from cascadectl._study import trip_rule
-from cascadectl._study.controls import control_of
-from cascadectl._study.problem import Problem
+from cascadectl._study.detail import Detail
 
 
-class Mapped:
-    """One scenario without control and with the schedule, followed once for both outputs."""
+def map_of(detail: Detail) -> Picture:
+    from cascadectl._report.map.figure import map_picture
 
-    def __init__(self, problem: Problem, schedule: Schedule, scenario: int = 0) -> None:
-        self._problem, self._schedule, self._scenario = problem, schedule, scenario
+    return map_picture(detail.problem.grid, detail.problem.event, _panels(detail))
 
-    @cached_property
-    def _panels(self) -> dict[str, History]:
-        problem, idle = self._problem, (1.0,) * len(self._schedule)
-        policies: dict[str, tuple[Problem, Schedule]] = {
-            "no_control": (problem.changed(control="grid"), idle)
-        }
-        if control_of(problem).factors(self._schedule) != idle:
-            policies["schedule"] = problem, self._schedule
-        return {
-            policy_name(problem, name): trip_rule.follow(*policy, self._scenario)
-            for name, policy in policies.items()
-        }
 
-    def picture(self) -> Picture:
-        from cascadectl._report.map.figure import map_picture
+def map_page(detail: Detail, blocks: list[Block]) -> str:
+    from cascadectl._report.html import html_report
 
-        return map_picture(self._problem.grid, self._problem.event, self._panels)
+    problem = detail.problem
+    title = f"{Path(problem.title).name}: outage of {problem.event.describe(problem.grid)}"
+    return html_report(title, blocks, problem.grid, problem.event, _panels(detail))
 
-    def page(self, blocks: list[str], pictures: list[Picture]) -> str:
-        from cascadectl._report.html import html_report
 
-        problem = self._problem
-        title = f"{Path(problem.title).name}: outage of {problem.event.describe(problem.grid)}"
-        return html_report(title, blocks, pictures, problem.grid, problem.event, self._panels)
+def _panels(detail: Detail) -> dict[str, History]:
+    return {policy_name(detail.problem, name): each for name, each in detail.cascades.items()}

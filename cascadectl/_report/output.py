@@ -5,7 +5,7 @@ from typing import Any
 
 from cascadectl._errors import InputError
 from cascadectl._report.cascade import simulation_document
-from cascadectl._report.document import Document
+from cascadectl._report.document import Document, Report
 from cascadectl._report.evaluation import evaluation_document
 from cascadectl._report.figures import curve_document, table_document
 from cascadectl._report.flows import flow_document
@@ -31,7 +31,7 @@ _DOCUMENTS: dict[type, Callable[[Any], Document]] = {
 }
 
 
-def document(result: Result) -> Document:
+def document(result: Result) -> Report:
     if type(result) not in _DOCUMENTS:
         raise InputError(f"Give a result of cascadectl, not {type(result)}.")
     return result._stored or _DOCUMENTS[type(result)](result)

@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from cascadectl._errors import counted, listing
-from cascadectl._markdown import bullets, literal, paragraph, percent
+from cascadectl._report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Paragraph,
+    Strong,
+)
+from cascadectl._report.controls import wording_of
+from cascadectl._report.text import percent
 from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA, __version__
-
-STUDY_COLUMNS = "case outage T N seed"
 
 _POLICY_NAMES = {
     "no_control": "No control",
@@ -32,7 +38,7 @@ def policy_name(problem: Problem, name: str) -> str:
             if control.is_beyond_paper
             else f"Bus by bus at step {problem.delay + 1}"
         )
-    return f"This {control.noun}" if name == "schedule" else _POLICY_NAMES[name]
+    return f"This {wording_of(problem).noun}" if name == "schedule" else _POLICY_NAMES[name]
 
 
 def interval(estimate: Estimate) -> str:
@@ -54,39 +60,40 @@ def trusted_interval(estimate: Estimate) -> str:
     return "exact" if estimate._is_exact else interval(estimate)
 
 
-def doubt_footnote(estimates: Iterable[Estimate | None]) -> list[str]:
+def doubt_footnote(estimates: Iterable[Estimate | None]) -> list[Block]:
     if not any(each and each._is_t_doubtful for each in estimates):
         return []
     text = (
         "‡ Few scenarios carry the variance, or none, so a t interval would be too narrow. This "
         "interval holds for any distribution."
     )
-    return [paragraph(text)]
+    return [Paragraph(text)]
 
 
 def level(problem: Problem) -> str:
     return f"{100 * problem.settings.confidence:g}%"
 
 
-def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str) -> str:
+def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str) -> Paragraph:
     """A mean with its interval. An interval of no width must not pass for certainty."""
-    start = f"{name}: **{percent(estimate.mean)}** over {sample}"
+    start = f"{name}: ", Strong(percent(estimate.mean)), f" over {sample}"
     if estimate.n == 1:
-        return paragraph(f"{start}. One scenario gives no confidence interval.")
+        return Paragraph(*start, ". One scenario gives no confidence interval.")
     if estimate._is_exact:
-        return paragraph(f"{start}. No draw within the bounds of the noise can change it.")
+        return Paragraph(*start, ". No draw within the bounds of the noise can change it.")
     free = (
         f"The {level(problem)} interval that holds for any distribution is "
         f"{percent(estimate.betting_ci_low)} to {percent(estimate.betting_ci_high)}."
     )
     if estimate.unseen_chance is not None:
-        return paragraph(
-            f"{start}. Every one gave the same yield, so the t interval has no width. That is not "
+        return Paragraph(
+            *start,
+            ". Every one gave the same yield, so the t interval has no width. That is not "
             f"certainty: at {level(problem)} confidence, the chance of an unseen outcome is at "
-            f"most {100 * estimate.unseen_chance:.2g}%. {free}"
+            f"most {100 * estimate.unseen_chance:.2g}%. {free}",
         )
     text = (
-        f"{start}, {level(problem)} interval {percent(estimate.ci_low)} to "
+        f", {level(problem)} interval {percent(estimate.ci_low)} to "
         f"{percent(estimate.ci_high)}; 5% quantile {percent(estimate.quantile_05)}, worst "
         f"{percent(estimate.worst)}."
     )
@@ -95,28 +102,32 @@ def sample_sentence(problem: Problem, name: str, estimate: Estimate, sample: str
             f" The variance rests on about {counted(round(estimate.effective_n), 'scenario')}, so "
             f"this t interval may be too narrow. {free}"
         )
-    return paragraph(text)
+    return Paragraph(*start, text)
 
 
-def validation_sentence(problem: Problem, estimate: Estimate | None) -> list[str]:
+def validation_sentence(problem: Problem, estimate: Estimate | None) -> list[Block]:
     if estimate is None:
         return []
     name = "Under noise" if problem.settings.deterministic else "Out of sample"
     return [sample_sentence(problem, name, estimate, counted(estimate.n, "fresh scenario"))]
 
 
-def worth_sentence(worth: float | None) -> list[str]:
-    return [] if worth is None else [f"Worth served, by the priorities: **{percent(worth)}**."]
+def worth_sentence(worth: float | None) -> list[Block]:
+    return (
+        []
+        if worth is None
+        else [Paragraph("Worth served, by the priorities: ", Strong(percent(worth)), ".")]
+    )
 
 
 def opening(
     job: str, problem: Problem, outage: str | None = None, size: str | None = None
-) -> list[str]:
+) -> list[Block]:
     """The title and the assumptions. An empty `size` leaves out noise and steps."""
     grid, settings = problem.grid, problem.settings
     buses, branches = int(grid.case.buses.in_service.sum()), int(grid.network.in_service.sum())
     if outage is None:
-        outage = literal(problem.event.describe(grid))
+        outage = problem.event.describe(grid)
         outage += "; the case is taken as already damaged" if outage == "none" else ""
     margin = f" (margin {settings.opf_margin:.4g})" if settings.dispatch == "opf" else ""
     lines = [
@@ -136,8 +147,8 @@ def opening(
             lines.append(
                 f"Phase shifts: on {counted(shifters, 'branch')}, scaled by λ as loads are"
             )
-    name = _file_name(problem.title) if problem.case_name else literal(problem.title)
-    return [f"# {job}: {name}", bullets(lines)]
+    name = _file_name(problem.title) if problem.case_name else problem.title
+    return [Heading(f"{job}: {name}", 1), Bullets(lines)]
 
 
 def _rules(problem: Problem) -> list[str]:
@@ -159,7 +170,7 @@ def _rules(problem: Problem) -> list[str]:
 
 
 def _file_name(path: str) -> str:
-    return literal(re.split(r"[/\\]", path)[-1])
+    return re.split(r"[/\\]", path)[-1]
 
 
 def _limits(problem: Problem) -> str:
@@ -187,10 +198,10 @@ def _noise(problem: Problem) -> str:
     return "none" if control_of(problem).is_by_island else f"none, except where stated: {text}"
 
 
-def stopped_footnote(what: Sequence[str]) -> list[str]:
+def stopped_footnote(what: Sequence[str]) -> list[Block]:
     if not what:
         return []
-    return [paragraph(f"† Not proved optimal, because the search stopped early: {listing(what)}.")]
+    return [Paragraph(f"† Not proved optimal, because the search stopped early: {listing(what)}.")]
 
 
 def json_heading(command: str, problem: Problem, notes: Sequence[str]) -> dict[str, Any]:

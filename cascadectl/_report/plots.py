@@ -11,7 +11,9 @@ from matplotlib.image import imread
 from matplotlib.ticker import MaxNLocator
 
 from cascadectl._arrays import Floats
-from cascadectl._report.document import Picture
+from cascadectl._report.blocks import (
+    Picture,
+)
 from cascadectl._report.phrases import policy_name
 from cascadectl._study.curve import Curve
 from cascadectl._study.solve import Solution

@@ -4,21 +4,27 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cascadectl._errors import counted
-from cascadectl._markdown import bullets, literal, markdown_table, paragraph, percent
+from cascadectl._io import report_files
 from cascadectl._report import phrases
-from cascadectl._report.document import Document, Picture, Sheet, sheet_of
-from cascadectl._report.ranking_tallies import shortened, tally_blocks, tally_records
+from cascadectl._report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Paragraph,
+    Picture,
+    Table,
+)
+from cascadectl._report.controls import wording_of
+from cascadectl._report.document import Document, Sheet, sheet_of
+from cascadectl._report.ranking_tallies import tally_blocks, tally_records
 from cascadectl._report.streaming import Streamed
+from cascadectl._report.text import percent
 from cascadectl._study.controls import control_of
 from cascadectl._study.sweep.refine import Effort
 from cascadectl._study.sweep.result import Sweep
 from cascadectl._study.sweep.rows import SweepRow
 
 _OUTAGES_SHOWN = 20
-_COLUMNS = (
-    "outage yield upper_bound status T no_control validation_mean ci_low ci_high elements "
-    "schedule error"
-)
 _PLANS = (
     "Each plan is in plans.csv. To replay one, give evaluate or simulate the same case and "
     "options, with result.json as --schedule and the row's --outage."
@@ -27,20 +33,23 @@ _PLANS = (
 
 def sweep_document(sweep: Sweep) -> Document:
     problem, table, tallies = sweep._problem, sweep._table, tally_records(sweep)
-    sheets = {"sweep": _sweep_sheet(sweep)}
-    sheets |= {name: sheet_of(records, header) for name, (header, records) in tallies.items()}
+    sheets = [_sweep_sheet(sweep)]
+    sheets += [sheet_of(file, records) for file, records in tallies.items()]
     if control_of(problem).is_beyond_paper:
-        sheets["plans"] = _plans_sheet(sweep)
+        sheets.append(_plans_sheet(sweep))
     data = phrases.json_heading("sweep", problem, sweep.notes) | phrases.json_size(problem)
     data |= {"T": table.horizons, "failed": sweep.failed, "rows": Streamed(table.records.__iter__)}
-    data |= {name: records for name, (_, records) in tallies.items()}
-    return Document(lambda: _blocks(sweep), sheets, data, sweep.notes, lambda: _pictures(sweep))
+    data |= {file.name: records for file, records in tallies.items()}
+    return Document(data, sheets, lambda: _blocks(sweep), lambda: _pictures(sweep))
 
 
 def _sweep_sheet(sweep: Sweep) -> Sheet:
     table, has_plans = sweep._table, control_of(sweep._problem).is_beyond_paper
     further = ["betting_ci_low", "betting_ci_high", *["lost_mw"] * has_plans, "worth"]
-    columns = [*_COLUMNS.split(), *(name for name in further if name in table.keys)]
+    columns = [
+        *report_files.SWEEP.columns.split(),
+        *(name for name in further if name in table.keys),
+    ]
     columns += ["short_mw"] * ("worth" in table.keys) + list(table.check_columns)
     columns += ["contingency"] * ("contingency" in table.keys)
 
@@ -51,18 +60,18 @@ def _sweep_sheet(sweep: Sweep) -> Sheet:
             row["short_mw"] = sum((each["short_mw"] for each in row.get("shortfalls", ())), 0.0)
         return list(map(row.get, columns))
 
-    return Sheet(columns, Streamed(lambda: map(cells, table.records)))
+    return Sheet(report_files.SWEEP.name, columns, Streamed(lambda: map(cells, table.records)))
 
 
 def _plans_sheet(sweep: Sweep) -> Sheet:
-    columns = " ".join(control_of(sweep._problem).columns).split()
+    columns = report_files.SWEEP_PLANS.columns.split()
 
     def lines() -> Iterator[list[Any]]:
         for row in sweep._table.records:
             for action in row.get("actions", ()):
-                yield [row["outage"], row["T"], *map(action.get, columns)]
+                yield list(map((action | {"outage": row["outage"], "T": row["T"]}).get, columns))
 
-    return Sheet(["outage", "T", *columns], Streamed(lines))
+    return Sheet(report_files.SWEEP_PLANS.name, columns, Streamed(lines))
 
 
 def _first_rows(sweep: Sweep, steps: int) -> tuple[Sequence[SweepRow], Sequence[SweepRow]]:
@@ -90,11 +99,11 @@ def _pictures(sweep: Sweep) -> list[Picture]:
                 if row["outage"] in named and row["status"] != "failed"
             ]
             count = table.statuses[steps, "optimal"] + table.statuses[steps, "stopped"]
-            return [ranking(worst, others, count, control_of(sweep._problem).noun)]
+            return [ranking(worst, others, count, wording_of(sweep._problem).noun)]
     return []
 
 
-def _blocks(sweep: Sweep) -> list[str]:
+def _blocks(sweep: Sweep) -> list[Block]:
     problem, horizons = sweep._problem, sweep._table.horizons
     size = f"T = {', '.join(map(str, horizons))}, "
     size += "deterministic" if problem.settings.deterministic else f"N = {problem.count:,}"
@@ -105,31 +114,31 @@ def _blocks(sweep: Sweep) -> list[str]:
         " To search further, run it again in this folder with a higher --time-limit or "
         "--max-flows, or a smaller --gap."
     )
-    blocks = [
+    blocks: list[Block] = [
         *phrases.opening("Sweep", problem, outages, size),
-        paragraph(
+        Paragraph(
             f"{proved:,} proved optimal, {stopped:,} stopped early, {sweep.failed:,} failed. "
             f"All are in sweep.csv.{advice * hit_a_limit}"
         ),
     ]
     if control_of(problem).is_beyond_paper:
-        blocks.append(paragraph(_PLANS))
+        blocks.append(Paragraph(_PLANS))
     if in_ac := sweep._table.ac_statuses:
         found = ", ".join(f"{in_ac[each]:,} {each.replace('_', ' ')}" for each in sorted(in_ac))
-        blocks.append(paragraph(f"AC check: {found}. Filter sweep.csv by ac_status."))
+        blocks.append(Paragraph(f"AC check: {found}. Filter sweep.csv by ac_status."))
     if failed := [row for steps in horizons for row in _first_rows(sweep, steps)[0]]:
         lines = (f"{row.outage}, T = {row.T}: {row.error}" for row in failed[:_OUTAGES_SHOWN])
-        blocks += [f"## {counted(sweep.failed, 'failure')}", bullets(map(literal, lines))]
+        blocks += [Heading(f"{counted(sweep.failed, 'failure')}"), Bullets(lines)]
     for steps in horizons:
         blocks += _worst(sweep, steps) + tally_blocks(sweep, steps)
     return blocks
 
 
-def _worst(sweep: Sweep, steps: int) -> list[str]:
+def _worst(sweep: Sweep, steps: int) -> list[Block]:
     if not (rows := _first_rows(sweep, steps)[1]):
         return []
     columns = {
-        "Outage": [shortened(row.contingency or row.elements) for row in rows],
+        "Outage": [row.contingency or row.elements for row in rows],
         "Lost, MW": [f"{row.lost_mw:,.1f}" for row in rows],
         "Yield": [percent(row.yield_) for row in rows],
         "Fresh": [percent(row.validation_mean) for row in rows],
@@ -144,5 +153,5 @@ def _worst(sweep: Sweep, steps: int) -> list[str]:
     if columns["Fresh"] == columns["Yield"]:
         del columns["Fresh"]
     columns = {name: cells for name, cells in columns.items() if any(cells)}
-    table = markdown_table(list(columns), list(zip(*columns.values(), strict=True)))
-    return [f"## The worst outages at T = {steps}", table]
+    table = Table(list(columns), list(zip(*columns.values(), strict=True)))
+    return [Heading(f"The worst outages at T = {steps}"), table]

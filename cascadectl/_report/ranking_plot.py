@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._report.document import Picture
+from cascadectl._report.blocks import (
+    Picture,
+)
 from cascadectl._report.plots import COLOURS, new_axes, titled
 from cascadectl._study.sweep.rows import SweepRow
 

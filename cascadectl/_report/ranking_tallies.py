@@ -3,35 +3,38 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cascadectl._markdown import literal, markdown_table, paragraph
+from cascadectl._io import report_files
+from cascadectl._report.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+)
+from cascadectl._report.controls import wording_of
 from cascadectl._study.controls import control_of
 from cascadectl._study.sweep.result import Sweep
 
 _SHOWN = 10
-_LONGEST_NAME = 44
 
 
-def tally_records(sweep: Sweep) -> dict[str, tuple[str, list[dict[str, Any]]]]:
-    """By file name, the header and the rows."""
+def tally_records(sweep: Sweep) -> dict[report_files.CsvFile, list[dict[str, Any]]]:
     case = sweep._problem.grid.case
     buses, branches = (
         dict(zip(part.labels, part.names or (), strict=False))
         for part in (case.buses, case.branches)
     )
-    tallies = {"trips": ("branch T no_control schedule", list(map(vars, sweep.trips)))}
+    tallies = {report_files.SWEEP_TRIPS: list(map(vars, sweep.trips))}
     if control_of(sweep._problem).is_beyond_paper:
-        tallies["cuts"] = (
-            "bus T outages total_mw most_mw name",
-            [vars(each) | {"name": buses.get(each.bus, "")} for each in sweep.cuts],
-        )
-        tallies["limits"] = (
-            "branch T outages total_served_per_mw most_served_per_mw name",
-            [vars(each) | {"name": branches.get(each.branch, "")} for each in sweep.limits],
-        )
+        tallies[report_files.SWEEP_CUTS] = [
+            vars(each) | {"name": buses.get(each.bus, "")} for each in sweep.cuts
+        ]
+        tallies[report_files.SWEEP_LIMITS] = [
+            vars(each) | {"name": branches.get(each.branch, "")} for each in sweep.limits
+        ]
     return tallies
 
 
-def tally_blocks(sweep: Sweep, steps: int) -> list[str]:
+def tally_blocks(sweep: Sweep, steps: int) -> list[Block]:
     problem, grid = sweep._problem, sweep._problem.grid
     bus = _namer(grid.case.buses.labels, grid.bus_name)
     branch = _namer(grid.case.branches.labels, grid.branch_name)
@@ -39,9 +42,9 @@ def tally_blocks(sweep: Sweep, steps: int) -> list[str]:
     def first(counts: Sequence[Any]) -> list[Any]:
         return [each for each in counts if steps == each.T][:_SHOWN]
 
-    def section(title: str, text: str, header: list[str], rows: list[list[Any]]) -> list[str]:
-        title = f"## The {title} most often at T = {steps}"
-        return [title, paragraph(text), markdown_table(header, rows)] if rows else []
+    def section(title: str, text: str, header: list[str], rows: list[list[Any]]) -> list[Block]:
+        heading = Heading(f"The {title} most often at T = {steps}")
+        return [heading, Paragraph(text), Table(header, rows)] if rows else []
 
     cuts = [
         [
@@ -84,7 +87,7 @@ def tally_blocks(sweep: Sweep, steps: int) -> list[str]:
         *section(
             "branches that trip",
             "In how many of the outages each trips, on average over the scenarios:",
-            ["Branch", "No control", f"With {control_of(problem).noun}s"],
+            ["Branch", "No control", f"With {wording_of(problem).noun}s"],
             trips,
         ),
     ]
@@ -92,12 +95,4 @@ def tally_blocks(sweep: Sweep, steps: int) -> list[str]:
 
 def _namer(labels: Sequence[str], name: Callable[[int], str]) -> Callable[[str], str]:
     row_of = {label: row for row, label in enumerate(labels)}
-    return lambda label: shortened(name(row_of[label]) if label in row_of else label)
-
-
-def shortened(name: str) -> str:
-    """As markdown, and narrow enough to leave room for a figure."""
-    for length in range(min(len(name), _LONGEST_NAME), 0, -1):
-        if len(text := literal(name[:length]) + "…" * (length < len(name))) <= _LONGEST_NAME:
-            return text
-    return ""
+    return lambda label: name(row_of[label]) if label in row_of else label

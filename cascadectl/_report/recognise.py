@@ -6,36 +6,16 @@ import struct
 from pathlib import Path
 from typing import Any
 
-_TITLE = re.compile(
-    r"# (Load shedding|Evaluation|Cascade|Yield tables|Yield against λ at step \d+|Flows|Sweep): "
-)
-_SECTIONS = re.compile(
-    r"## (Schedule|Yield|Comparison|Notes|Plots|The |Step \d|Table I|[\d,]+ failure|What to do"
-    r"|Setting|Limits|Check|AC check)|### (Likeliest|Worst)"
-)
-# How each table's header begins.
-_HEADERS = {
-    "schedule.csv": ("step,lambda,scale,shed_mw,served_mw,yield,", "step,action,element,"),
-    "comparison.csv": ("policy,yield,n,mean,ci_low,ci_high,",),
-    "evaluation.csv": ("yield,ci_low,ci_high,quantile_05,worst,unseen_chance,",),
-    "steps.csv": ("step,lambda,trips,islands,shed_mw,islanded_mw,",),
-    "trips.csv": ("step,branch,from_bus,to_bus,flow_mw,", "branch,T,no_control,schedule"),
-    "islands.csv": ("step,served_mw,buses",),
-    "curve.csv": ("step,lambda,yield,upper_bound,status,schedule",),
-    "table.csv": ("row,T,N,yield,ci_low,ci_high,",),
-    "flow.csv": ("branch,from_bus,to_bus,flow_mw,limit_mw,loading",),
-    "sweep.csv": ("outage,yield,upper_bound,status,T,no_control,",),
-    "limits.csv": ("branch,limit_mw,served_per_mw", "branch,T,outages,"),
-    "plans.csv": ("outage,T,step,action,element,",),
-    "cuts.csv": ("bus,T,outages,total_mw,",),
-}
+from cascadectl._io.report_files import RESULT, SCHEDULE, SECTIONS, TABLES, TITLES
+
+_KNOWN_COLUMNS = 6  # later ones were added over the releases
 _PLOT_WIDTH = 936  # of the first release's plots, which name no software
 _HEAD_BYTES = 2**16
 
 
 def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
     """A report's files are written together, so without its `result` only a sweep's are ours."""
-    if path.name == "result.json":
+    if path.name == RESULT:
         return result is not None
     if result is None and not path.with_name("sweep.json").exists():
         return False
@@ -49,9 +29,16 @@ def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
     text = head.decode(errors="replace")
     if path.suffix == ".md":
         headings = re.findall(r"^#.*", text, re.MULTILINE)
-        return bool(_TITLE.match(text)) and all(map(_SECTIONS.match, headings[1:]))
-    is_table = text.startswith(_HEADERS.get(path.name, ()))
-    return is_table and (path.name != "schedule.csv" or _is_unedited(path, result or {}))
+        return bool(re.match(TITLES, text)) and all(
+            re.match(SECTIONS, each) for each in headings[1:]
+        )
+    is_table = any(
+        text.startswith(",".join(table.columns.split()[:_KNOWN_COLUMNS]))
+        for tables in TABLES.values()
+        for table in tables
+        if table.name == path.stem
+    )
+    return is_table and (path.stem != SCHEDULE.name or _is_unedited(path, result or {}))
 
 
 def _is_unedited(path: Path, result: dict[str, Any]) -> bool:

@@ -1,33 +1,35 @@
-"""A schedule as a table that `evaluate` reads back."""
+"""A schedule in words, and as a table that `evaluate` reads back."""
 
 from typing import Any
 
+from cascadectl._report.blocks import (
+    Block,
+)
+from cascadectl._report.controls import wording_of
 from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._report.phrases import study_cells
-from cascadectl._schedule import Schedule
-from cascadectl._study.controls import control_of
+from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
-from cascadectl._study.playing import Played
-from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA
 
 
+def schedule_blocks(detail: Detail) -> list[Block]:
+    problem = detail.problem
+    return wording_of(problem).describe(problem, detail.schedule, detail.records, detail.played)
+
+
 def schedule_sheet(
-    problem: Problem,
-    schedule: Schedule,
-    played: Played,
-    summary: dict[str, Any],
-    later: dict[str, Any] | None = None,
+    detail: Detail, summary: dict[str, Any], later: dict[str, Any] | None = None
 ) -> Sheet:
     """Each row repeats the summary, so that the table is tidy. An idle step has a blank row."""
-    control = control_of(problem)
-    records = control.records(problem, schedule, played)
+    problem, records, wording = detail.problem, detail.records, wording_of(detail.problem)
     present = {record["step"] for record in records}
     blanks = [{"step": step} for step in range(1, problem.settings.T) if step not in present]
     last = study_cells(problem) | (later or {})
     rows = [record | summary | {"schema": SCHEMA} | last for record in records + blanks or [{}]]
-    before, after = control.columns
-    return sheet_of(rows, f"{before} {' '.join(summary)} schema {after} {' '.join(last)}")
+    return sheet_of(
+        wording.file, rows, f"{' '.join(summary)} schema {wording.last_columns} {' '.join(last)}"
+    )
 
 
 def validation_cells(validation: Estimate | None) -> dict[str, Any]:

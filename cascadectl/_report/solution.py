@@ -1,22 +1,32 @@
 """The report of `solve`."""
 
 from dataclasses import asdict
+from functools import partial
 
-from cascadectl._control.uniform.search import safe_scale
 from cascadectl._errors import counted
+from cascadectl._io import report_files
 from cascadectl._io.schedules import schedule_json
-from cascadectl._markdown import literal, markdown_table, paragraph, percent
 from cascadectl._report import phrases
+from cascadectl._report.blocks import (
+    Block,
+    Command,
+    Heading,
+    Paragraph,
+    Picture,
+    Strong,
+    Table,
+)
 from cascadectl._report.checks import check_blocks
 from cascadectl._report.commands import plan_command
 from cascadectl._report.comparison import comparison_blocks, comparison_sheet, policy_json
-from cascadectl._report.document import Document, Picture, sheet_of
+from cascadectl._report.controls import wording_of
+from cascadectl._report.document import Document, sheet_of
 from cascadectl._report.losses import losses_json, losses_table
-from cascadectl._report.mapped import Mapped
-from cascadectl._report.schedules import schedule_sheet, validation_cells
+from cascadectl._report.mapped import map_of, map_page
+from cascadectl._report.schedules import schedule_blocks, schedule_sheet, validation_cells
+from cascadectl._report.text import percent
 from cascadectl._study.checks import check_columns, checks_json
 from cascadectl._study.controls import control_of
-from cascadectl._study.curve import curve_around
 from cascadectl._study.solve import Solution
 
 _STOPS = {
@@ -32,13 +42,11 @@ _STOPS = {
 _LIMIT_FLAGS = {"time_limit": "--time-limit", "max_flows": "--max-flows"}
 # A search for λ that ends this far from its bound would need orders of magnitude longer.
 _OUT_OF_REACH = 0.05
-_CURVE_SECONDS = 5.0
 _LIMITS_SHOWN = 10
 
 
 def solution_document(solution: Solution) -> Document:
-    problem, optimum = solution._problem, solution._optimum
-    control = control_of(problem)
+    problem, optimum, detail = solution._problem, solution._optimum, solution._detail
     verdict = {
         "yield": solution.yield_,
         "upper_bound": solution.upper_bound,
@@ -49,12 +57,9 @@ def solution_document(solution: Solution) -> Document:
         solution.checks
     )
     limits = [asdict(limit) for limit in solution.limits]
-    sheets = {
-        "schedule": schedule_sheet(problem, solution.schedule, optimum.played, summary, later),
-        "comparison": comparison_sheet(solution),
-    }
-    if control.is_beyond_paper:
-        sheets["limits"] = sheet_of(limits, "branch limit_mw served_per_mw")
+    sheets = [schedule_sheet(detail, summary, later), comparison_sheet(solution)]
+    if control_of(problem).is_beyond_paper:
+        sheets.append(sheet_of(report_files.LIMITS, limits))
     data = {
         **phrases.json_heading("solve", problem, solution.notes),
         **phrases.json_size(problem),
@@ -76,28 +81,25 @@ def solution_document(solution: Solution) -> Document:
         },
         "limits": limits,
         "shortfalls": [asdict(each) for each in solution.shortfalls],
-        **control.more_json(problem, solution.schedule),
+        **wording_of(problem).more_json(solution.schedule, detail.records),
     }
-    mapped = Mapped(problem, solution.schedule)
     return Document(
-        lambda: _blocks(solution),
-        sheets,
         data,
-        solution.notes,
-        lambda: [mapped.picture(), *_pictures(solution)],
-        mapped.page,
+        sheets,
+        lambda: _blocks(solution),
+        lambda: _pictures(solution),
+        partial(map_page, detail),
     )
 
 
-def _blocks(solution: Solution) -> list[str]:
+def _blocks(solution: Solution) -> list[Block]:
     problem, control = solution._problem, control_of(solution._problem)
     title, setting = phrases.opening("Load shedding", problem)
-    shown = control.rounded(problem, solution.schedule)
-    blocks = [
-        *control.describe(problem, shown, solution._optimum.played),
+    blocks: list[Block] = [
+        *schedule_blocks(solution._detail.rounded),
         *_shortfall_blocks(solution),
         *_limit_blocks(solution),
-        "## Yield",
+        Heading("Yield"),
         *_in_sample(solution),
         *phrases.validation_sentence(problem, solution.validation),
         *_gap(solution),
@@ -106,26 +108,24 @@ def _blocks(solution: Solution) -> list[str]:
         *check_blocks(problem, solution.checks),
     ]
     if control.is_beyond_paper:
-        return [title, *blocks, "## Setting", setting]
-    return [title, setting, *blocks, f"For a plan by bus: {plan_command(problem)}"]
+        return [title, *blocks, Heading("Setting"), setting]
+    return [title, setting, *blocks, Command("For a plan by bus", plan_command(problem))]
 
 
-def _shortfall_blocks(solution: Solution) -> list[str]:
-    rows = [
-        [literal(s.bus), f"{s.floor_mw:,.2f}", f"{s.short_mw:,.2f}"] for s in solution.shortfalls
-    ]
+def _shortfall_blocks(solution: Solution) -> list[Block]:
+    rows = [[s.bus, f"{s.floor_mw:,.2f}", f"{s.short_mw:,.2f}"] for s in solution.shortfalls]
     header = ["Floor not met at bus", "Floor, MW", "Short, MW"]
-    return [markdown_table(header, rows)] * bool(rows)
+    return [Table(header, rows)] if rows else []
 
 
-def _limit_blocks(solution: Solution) -> list[str]:
+def _limit_blocks(solution: Solution) -> list[Block]:
     if not solution.limits:
         return []
     grid = solution._problem.grid
     row_of = {label: row for row, label in enumerate(grid.case.branches.labels)}
     rows = [
         [
-            literal(grid.branch_name(row_of[limit.branch], brief=True)),
+            grid.branch_name(row_of[limit.branch], brief=True),
             f"{limit.limit_mw:,.1f}",
             f"{limit.served_per_mw:,.2f}",
         ]
@@ -135,35 +135,38 @@ def _limit_blocks(solution: Solution) -> list[str]:
     text = f"The gain is in {unit} served for each extra MW of the rating, for small changes."
     if len(solution.limits) > len(rows):
         text += f" These are the first {len(rows)} of {len(solution.limits):,} in limits.csv."
-    table = markdown_table(["Branch", "Limit, MW", "Gain"], rows)
-    return ["## Limits that force the shedding", paragraph(text), table]
+    table = Table(["Branch", "Limit, MW", "Gain"], rows)
+    return [Heading("Limits that force the shedding"), Paragraph(text), table]
 
 
-def _in_sample(solution: Solution) -> list[str]:
+def _in_sample(solution: Solution) -> list[Block]:
     problem, optimum = solution._problem, solution._optimum
-    noun = control_of(problem).noun
-    text = f"**{percent(solution.yield_)}** ({solution.served_mw:,.1f} MW)"
-    if problem.settings.deterministic:
-        text = f"Without noise: {text}"
-    else:
-        text = f"In sample: {text} over {counted(problem.count, 'scenario')}"
+    noun = wording_of(problem).noun
+    is_noiseless = problem.settings.deterministic
+    parts = [
+        "Without noise: " if is_noiseless else "In sample: ",
+        Strong(percent(solution.yield_)),
+        f" ({solution.served_mw:,.1f} MW)",
+        "" if is_noiseless else f" over {counted(problem.count, 'scenario')}",
+    ]
     if solution.worth is not None:
-        text += (
-            ". The plan maximises worth by the priorities, and the bound is for that. Worth "
-            f"served: **{percent(solution.worth)}**"
-        )
+        parts += [
+            ". The plan maximises worth by the priorities, and the bound is for that. ",
+            "Worth served: ",
+            Strong(percent(solution.worth)),
+        ]
     if optimum.stopped_by:
         gap = solution.upper_bound - optimum.played.objective
-        text += (
+        text = (
             f", the best found. No {noun} exceeds {percent(solution.upper_bound)}, a gap of "
             f"{100 * gap:.2f} points. Status: stopped, because {_STOPS[optimum.stopped_by]}."
         )
-        return [paragraph(text + _advice(solution, gap))]
-    blocks = [paragraph(f"{text}, proved optimal.")]
+        return [Paragraph(*parts, text, _advice(solution, gap))]
+    blocks: list[Block] = [Paragraph(*parts, ", proved optimal.")]
     if optimum.played.served[0] == 0:
-        return [*blocks, "The outage itself cuts off all demand."]
-    if safe_scale(problem.states()) == 1.0:
-        return [*blocks, "The outage overloads nothing, so no cascade starts."]
+        return [*blocks, Paragraph("The outage itself cuts off all demand.")]
+    if solution._detail.overloads_nothing:
+        return [*blocks, Paragraph("The outage overloads nothing, so no cascade starts.")]
     return blocks
 
 
@@ -183,30 +186,29 @@ def _advice(solution: Solution, gap: float) -> str:
     )
 
 
-def _gap(solution: Solution) -> list[str]:
+def _gap(solution: Solution) -> list[Block]:
     if (gap := solution.optimality_gap) is None:
         return []
     text = (
-        f"Gap to the true optimum: at most **{100 * gap.upper:.2f} points** at "
-        f"{phrases.level(solution._problem)} confidence, from {gap.replications} replications."
+        f" at {phrases.level(solution._problem)} confidence, from {gap.replications} replications."
     )
     if gap.stopped:
         text += f" {gap.stopped} of them stopped early and count with their upper bound."
     elif gap.upper < 1e-8:
         text += " None found a better schedule; a rarer kind of sample still might."
-    return [paragraph(text)]
+    return [
+        Paragraph(
+            "Gap to the true optimum: at most ", Strong(f"{100 * gap.upper:.2f} points"), text
+        )
+    ]
 
 
 def _pictures(solution: Solution) -> list[Picture]:
     from cascadectl._report import plots
 
-    problem, pictures = solution._problem, []
-    if len(control_of(problem).factors(solution.schedule) or ()) > problem.delay:
-        pictures.append(
-            plots.curve(
-                curve_around(problem, solution._optimum, problem.delay + 1, 50, _CURVE_SECONDS)
-            )
-        )
+    problem, pictures = solution._problem, [map_of(solution._detail)]
+    if solution._curve is not None:
+        pictures.append(plots.curve(solution._curve))
     served = {
         phrases.policy_name(problem, policy.name): policy._served for policy in solution.comparison
     }

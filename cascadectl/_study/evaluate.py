@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from cascadectl._errors import InputError, counted
@@ -13,6 +14,7 @@ from cascadectl._settings import MAX_T, checked
 from cascadectl._study import trip_rule
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.controls import control_of
+from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
@@ -40,6 +42,10 @@ class Evaluation(Result):
     _problem: Problem = field(repr=False, compare=False)
     _sample: Estimate = field(repr=False, compare=False)
     _played: Played = field(repr=False, compare=False)
+
+    @cached_property
+    def _detail(self) -> Detail:
+        return Detail(self._problem, self.schedule, self._played)
 
 
 def prepare_with(

@@ -3,21 +3,21 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
-    from cascadectl._report.document import Document
+    from cascadectl._report.document import Report
 
 _NOTEBOOK_LINES = 300
 
 
 class Result:
     _brief: ClassVar[tuple[str, ...]] = ()  # the attributes that repr shows; a table, by its length
-    _stored: "Document | None" = None  # of a result that `load` read
+    _stored: "Report | None" = None  # of a result that `load` read
 
     def frames(self) -> dict[str, Any]:
         """The tables as pandas frames, by the names of their CSV files."""
         import pandas as pd
 
         sheets = self._document().sheets
-        return {name: pd.DataFrame(list(s.rows), columns=s.header) for name, s in sheets.items()}
+        return {s.name: pd.DataFrame(list(s.rows), columns=s.header) for s in sheets}
 
     def figures(self) -> dict[str, Any]:
         """The plots as matplotlib figures, by the names of their files."""
@@ -25,7 +25,7 @@ class Result:
 
         return {each.name: figure_of(each) for each in self._document().pictures()}
 
-    def _document(self) -> "Document":
+    def _document(self) -> "Report":
         from cascadectl._report.output import document
 
         return document(self)

@@ -1,12 +1,19 @@
 """One cascade, told step by step."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from cascadectl._cascade.history import History
+from cascadectl._arrays import Ints
+from cascadectl._cascade.history import History, Step
 from cascadectl._errors import InputError
+from cascadectl._network.state import before_outage, live_islands
 from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
+from cascadectl._study.controls import control_of
+from cascadectl._study.controls.interface import Record
+from cascadectl._study.detail import Detail
+from cascadectl._study.playing import played_once
 from cascadectl._study.problem import Problem
 from cascadectl._study.result import Result
 
@@ -27,6 +34,22 @@ class Simulation(Result):
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False, compare=False)
     _history: History = field(repr=False, compare=False)
+
+    @cached_property
+    def _detail(self) -> Detail:
+        played = played_once(self._history, self._problem.grid.demand_mw)
+        return Detail(self._problem, self.schedule, played, self.scenario, self._history)
+
+    @cached_property
+    def _steps(self) -> list[tuple[Step, list[tuple[Ints, float]]]]:
+        """The outage as step 0 and then each step, with the live islands that it leaves."""
+        grid, intact = self._problem.grid, before_outage(self._problem.grid)
+        steps = [Step(intact, intact, [], self._history.start), *self._history.steps]
+        return [(step, live_islands(grid, step.left)) for step in steps]
+
+    @cached_property
+    def _carried_out(self) -> tuple[Schedule, list[Record]]:
+        return control_of(self._problem).carried_out(self._problem, self.schedule, self._history)
 
 
 def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:

@@ -1,6 +1,7 @@
 """The main job: the best schedule, how good it is, and what it is better than."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from cascadectl._errors import listing
 from cascadectl._notes import collected, note
@@ -9,6 +10,8 @@ from cascadectl._schedule import Schedule
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.comparison import Policy, compare, own_policy
 from cascadectl._study.controls import control_of
+from cascadectl._study.curve import Curve, curve_around
+from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
 from cascadectl._study.monitor import monitor
@@ -16,6 +19,8 @@ from cascadectl._study.optimum import Optimum, optimise, uncut_share
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import Status, verdict
 from cascadectl._study.result import Result
+
+_CURVE_SECONDS = 5.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +53,18 @@ class Solution(Result):
     def plans(self) -> tuple[StatePlan, ...]:
         """Under bus control with a delay, the plan for each state."""
         return getattr(self.schedule, "plans", ())
+
+    @cached_property
+    def _detail(self) -> Detail:
+        return Detail(self._problem, self.schedule, self._optimum.played)
+
+    @cached_property
+    def _curve(self) -> Curve | None:
+        """For the plot: the yield against the first λ that can be chosen, if there is one."""
+        problem = self._problem
+        if len(control_of(problem).factors(self.schedule) or ()) <= problem.delay:
+            return None
+        return curve_around(problem, self._optimum, problem.delay + 1, 50, _CURVE_SECONDS)
 
 
 def solve(problem: Problem) -> Solution:

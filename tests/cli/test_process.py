@@ -99,7 +99,7 @@ def test_names_stay_text(tmp_path):
     path = write_case(tmp_path, *TRIANGLE).rename(tmp_path / "<b>a|[x](y)\x1b.m")
     title = run("flow", path).stdout.splitlines()[0]
     assert title == r"# Flows: &lt;b&gt;a\|\[x\](y) .m"
-    assert "".join(Sheet(["a", "b"], [["=1+1", -2.5]]).chunks()) == "a,b\n'=1+1,-2.5\n"
+    assert "".join(Sheet("name", ["a", "b"], [["=1+1", -2.5]]).chunks()) == "a,b\n'=1+1,-2.5\n"
 
 
 def test_a_time_limit_gives_a_schedule_that_replays_and_a_pipe_shows_no_progress():

@@ -6,7 +6,11 @@ import subprocess
 import pytest
 from helpers import COMMAND, run
 
-from cascadectl._markdown import markdown_table
+
+@pytest.fixture
+def on_terminal(monkeypatch):
+    monkeypatch.setattr("click.testing._NamedTextIOWrapper.isatty", lambda s: s.name == "<stdout>")
+    monkeypatch.setenv("COLUMNS", "80")
 
 
 @pytest.mark.parametrize(
@@ -21,14 +25,16 @@ from cascadectl._markdown import markdown_table
         "flow case118",
     ],
 )
-def test_reports_fit_80_columns(arguments):
+def test_reports_fit_a_terminal_of_80_columns(arguments, on_terminal):
     lines = run(*arguments.split()).stdout.splitlines()
     assert [line for line in lines if len(line) > 80 and "`cascadectl " not in line] == []
 
 
-def test_a_wide_table_goes_on_below_with_its_first_column():
-    first, second = markdown_table(["Key", "a", "b"], [["k", "x" * 50, "y" * 50]]).split("\n\n")
-    assert "x" * 50 in first and "y" * 50 in second and "| k " in second
+def test_a_pipe_and_a_file_get_whole_tables(tmp_path):
+    piped = run("table", "tiny", "--T", "2,3,4,5,6,7", "--N", 5, "--out", tmp_path).stdout
+    for text in (piped, (tmp_path / "report.md").read_text(encoding="utf-8")):
+        (header,) = [line for line in text.splitlines() if line.startswith("| Policy")]
+        assert len(header) > 80 and "T = 7" in header
 
 
 @pytest.mark.parametrize("arguments", ["solve tiny", "simulate tiny", "solve --help"])

@@ -5,7 +5,7 @@ from helpers import run
 
 import cascadectl
 from cascadectl._io.ownership import MANIFEST
-from cascadectl._report.folders import report_files
+from cascadectl._io.report_files import file_names
 
 COMMANDS = {"solve": (), "evaluate": ("--schedule", "0.9,1"), "simulate": (), "sweep": ()}
 
@@ -16,7 +16,7 @@ def contents(folder):
 
 @pytest.mark.parametrize(
     ("command", "name"),
-    [(command, name) for command in COMMANDS for name in report_files(command, {})],
+    [(command, name) for command in COMMANDS for name in file_names(command, {})],
 )
 def test_refused_before_the_work(command, name, tmp_path, monkeypatch):
     monkeypatch.setattr("cascadectl._cascade.states.States.__init__", None)

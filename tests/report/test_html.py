@@ -11,8 +11,7 @@ from html.parser import HTMLParser
 import pytest
 from mapped import HOSTILE, chain, with_names
 
-from cascadectl._markdown import literal, markdown_table
-from cascadectl._report.document import Picture
+from cascadectl._report.blocks import Bullets, Command, Heading, Paragraph, Picture, Table
 from cascadectl._report.html import html_report
 from cascadectl._report.map.figure import map_picture
 
@@ -71,10 +70,10 @@ def tags(page):
 def report(tmp_path_factory):
     grid, event, panels = chain(tmp_path_factory.mktemp("case"))
     grid = with_names(grid, NAMES)
-    blocks = ["## Plan", markdown_table(["Name"], [[literal(name)] for name in NAMES])]
+    blocks = [Heading("Plan"), Table(["Name"], [[name] for name in NAMES])]
     picture = map_picture(grid, event, panels)
     pictures = [picture, Picture("served", HOSTILE[1], picture.png)]
-    return html_report(HOSTILE[0], blocks, pictures, grid, event, panels)
+    return html_report(HOSTILE[0], blocks + pictures, grid, event, panels)
 
 
 @pytest.fixture(scope="module")
@@ -104,9 +103,18 @@ def test_names_add_no_elements(report):
     assert not any(key.startswith("on") for _, given in tags(report) for key in given)
 
 
-def test_markdown_that_nobody_escaped_is_harmless_too():
+def test_no_block_lets_text_become_markup():
     text = "<b>a</b> [b](javascript:x) ![c](c.png) <mailto:d@e.example>\n\n[f]\n\n[f]: g.html"
-    page = html_report("T", ["# Heading", text], [])
+    page = html_report(
+        "T",
+        [
+            Heading("Heading", 1),
+            Heading(text),
+            Paragraph(text),
+            Bullets([text]),
+            Command(text, text),
+        ],
+    )
     assert not {"a", "b", "img", "script"} & {tag for tag, _ in tags(page)}
     assert page.count("<h1>") == 1 and "<h1>Heading</h1>" in page
 

@@ -17,6 +17,8 @@ from pypower.api import ppoption, runpf
 from pytest import approx
 
 from cascadectl._report.ac import ac_blocks
+from cascadectl._report.markdown import Markdown
+from cascadectl._report.terminal import Terminal
 from cascadectl._study.ac import ac_columns, ac_from_json, ac_json, check_ac, flow
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -155,7 +157,7 @@ def test_each_island_has_its_own_result(tmp_path):
         1,
         1,
     ]
-    text = "\n".join(ac_blocks(check))
+    text = Terminal().render(ac_blocks(check))
     assert "no generator is left" in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 80
     assert ac_from_json(json.loads(json.dumps(ac_json(check), allow_nan=False))) == check
@@ -183,7 +185,7 @@ def test_limits_of_generators_are_named_but_decide_nothing():
     found = check["worst"]
     assert (check.status, found.beyond_reactive_limits) == ("pass", ("1",))
     assert found.islands[0].slack_over_max_mw == approx(found.losses_mw - 0.5)
-    assert "Other limits are passed" in " ".join(ac_blocks(check)[1].split())
+    assert "Other limits are passed" in " ".join(ac_blocks(check)[1].parts)
     net.user_pf_options = {"enforce_q_lims": True}
     assert checked(grid_of(net), ["line:1"])["worst"].voltages[0].bus == "1"
 
@@ -201,7 +203,7 @@ def test_a_case_without_ac_data_is_told_so(tmp_path):
     for case, cause in ((write_case(tmp_path, *TRIANGLE), "no resistance"), (net, "at load:1")):
         check = checked(grid_of(case), ["none"])
         assert check.status == "no_data"
-        assert cause in " ".join(" ".join(ac_blocks(check)).split())
+        assert cause in " ".join(Markdown().render(ac_blocks(check)).split())
     assert ac_columns(check).keys() == ac_columns(checked(grid_of(triangle()), ["none"])).keys()
 
 

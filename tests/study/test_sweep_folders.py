@@ -12,6 +12,8 @@ from pytest import approx
 
 import cascadectl
 from cascadectl._notes import note
+from cascadectl._report.output import document
+from cascadectl._report.terminal import Terminal
 from cascadectl._study.sweep import stored, task
 from cascadectl._study.sweep.refine import better_of
 from cascadectl._study.tasks import batches
@@ -177,7 +179,7 @@ def test_the_report_fits_a_terminal_and_the_plot_marks_unproved_rows(tmp_path, m
     monkeypatch.setattr(ranking_plot, "titled", lambda *all: drawn.append(all[2]) or picture(*all))
     outages = ["branch:96", "none", "branch:1+branch:20+branch:30+branch:40+branch:50"]
     result = cascadectl.sweep("case118", tmp_path, **THREE | {"outage": outages}, max_flows=300)
-    assert max(map(len, cascadectl.render(result).splitlines())) <= 80
+    assert max(map(len, document(result).text(Terminal()).splitlines())) <= 80
     marked = [label.get_text().endswith("†") for label in drawn[0].get_yticklabels()]
     assert marked == [row.status == "stopped" for row in result.rows] and len(set(marked)) == 2
 

@@ -35,10 +35,10 @@ def read(given: Given, options: Mapping[str, Any]) -> tuple[IslandSchedule, dict
 
 
 def to_json(schedule: IslandSchedule) -> list[Any]:
-    return [list(map(_to_item, step)) for step in schedule]
+    return [list(map(island_json, step)) for step in schedule]
 
 
-def _to_item(island: IslandShed) -> dict[str, Any]:
+def island_json(island: IslandShed) -> dict[str, Any]:
     return {"buses": list(map(bus_number, island.buses)), "lambda": island.factor}
 
 

@@ -1,39 +1,42 @@
-"""The page: the report's markdown, its pictures and its map."""
+"""The page: the report's blocks and its live map."""
 
 import base64
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from html import escape
 from importlib.resources import files
+from itertools import takewhile
 
 from cascadectl._cascade.history import History
-from cascadectl._markdown import printable
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
-from cascadectl._report.document import Picture
+from cascadectl._report.blocks import (
+    Block,
+    Heading,
+    Picture,
+)
+from cascadectl._report.html.elements import element, elements, inline
 
 GENERATOR = '<meta name="generator" content="cascadectl">'
 
 
 def html_report(
     title: str,
-    markdown_blocks: Sequence[str],
-    pictures: Sequence[Picture],
+    blocks: Sequence[Block],
     grid: Grid | None = None,
     event: Event | None = None,
     panels: Mapping[str, History] | None = None,
 ) -> str:
-    """`title` is plain text. The map goes before the first section, and the plots at the end.
+    """The map goes before the first section.
 
     A picture named "map" stands in for the live map where scripts are off, as in mail programs.
     """
-    title = escape(printable(title))
-    head, mark, sections = _rendered(markdown_blocks).partition("<h2>")
-    if not head.startswith("<h1>"):
-        head = f"<h1>{title}</h1>\n{head}"
-    mapped = "".join(_figure(each) for each in pictures if each.name == "map")
-    plots = "".join(_figure(each) for each in pictures if each.name != "map")
+    maps = [block for block in blocks if isinstance(block, Picture) and block.name == "map"]
+    mapped, blocks = "".join(map(element, maps)), [each for each in blocks if each not in maps]
+    head = list(takewhile(lambda block: not isinstance(block, Heading) or block.level == 1, blocks))
+    sections = blocks[len(head) :]
+    if not (head and isinstance(head[0], Heading)):
+        head.insert(0, Heading(title, 1))
     policy, scripts = "default-src 'none'; img-src data:; style-src 'unsafe-inline'", ""
     if grid is not None and panels:
         code, mapped = _asset("map.js"), f'{mapped}<svg width="0" height="0"></svg>'
@@ -45,29 +48,15 @@ def html_report(
         GENERATOR,
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<title>{title}</title>\n<link rel="icon" href="data:,">',
+        f'<title>{inline(title)}</title>\n<link rel="icon" href="data:,">',
         f"<style>\n{_asset('report.css')}</style>\n</head>\n<body>",
-        f"<header>\n{head}</header>",
+        f"<header>\n{elements(head)}</header>",
         f'<section id="map">{mapped}</section>' * bool(mapped or scripts),
-        f"<main>\n{mark}{sections}</main>",
-        f'<section id="plots"><h2>Plots</h2>\n<div>{plots}</div></section>' * bool(plots),
+        f"<main>\n{elements(sections)}</main>",
         scripts,
         "</body>\n</html>\n",
     ]
     return "\n".join(filter(None, parts))
-
-
-def _rendered(blocks: Sequence[str]) -> str:
-    """With no way for the text to bring in markup, a link or a picture of its own."""
-    from markdown_it import MarkdownIt
-
-    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
-    return markdown.disable(["link", "image", "autolink", "reference"]).render("\n\n".join(blocks))
-
-
-def _figure(picture: Picture) -> str:
-    source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
-    return f'<img src="{source}" alt="{escape(printable(picture.caption))}">\n'
 
 
 def _data_block(grid: Grid, event: Event, panels: Mapping[str, History]) -> str:

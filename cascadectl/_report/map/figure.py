@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 from cascadectl._cascade.history import History
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
-from cascadectl._report.document import Picture
+from cascadectl._report.blocks import (
+    Picture,
+)
 from cascadectl._report.map.frames import DARK, Frame, Panel
 from cascadectl._report.map.labels import (
     LETTER_HEIGHT,

@@ -7,7 +7,6 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._cascade.history import History
-from cascadectl._markdown import printable
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._report.map import style
@@ -15,6 +14,7 @@ from cascadectl._report.map.focus import affected_part, is_targeted, outage_buse
 from cascadectl._report.map.frames import Panel, build_panel
 from cascadectl._report.map.layout import branch_paths, on_page, own_positions
 from cascadectl._report.map.stress import stress_layout
+from cascadectl._report.text import printable
 
 # Buses that a panel can show. Real coordinates make far fewer branches cross.
 _MOST_LAID_OUT, _MOST_PLACED = 650, 3000

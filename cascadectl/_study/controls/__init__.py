@@ -1,4 +1,4 @@
-"""The kinds of control. A new kind is one module, a line here, and its name in `_settings`."""
+"""The kinds of control. `_io.schedules` reads and writes each, and `_report.controls` words it."""
 
 from cascadectl._study.controls.by_island import ByIsland
 from cascadectl._study.controls.interface import Control

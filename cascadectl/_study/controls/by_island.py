@@ -5,17 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._errors import InputError, listing
-from cascadectl._io.schedules.by_island import to_json
-from cascadectl._markdown import bullets, exact, named_buses
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import Act, GridState, after_outage, live_islands, scaled
 from cascadectl._schedule import IslandSchedule, IslandShed
-from cascadectl._study.controls.factors import COLUMNS, factor_blocks, rounded_down
-from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
+from cascadectl._study.controls.factors import rounded_down
+from cascadectl._study.controls.interface import Found, Kind, Record
 from cascadectl._study.playing import Played, played_once
 from cascadectl._study.problem import Problem
 
@@ -23,7 +20,6 @@ from cascadectl._study.problem import Problem
 class ByIsland(Kind[IslandSchedule]):
     name = "island"
     is_by_island = True
-    columns = COLUMNS, "buses"
 
     def __init__(self, common: Floats | None = None) -> None:
         """`common` are the best scales for the whole grid, where they are known already."""
@@ -85,17 +81,6 @@ class ByIsland(Kind[IslandSchedule]):
                     }
                 )
         return records
-
-    def describe(self, problem: Problem, schedule: IslandSchedule, played: Played) -> list[str]:
-        return factor_blocks(self.records(problem, schedule, played))
-
-    def describe_step(
-        self, problem: Problem, schedule: IslandSchedule, step: int, history: History
-    ) -> StepWords:
-        islands = schedule[step - 1]
-        lines = [f"{named_buses(i.buses)}: λ = {exact(i.factor)}" for i in islands if i.factor < 1]
-        record = {"island_lambdas": to_json(schedule)[step - 1]}
-        return StepWords("a λ for each island", [bullets(lines)] * bool(lines), record)
 
 
 def _labels(grid: Grid, rows: Ints | None) -> tuple[str, ...]:

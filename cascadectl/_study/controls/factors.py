@@ -5,10 +5,6 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from cascadectl._errors import InputError
-from cascadectl._markdown import bus_ranges, exact, markdown_table
-from cascadectl._study.controls.interface import Record
-
-COLUMNS = "step lambda scale shed_mw served_mw"
 
 Held = TypeVar("Held")
 
@@ -34,22 +30,3 @@ def rounded_down(
         if trips == wanted and f"{result:.2%}" == f"{value:.2%}":
             return short
     return schedule
-
-
-def factor_blocks(records: list[Record]) -> list[str]:
-    if not records:
-        return ["## Schedule", "There is no λ to choose: only termination acts."]
-    by_island = "buses" in records[0]
-    header = ["Step", *["Island's buses"] * by_island, "λ", "Scale", "Shed, MW", "Served, MW"]
-    rows = [
-        [
-            record["step"],
-            *([bus_ranges(record["buses"])] if by_island else []),
-            exact(record["lambda"]),
-            f"{record['scale']:.4f}",
-            f"{record['shed_mw']:,.1f}",
-            f"{record['served_mw']:,.1f}",
-        ]
-        for record in records
-    ]
-    return ["## Schedule", markdown_table(header, rows, 1 + by_island)]

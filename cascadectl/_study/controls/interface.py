@@ -1,8 +1,8 @@
-"""All that the rest of the package asks of a kind of control."""
+"""What a kind of control must do: find a schedule, and play one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 from cascadectl._cascade import stepwise
 from cascadectl._cascade.history import History
@@ -28,20 +28,10 @@ class Found(Generic[Held]):
     is_contradicted: bool = False  # a bound behind `bound`, or that on the shortfall, is passed
 
 
-class StepWords(NamedTuple):
-    """One step of a schedule in the report of a cascade."""
-
-    title: str
-    blocks: list[str]
-    record: Record
-
-
 class Kind(ABC, Generic[Held]):
     name: str  # as --control takes it
-    noun = "schedule"
     is_by_island = False  # then each island terminates alone, and there is no noise to test under
-    columns: tuple[str, str]  # of schedule.csv: before the summary, and after it
-    is_beyond_paper = False  # then the report opens with it, and compares it with the optimal λ
+    is_beyond_paper = False  # then it is compared with the optimal λ
     tolerance = 1e-8  # by which replay may fall short of a bound that is proved
     unproved = "rounding"  # `stopped_by` of a search that ends by itself without a proof
 
@@ -74,13 +64,9 @@ class Kind(ABC, Generic[Held]):
     def inspect(self, problem: Problem, schedule: Held) -> None:
         """Note what a schedule that a user gave asks for in vain."""
 
-    def more_json(self, problem: Problem, schedule: Held) -> Record:
-        """Keys of a result beside `schedule`."""
-        return {}
-
     @abstractmethod
     def records(self, problem: Problem, schedule: Held, played: Played) -> list[Record]:
-        """The rows of schedule.csv."""
+        """What the schedule does, step by step: the rows of schedule.csv."""
 
     def factors(self, schedule: Held) -> GridSchedule | None:
         """The schedule as one λ a step, if it is that."""
@@ -90,16 +76,11 @@ class Kind(ABC, Generic[Held]):
         """One λ a step as a schedule of this kind, if the problem allows any such."""
         return None
 
-    # Describing
-
-    @abstractmethod
-    def describe(self, problem: Problem, schedule: Held, played: Played) -> list[str]:
-        """Blocks of markdown."""
-
-    @abstractmethod
-    def describe_step(
-        self, problem: Problem, schedule: Held, step: int, history: History
-    ) -> StepWords: ...
+    def carried_out(
+        self, problem: Problem, schedule: Held, history: History
+    ) -> tuple[Held, list[Record]]:
+        """The steps that one cascade was given, and what they changed at named elements."""
+        return schedule, []
 
 
 Control = Kind[Any]

@@ -2,22 +2,19 @@
 
 import numpy as np
 
-from cascadectl._cascade.history import History
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.uniform.search import search
-from cascadectl._markdown import exact
 from cascadectl._network.state import Act, scaled
 from cascadectl._schedule import GridSchedule
-from cascadectl._study.controls.factors import COLUMNS, factor_blocks, rounded_down
-from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
+from cascadectl._study.controls.factors import rounded_down
+from cascadectl._study.controls.interface import Found, Kind, Record
 from cascadectl._study.playing import Played, play, to_factors, to_scales
 from cascadectl._study.problem import Problem
 
 
 class WholeGrid(Kind[GridSchedule]):
     name = "grid"
-    columns = COLUMNS, ""
 
     def find(self, problem: Problem, budget: Budget) -> Found[GridSchedule]:
         found = search(problem.model, problem.count, budget)
@@ -57,12 +54,3 @@ class WholeGrid(Kind[GridSchedule]):
 
     def factors(self, schedule: GridSchedule) -> GridSchedule:
         return schedule
-
-    def describe(self, problem: Problem, schedule: GridSchedule, played: Played) -> list[str]:
-        return factor_blocks(self.records(problem, schedule, played))
-
-    def describe_step(
-        self, problem: Problem, schedule: GridSchedule, step: int, history: History
-    ) -> StepWords:
-        value = schedule[step - 1]
-        return StepWords(f"λ = {exact(value)}", [], {"lambda": value})

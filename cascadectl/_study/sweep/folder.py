@@ -1,10 +1,13 @@
 """A sweep's folder: what its records must hold, and when it may be resumed."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from cascadectl._io.ownership import MANIFEST
+from cascadectl._io.report_files import file_names
 from cascadectl._io.sources import Source
 from cascadectl._study.problem import Problem, keeping_slack
 from cascadectl._study.sweep.identity import check_same
@@ -18,10 +21,7 @@ from cascadectl._study.tasks.folder import (
 )
 from cascadectl._study.tasks.job import Record, Task
 
-_OWN_FILES = (
-    r"(sweep|result|\.cascadectl-files)\.json|report\.(md|html)|ranking\.png"
-    r"|(sweep|trips|plans|cuts|limits)\.csv"
-)
+_OWN_FILES = "|".join(map(re.escape, ["sweep.json", MANIFEST, *file_names("sweep")]))
 _SOLVED = {
     "elements": str,
     "yield": float,

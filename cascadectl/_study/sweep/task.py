@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cascadectl._io.schedules import schedule_json
+from cascadectl._io.schedules.plan import state_json
 from cascadectl._network.outage_factors import IntactGrid
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
@@ -67,7 +68,7 @@ def _plan(control: Control, problem: Problem, optimum: Optimum) -> Record:
         "limits": list(map(vars, optimum.limits)),
         "shortfalls": list(map(vars, optimum.shortfalls)),
         "actions": [each for each in actions if each["action"] != "none"],
-        "plans": control.more_json(problem, optimum.schedule).get("plans")
+        "plans": list(map(state_json, getattr(optimum.schedule, "plans", ())))
         if problem.delay
         else None,
     }

@@ -9,13 +9,11 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
 from cascadectl._control.plan.rules import FoundPlan
 from cascadectl._control.plan.search import find_plan
-from cascadectl._io.schedules.plan import state_json, step_json
 from cascadectl._network.state import Act, GridState, no_control
 from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
 from cascadectl._schedule import GridSchedule
 from cascadectl._settings import PLAN_OPTIONS
-from cascadectl._study.controls.interface import Found, Kind, Record, StepWords
-from cascadectl._study.controls.plan import words
+from cascadectl._study.controls.interface import Found, Kind, Record
 from cascadectl._study.controls.plan.changes import changes, note_idle_actions
 from cascadectl._study.controls.plan.playing import (
     delayed,
@@ -39,11 +37,9 @@ _ROUNDING = 3e-9
 
 class ByBus(Kind[Plan]):
     name = "bus"
-    noun = "plan"
     is_beyond_paper = True
     tolerance = 1e-6
     unproved = "no_proof"
-    columns = "step action element value name before_mw", "ramp delay"
 
     def find(self, problem: Problem, budget: Budget) -> Found[Plan]:
         if not problem.delay:
@@ -108,15 +104,6 @@ class ByBus(Kind[Plan]):
         history = self.follow(problem, schedule)
         note_idle_actions(problem, _played_in(problem, schedule, history), history)
 
-    def more_json(self, problem: Problem, schedule: Plan) -> Record:
-        trips = [r for r in self.records(problem, schedule) if r["action"] == "let_trip"]
-        more: Record = {
-            "let_trip": [{"step": trip["step"], "branch": trip["element"]} for trip in trips]
-        }
-        if schedule.plans:
-            more["plans"] = list(map(state_json, schedule.plans))
-        return more
-
     def records(
         self, problem: Problem, schedule: Plan, played: Played | None = None
     ) -> list[Record]:
@@ -135,15 +122,11 @@ class ByBus(Kind[Plan]):
             return None
         return Plan(map(PlanStep, factors), (), _settings(problem))
 
-    def describe(self, problem: Problem, schedule: Plan, played: Played) -> list[str]:
-        return words.plan_blocks(problem, schedule, self.records(problem, schedule), played)
-
-    def describe_step(
-        self, problem: Problem, schedule: Plan, step: int, history: History
-    ) -> StepWords:
+    def carried_out(
+        self, problem: Problem, schedule: Plan, history: History
+    ) -> tuple[Plan, list[Record]]:
         plan = _played_in(problem, schedule, history)
-        rows = [row for row in changes(problem, plan, history) if row["step"] == step]
-        return words.step_words(rows, step_json(plan[step - 1]))
+        return plan, changes(problem, plan, history)
 
 
 def _played_in(problem: Problem, schedule: Plan, history: History) -> Plan:

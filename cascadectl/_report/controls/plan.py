@@ -1,9 +1,21 @@
 """A plan as an operator reads it."""
 
 from cascadectl._errors import counted, listing
-from cascadectl._markdown import bullets, exact, literal, markdown_table, paragraph, percent
+from cascadectl._io import report_files
+from cascadectl._io.schedules.plan import state_json, step_json
 from cascadectl._plan import Plan
-from cascadectl._study.controls.interface import Record, StepWords
+from cascadectl._report.blocks import (
+    Block,
+    Bullets,
+    Code,
+    Heading,
+    Paragraph,
+    Strong,
+    Table,
+)
+from cascadectl._report.controls.interface import StepWords, Wording
+from cascadectl._report.text import exact, percent
+from cascadectl._study.controls.interface import Record
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
 
@@ -11,9 +23,30 @@ _STATES_SHOWN = 10
 _FACTORS = {"lambda": "all supply, demand and shifter angles", "shift": "the shifters' angles"}
 
 
-def plan_blocks(problem: Problem, plan: Plan, rows: list[Record], played: Played) -> list[str]:
-    outage = literal(problem.event.describe(problem.grid))
-    blocks, delay = ["## What to do"], problem.delay
+class PlanWording(Wording):
+    noun = "plan"
+    file = report_files.PLAN
+    last_columns = "ramp delay"
+
+    def describe(
+        self, problem: Problem, schedule: Plan, records: list[Record], played: Played
+    ) -> list[Block]:
+        return _plan_blocks(problem, schedule, records, played)
+
+    def describe_step(self, schedule: Plan, step: int, changes: list[Record]) -> StepWords:
+        actions = [row for row in changes if row["step"] == step and row["action"] != "let_trip"]
+        title = counted(len(actions), "action") if actions else "no action"
+        return StepWords(title, _action_blocks(actions, ""), step_json(schedule[step - 1]))
+
+    def more_json(self, schedule: Plan, records: list[Record]) -> Record:
+        trips = [{"step": r["step"], "branch": r["element"]} for r in _of(records, "let_trip")]
+        plans = {"plans": list(map(state_json, schedule.plans))} if schedule.plans else {}
+        return {"let_trip": trips, **plans}
+
+
+def _plan_blocks(problem: Problem, plan: Plan, rows: list[Record], played: Played) -> list[Block]:
+    outage = problem.event.describe(problem.grid)
+    delay = problem.delay
     lead = "The case is taken as damaged." if outage == "none" else f"{outage} is out."
     if delay:
         first = "step" if delay == 1 else f"{delay} steps"
@@ -23,17 +56,11 @@ def plan_blocks(problem: Problem, plan: Plan, rows: list[Record], played: Played
         lead += (
             f" That leads to {len(plan.plans):,} states, each with a plan. This is scenario 0's."
         )
-    blocks.append(paragraph(f"{lead} {_summary(rows)}"))
+    blocks: list[Block] = [Heading("What to do"), Paragraph(f"{lead} ", _summary(rows))]
     blocks += _action_blocks(
         rows, "Let trip" if played.certain or plan.plans else "Trips in scenario 0"
     )
     return blocks + (_state_blocks(plan) if delay else [])
-
-
-def step_words(rows: list[Record], record: Record) -> StepWords:
-    actions = [row for row in rows if row["action"] != "let_trip"]
-    title = counted(len(actions), "action") if actions else "no action"
-    return StepWords(title, _action_blocks(actions, ""), record)
 
 
 def _of(rows: list[Record], *actions: str) -> list[Record]:
@@ -58,30 +85,30 @@ def _summary(rows: list[Record]) -> str:
     if not parts:
         return "There is nothing to do."
     text = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    return f"**{text[0].upper()}{text[1:]}.**"
+    return Strong(f"{text[0].upper()}{text[1:]}.")
 
 
 def _mw(value: float, decimals: int) -> str:
     return f"{value:,.{decimals}f}" if value >= 0.1**decimals else f"{value:.2g}"
 
 
-def _action_blocks(rows: list[Record], tripped: str) -> list[str]:
+def _action_blocks(rows: list[Record], tripped: str) -> list[Block]:
     scalings = [
         f"Step {row['step']}: first multiply {_FACTORS[row['action']]} by {exact(row['value'])}."
         for row in _of(rows, *_FACTORS)
     ]
-    blocks = [bullets(scalings)] * bool(scalings)
+    blocks: list[Block] = [Bullets(scalings)] if scalings else []
     for action, heading in (("demand_mw", "Load at bus"), ("supply_mw", "Supply at bus")):
         if levels := _of(rows, action):
             blocks.append(_level_table(heading, levels))
     if branches := _of(rows, "open", "let_trip"):
         verbs = {"open": "Open", "let_trip": tripped}
-        cells = [[literal(row["name"]), verbs[row["action"]], row["step"]] for row in branches]
-        blocks.append(markdown_table(["Branch", "Action", "Step"], cells, 2))
+        cells = [[row["name"], verbs[row["action"]], row["step"]] for row in branches]
+        blocks.append(Table(["Branch", "Action", "Step"], cells, 2))
     return blocks
 
 
-def _level_table(heading: str, rows: list[Record]) -> str:
+def _level_table(heading: str, rows: list[Record]) -> Table:
     """MW after are given in full, to be typed back."""
     rows = sorted(rows, key=lambda row: -abs(row["before_mw"] - row["value"]))
     has_names = any(row["name"] for row in rows)
@@ -89,8 +116,8 @@ def _level_table(heading: str, rows: list[Record]) -> str:
     shown = min(decimals, 4)
     cells = [
         [
-            literal(row["element"]),
-            *[literal(row["name"])] * has_names,
+            row["element"],
+            *[row["name"]] * has_names,
             f"{row['before_mw']:.{shown}f}",
             f"{row['value']:.{decimals}f}" if decimals < 10 else exact(row["value"]),
             row["step"],
@@ -98,16 +125,16 @@ def _level_table(heading: str, rows: list[Record]) -> str:
         for row in rows
     ]
     header = [heading, *["Name"] * has_names, "MW before", "MW after", "Step"]
-    return markdown_table(header, cells, 1 + has_names)
+    return Table(header, cells, 1 + has_names)
 
 
-def _state_blocks(plan: Plan) -> list[str]:
+def _state_blocks(plan: Plan) -> list[Block]:
     if not plan.plans:
         return []
     likeliest = sorted(plan.plans, key=lambda each: -each.share)[:_STATES_SHOWN]
     cells = [
         [
-            literal(listing([name for step in each.trips for name in step], 2)) or "none",
+            listing([name for step in each.trips for name in step], 2) or "none",
             each.scenarios[0] if each.scenarios else "",
             f"{each.share:.1%}",
             percent(each.yield_),
@@ -115,9 +142,10 @@ def _state_blocks(plan: Plan) -> list[str]:
         for each in likeliest
     ]
     return [
-        paragraph(
-            "The likeliest states follow. result.json has every plan, and `simulate --scenario K` "
-            "shows one."
+        Paragraph(
+            "The likeliest states follow. result.json has every plan, and ",
+            Code("simulate --scenario K"),
+            " shows one.",
         ),
-        markdown_table(["Tripped by then", "Scenario", "Share", "Yield"], cells),
+        Table(["Tripped by then", "Scenario", "Share", "Yield"], cells),
     ]
