@@ -14,7 +14,16 @@ from cascadectl._io.user_files.study_file import FORMATS
 from cascadectl._notes import collecting, note
 from cascadectl._plan import PlanStep
 from cascadectl._report import export as exports
-from cascadectl._report import folders, loading, output
+from cascadectl._report import folders
+from cascadectl._results import loading
+from cascadectl._results.base import Result, report_of
+from cascadectl._results.types import Curve as Curve
+from cascadectl._results.types import Evaluation as Evaluation
+from cascadectl._results.types import Flows as Flows
+from cascadectl._results.types import Simulation as Simulation
+from cascadectl._results.types import Solution as Solution
+from cascadectl._results.types import Sweep as Sweep
+from cascadectl._results.types import Table as Table
 from cascadectl._schedule import IslandShed
 from cascadectl._settings import DEFAULTS, Options, checked, flag, outage_name
 from cascadectl._study import curve as curves
@@ -23,20 +32,12 @@ from cascadectl._study import flow as flows
 from cascadectl._study import simulate as simulations
 from cascadectl._study import solve as solutions
 from cascadectl._study import table as tables
-from cascadectl._study.curve import Curve as Curve
-from cascadectl._study.evaluate import Evaluation as Evaluation
-from cascadectl._study.flow import Flows as Flows
 from cascadectl._study.monitor import monitored
 from cascadectl._study.problem import prepare
 from cascadectl._study.provenance import note_result_as_case
-from cascadectl._study.result import Result
-from cascadectl._study.simulate import Simulation as Simulation
-from cascadectl._study.solve import Solution as Solution
 from cascadectl._study.sweep import run as sweeps
 from cascadectl._study.sweep.events import Selection, choose_events
 from cascadectl._study.sweep.folder import as_swept
-from cascadectl._study.sweep.result import Sweep as Sweep
-from cascadectl._study.table import Table as Table
 
 Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
@@ -70,14 +71,15 @@ def _command(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
 @_command
 def solve(case: CaseLike, **options: Unpack[Options]) -> Solution:
     """Find the schedule or plan with the highest mean yield, validate it and compare it."""
-    return solutions.solve(prepare(*_inputs("solve", case, options)))
+    return Solution._of(solutions.solve(prepare(*_inputs("solve", case, options))))
 
 
 @_command
 def evaluate(case: CaseLike, schedule: ScheduleLike, **options: Unpack[Options]) -> Evaluation:
     """The yield of a schedule: a list of λ, a plan, a Solution, or a file that `save` wrote."""
     inputs = _inputs("evaluate", case, options, has_schedule=True)
-    return evaluations.evaluate(*evaluations.prepare_with("evaluate", *inputs, _given(schedule)))
+    prepared = evaluations.prepare_with("evaluate", *inputs, _given(schedule))
+    return Evaluation._of(evaluations.evaluate(*prepared))
 
 
 @_command
@@ -92,9 +94,11 @@ def simulate(
     source, given = _inputs("simulate", case, options, schedule is not None)
     if schedule is not None:
         prepared = evaluations.prepare_with("simulate", source, given, _given(schedule))
-        return simulations.simulate(*prepared, scenario)
+        return Simulation._of(simulations.simulate(*prepared, scenario))
     problem = prepare(source, given | {"control": "grid"})
-    return simulations.simulate(problem, (1.0,) * (problem.settings.T - 1), scenario)
+    return Simulation._of(
+        simulations.simulate(problem, (1.0,) * (problem.settings.T - 1), scenario)
+    )
 
 
 @_command
@@ -103,7 +107,7 @@ def curve(
 ) -> Curve:
     """The best mean yield against λ at a step, by default the first in which anyone acts."""
     problem = prepare(*_inputs("curve", case, options))
-    return curves.curve(problem, problem.delay + 1 if step is None else step, points)
+    return Curve._of(curves.curve(problem, problem.delay + 1 if step is None else step, points))
 
 
 @_command
@@ -119,13 +123,15 @@ def table(
     problem = prepare(*_inputs("table", case, options))
     held = problem.settings if problem.settings.scenarios else None
     horizons = horizons or ([held.T] if held else [2, 3, 4, 5])
-    return tables.table(problem, horizons, samples or ([held.N] if held else [5, 60, 120]))
+    return Table._of(
+        tables.table(problem, horizons, samples or ([held.N] if held else [5, 60, 120]))
+    )
 
 
 @_command
 def flow(case: CaseLike, **options: Unpack[Options]) -> Flows:
     """Flows and loadings just after the outage; with `outage="none"`, before it."""
-    return flows.flow(prepare(*_inputs("flow", case, options), needs_limits=False))
+    return Flows._of(flows.flow(prepare(*_inputs("flow", case, options), needs_limits=False)))
 
 
 @_command
@@ -157,7 +163,11 @@ def sweep(
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]
     folders.claim_folder(folder, "sweep", file_names("sweep", problem.recorded_settings()))
-    return sweeps.sweep(problem, events, horizons, folder, scheduler, lambda r: save(r, folder))
+    return Sweep._of(
+        sweeps.sweep(
+            problem, events, horizons, folder, scheduler, lambda data: save(Sweep._of(data), folder)
+        )
+    )
 
 
 def cases() -> list[str]:
@@ -177,12 +187,12 @@ def render(result: Result, format: Literal["markdown", "csv", "json"] = "markdow
     """A result as the command line prints it."""
     if format not in FORMATS:
         raise InputError(f"The format must be one of {', '.join(FORMATS)}, not {format!r}.")
-    return output.document(result).render(format)
+    return report_of(result).render(format)
 
 
 def save(result: Result, folder: File) -> list[Path]:
     """Write the reports, result.json, the CSV tables and the plots. Returns the files."""
-    return folders.save(output.document(result), Path(folder))
+    return folders.save(report_of(result), Path(folder))
 
 
 def load(folder: File) -> Any:

@@ -81,9 +81,9 @@ def _run(command: str, values: dict[str, Any]) -> Any:
         claim_folder(Path(folder), command, file_names(command, source.options | options))
     with progress_shown():
         result = getattr(cascadectl, command)(source, **options)
-    from cascadectl._report.output import document  # --help must not load numpy
+    from cascadectl._results.base import report_of  # --help must not load numpy
 
-    report = document(result)
+    report = report_of(result)
     try:
         show(report, output.get("format", "markdown"))
     finally:  # a closed pipe must not cost the files

@@ -31,12 +31,12 @@ from cascadectl._report.text import (
 )
 from cascadectl._schedule import bus_number
 from cascadectl._study.problem import Problem
-from cascadectl._study.simulate import Simulation
+from cascadectl._study.simulate import SimulationData
 
 _ISLANDS_SHOWN = 12
 
 
-def simulation_document(simulation: Simulation) -> Document:
+def simulation_document(simulation: SimulationData) -> Document:
     problem = simulation._problem
     demand, last = problem.grid.demand_mw, problem.settings.T
     schedule, changes = simulation._carried_out
@@ -90,7 +90,7 @@ def simulation_document(simulation: Simulation) -> Document:
 
 
 def _blocks(
-    simulation: Simulation, steps: list[dict[str, Any]], words: list[StepWords]
+    simulation: SimulationData, steps: list[dict[str, Any]], words: list[StepWords]
 ) -> list[Block]:
     problem, last = simulation._problem, simulation._problem.settings.T
     size = f"T = {last}" + f", scenario {simulation.scenario}" * (

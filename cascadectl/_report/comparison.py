@@ -14,10 +14,10 @@ from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._report.phrases import json_estimate, policy_name, trusted_interval
 from cascadectl._report.text import percent
 from cascadectl._study.comparison import Policy
-from cascadectl._study.solve import Solution
+from cascadectl._study.solve import SolutionData
 
 
-def comparison_blocks(solution: Solution) -> list[Block]:
+def comparison_blocks(solution: SolutionData) -> list[Block]:
     problem, policies = solution._problem, solution.comparison
     header = ["Policy", "No noise" if problem.settings.deterministic else "In sample"]
     yields, intervals = [], []
@@ -64,7 +64,7 @@ def _policy_row(policy: dict[str, Any]) -> dict[str, Any]:
     return policy | (policy["validation"] or {}) | {"difference": paired.get("mean")} | ends
 
 
-def comparison_sheet(solution: Solution) -> Sheet:
+def comparison_sheet(solution: SolutionData) -> Sheet:
     study = phrases.study_cells(solution._problem)
     return sheet_of(
         report_files.COMPARISON, [_policy_row(policy_json(p)) | study for p in solution.comparison]

@@ -16,13 +16,13 @@ from cascadectl._report.document import Document, sheet_of
 from cascadectl._report.schedules import schedule_blocks, schedule_sheet, validation_cells
 from cascadectl._report.text import percent
 from cascadectl._study.checks import check_columns, checks_json
-from cascadectl._study.evaluate import Evaluation
+from cascadectl._study.evaluate import EvaluationData
 
 _VERDICT = ("ci_low", "ci_high", "quantile_05", "worst", "unseen_chance")
 _FREE = ("betting_ci_low", "betting_ci_high", "effective_n")
 
 
-def evaluation_document(evaluation: Evaluation) -> Document:
+def evaluation_document(evaluation: EvaluationData) -> Document:
     problem, schedule, sample = evaluation._problem, evaluation.schedule, evaluation._sample
     verdict = {"yield": evaluation.yield_} | {key: getattr(sample, key) for key in _VERDICT}
     later = {key: getattr(sample, key) for key in _FREE} | {"worth": evaluation.worth}
@@ -45,7 +45,7 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     return Document(data, sheets, lambda: _blocks(evaluation))
 
 
-def _blocks(evaluation: Evaluation) -> list[Block]:
+def _blocks(evaluation: EvaluationData) -> list[Block]:
     problem = evaluation._problem
     scenarios = counted(problem.count, "scenario")
     return [

@@ -11,7 +11,7 @@ from cascadectl._io.writing import make_folder
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import GridState
 from cascadectl._study.problem import Problem
-from cascadectl._study.simulate import Simulation
+from cascadectl._study.simulate import SimulationData
 
 
 def claim_file(path: Path, case: str | None) -> None:
@@ -23,7 +23,7 @@ def claim_file(path: Path, case: str | None) -> None:
     refuse_foreign(path.parent, [path.name])
 
 
-def export(simulation: Simulation, path: Path, step: int | None) -> Path:
+def export(simulation: SimulationData, path: Path, step: int | None) -> Path:
     state, problem = _state(simulation, step), simulation._problem
     claim_file(path, problem.case_name)
     if path.suffix.lower() == ".m":
@@ -42,7 +42,7 @@ def export(simulation: Simulation, path: Path, step: int | None) -> Path:
     return path
 
 
-def net_at(simulation: Simulation, step: int | None) -> Any:
+def net_at(simulation: SimulationData, step: int | None) -> Any:
     from cascadectl._io.formats.pandapower.state import net_of_state
 
     state, problem = _state(simulation, step), simulation._problem
@@ -57,8 +57,10 @@ def _of_pandapower(problem: Problem) -> Grid:
     return problem.grid
 
 
-def _state(simulation: Simulation, step: int | None) -> GridState:
-    if not isinstance(simulation, Simulation) or simulation._stored:
+def _state(simulation: SimulationData, step: int | None) -> GridState:
+    if (
+        not isinstance(simulation, SimulationData) or simulation._history is None
+    ):  # a loaded one has none
         raise InputError("Only a fresh result of simulate holds the grid at each step.")
     states = simulation._history.states
     if step is None:

@@ -17,9 +17,8 @@ from cascadectl._report.blocks import (
 )
 from cascadectl._report.document import Document, sheet_of
 from cascadectl._report.text import percent
-from cascadectl._study.curve import Curve, CurvePoint
-from cascadectl._study.table import Table as TableData
-from cascadectl._study.table import TableRow
+from cascadectl._study.curve import CurveData, CurvePoint
+from cascadectl._study.table import TableData, TableRow
 
 _ROW_NAMES = {
     "deterministic": "Deterministic, no noise",
@@ -115,7 +114,7 @@ def _row_json(row: TableRow) -> dict[str, Any]:
     return record | {"upper_bound": row.upper_bound, "status": row.status, "schedule": row.schedule}
 
 
-def curve_document(curve: Curve) -> Document:
+def curve_document(curve: CurveData) -> Document:
     problem = curve._problem
     records = [_point_json(curve.step, point) for point in curve.points]
     data = phrases.json_heading("curve", problem, curve.notes) | phrases.json_size(problem)
@@ -134,7 +133,7 @@ def curve_document(curve: Curve) -> Document:
     return Document(data, [sheet], lambda: _curve_blocks(curve), pictures)
 
 
-def _curve_blocks(curve: Curve) -> list[Block]:
+def _curve_blocks(curve: CurveData) -> list[Block]:
     rows = [
         [
             _typable(curve, point),
@@ -158,7 +157,7 @@ def _curve_blocks(curve: Curve) -> list[Block]:
     ]
 
 
-def _typable(curve: Curve, point: CurvePoint) -> str:
+def _typable(curve: CurveData, point: CurvePoint) -> str:
     """λ rounded away from the critical point beside it: down, unless it lies just above one."""
     place = bisect_left(curve.points, point.factor, key=lambda each: each.factor)
     is_past = place > 0 and point.factor - curve.points[place - 1].factor < 1e-8

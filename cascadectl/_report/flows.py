@@ -14,7 +14,7 @@ from cascadectl._report.blocks import (
 )
 from cascadectl._report.document import Document, sheet_of
 from cascadectl._schedule import bus_number
-from cascadectl._study.flow import Flows
+from cascadectl._study.flow import FlowsData
 
 
 def branch_json(grid: Grid, row: int) -> dict[str, Any]:
@@ -46,7 +46,7 @@ def branch_cells(records: list[dict[str, Any]]) -> tuple[list[str], list[list[st
     return ["Branch", "From", "To"], [[named(r[a], r[b]) for a, b in pairs] for r in records]
 
 
-def flow_document(flows: Flows) -> Document:
+def flow_document(flows: FlowsData) -> Document:
     grid = flows._problem.grid
     records = [
         branch_json(grid, row)
@@ -63,7 +63,7 @@ def flow_document(flows: Flows) -> Document:
     return Document(data, [sheet], lambda: _blocks(flows, records))
 
 
-def _blocks(flows: Flows, records: list[dict[str, Any]]) -> list[Block]:
+def _blocks(flows: FlowsData, records: list[dict[str, Any]]) -> list[Block]:
     header, cells = branch_cells(records)
     rows = [
         [

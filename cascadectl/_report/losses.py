@@ -5,16 +5,16 @@ from cascadectl._report.blocks import (
 )
 from cascadectl._report.controls import wording_of
 from cascadectl._report.text import percent
-from cascadectl._study.simulate import Simulation
-from cascadectl._study.solve import Solution
+from cascadectl._study.simulate import SimulationData
+from cascadectl._study.solve import SolutionData
 
 
-def generation_lost_mw(result: Solution | Simulation) -> float:
+def generation_lost_mw(result: SolutionData | SimulationData) -> float:
     """The part of `islanded_mw` that no split cuts off: its supply failed with the outage."""
     return min(result._detail.supply_lost_mw, result.islanded_mw)
 
 
-def losses_json(result: Solution | Simulation) -> dict[str, object]:
+def losses_json(result: SolutionData | SimulationData) -> dict[str, object]:
     losses = {"shed": result.shed_mw, "islanded": result.islanded_mw, "final": result.final_mw}
     return {
         "served_mw": result.served_mw,
@@ -23,7 +23,7 @@ def losses_json(result: Solution | Simulation) -> dict[str, object]:
     }
 
 
-def losses_table(result: Solution | Simulation) -> Table:
+def losses_table(result: SolutionData | SimulationData) -> Table:
     generation, demand = generation_lost_mw(result), result._problem.grid.demand_mw
     totals = {"Lost with the failed generation": generation} if generation else {}
     totals |= {

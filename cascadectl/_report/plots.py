@@ -15,8 +15,8 @@ from cascadectl._report.blocks import (
     Picture,
 )
 from cascadectl._report.phrases import policy_name
-from cascadectl._study.curve import Curve
-from cascadectl._study.solve import Solution
+from cascadectl._study.curve import CurveData
+from cascadectl._study.solve import SolutionData
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -61,7 +61,7 @@ def _png(figure: Figure) -> bytes:
     return png.getvalue()
 
 
-def curve(result: Curve) -> Picture:
+def curve(result: CurveData) -> Picture:
     axes = new_axes(xlabel=f"λ at step {result.step}", ylabel="Best mean yield, %")
     factors = np.array([point.factor for point in result.points])
     yields, bounds = (
@@ -80,7 +80,7 @@ def curve(result: Curve) -> Picture:
     return titled("curve", f"Yield against λ at step {result.step}, later steps optimal", axes)
 
 
-def distribution(solution: Solution) -> Picture:
+def distribution(solution: SolutionData) -> Picture:
     axes = new_axes(xlabel="Yield, %", ylabel="Scenarios at or below that yield, %")
     shares = np.linspace(0, 1, 1001)
     drawn = [p for p in solution.comparison if p.validation or not solution.validation]

@@ -21,7 +21,7 @@ from cascadectl._report.streaming import Streamed
 from cascadectl._report.text import percent
 from cascadectl._study.controls import control_of
 from cascadectl._study.sweep.refine import Effort
-from cascadectl._study.sweep.result import Sweep
+from cascadectl._study.sweep.result import SweepData
 from cascadectl._study.sweep.rows import SweepRow
 
 _OUTAGES_SHOWN = 20
@@ -31,7 +31,7 @@ _PLANS = (
 )
 
 
-def sweep_document(sweep: Sweep) -> Document:
+def sweep_document(sweep: SweepData) -> Document:
     problem, table, tallies = sweep._problem, sweep._table, tally_records(sweep)
     sheets = [_sweep_sheet(sweep)]
     sheets += [sheet_of(file, records) for file, records in tallies.items()]
@@ -43,7 +43,7 @@ def sweep_document(sweep: Sweep) -> Document:
     return Document(data, sheets, lambda: _blocks(sweep), lambda: _pictures(sweep))
 
 
-def _sweep_sheet(sweep: Sweep) -> Sheet:
+def _sweep_sheet(sweep: SweepData) -> Sheet:
     table, has_plans = sweep._table, control_of(sweep._problem).is_beyond_paper
     further = ["betting_ci_low", "betting_ci_high", *["lost_mw"] * has_plans, "worth"]
     columns = [
@@ -63,7 +63,7 @@ def _sweep_sheet(sweep: Sweep) -> Sheet:
     return Sheet(report_files.SWEEP.name, columns, Streamed(lambda: map(cells, table.records)))
 
 
-def _plans_sheet(sweep: Sweep) -> Sheet:
+def _plans_sheet(sweep: SweepData) -> Sheet:
     columns = report_files.SWEEP_PLANS.columns.split()
 
     def lines() -> Iterator[list[Any]]:
@@ -74,7 +74,7 @@ def _plans_sheet(sweep: Sweep) -> Sheet:
     return Sheet(report_files.SWEEP_PLANS.name, columns, Streamed(lines))
 
 
-def _first_rows(sweep: Sweep, steps: int) -> tuple[Sequence[SweepRow], Sequence[SweepRow]]:
+def _first_rows(sweep: SweepData, steps: int) -> tuple[Sequence[SweepRow], Sequence[SweepRow]]:
     """The first failed outages at one T, and the worst of the others."""
     start = sum(count for (T, _), count in sweep._table.statuses.items() if steps > T)
     solved = start + sweep._table.statuses[steps, "failed"]
@@ -85,7 +85,7 @@ def _first_rows(sweep: Sweep, steps: int) -> tuple[Sequence[SweepRow], Sequence[
     )
 
 
-def _pictures(sweep: Sweep) -> list[Picture]:
+def _pictures(sweep: SweepData) -> list[Picture]:
     from cascadectl._report.ranking_plot import ranking
 
     table = sweep._table
@@ -103,7 +103,7 @@ def _pictures(sweep: Sweep) -> list[Picture]:
     return []
 
 
-def _blocks(sweep: Sweep) -> list[Block]:
+def _blocks(sweep: SweepData) -> list[Block]:
     problem, horizons = sweep._problem, sweep._table.horizons
     size = f"T = {', '.join(map(str, horizons))}, "
     size += "deterministic" if problem.settings.deterministic else f"N = {problem.count:,}"
@@ -134,7 +134,7 @@ def _blocks(sweep: Sweep) -> list[Block]:
     return blocks
 
 
-def _worst(sweep: Sweep, steps: int) -> list[Block]:
+def _worst(sweep: SweepData, steps: int) -> list[Block]:
     if not (rows := _first_rows(sweep, steps)[1]):
         return []
     columns = {

@@ -12,12 +12,12 @@ from cascadectl._report.blocks import (
 )
 from cascadectl._report.controls import wording_of
 from cascadectl._study.controls import control_of
-from cascadectl._study.sweep.result import Sweep
+from cascadectl._study.sweep.result import SweepData
 
 _SHOWN = 10
 
 
-def tally_records(sweep: Sweep) -> dict[report_files.CsvFile, list[dict[str, Any]]]:
+def tally_records(sweep: SweepData) -> dict[report_files.CsvFile, list[dict[str, Any]]]:
     case = sweep._problem.grid.case
     buses, branches = (
         dict(zip(part.labels, part.names or (), strict=False))
@@ -34,7 +34,7 @@ def tally_records(sweep: Sweep) -> dict[report_files.CsvFile, list[dict[str, Any
     return tallies
 
 
-def tally_blocks(sweep: Sweep, steps: int) -> list[Block]:
+def tally_blocks(sweep: SweepData, steps: int) -> list[Block]:
     problem, grid = sweep._problem, sweep._problem.grid
     bus = _namer(grid.case.buses.labels, grid.bus_name)
     branch = _namer(grid.case.branches.labels, grid.branch_name)

@@ -27,7 +27,7 @@ from cascadectl._report.schedules import schedule_blocks, schedule_sheet, valida
 from cascadectl._report.text import percent
 from cascadectl._study.checks import check_columns, checks_json
 from cascadectl._study.controls import control_of
-from cascadectl._study.solve import Solution
+from cascadectl._study.solve import SolutionData
 
 _STOPS = {
     "time_limit": "the time limit ran out",
@@ -45,7 +45,7 @@ _OUT_OF_REACH = 0.05
 _LIMITS_SHOWN = 10
 
 
-def solution_document(solution: Solution) -> Document:
+def solution_document(solution: SolutionData) -> Document:
     problem, optimum, detail = solution._problem, solution._optimum, solution._detail
     verdict = {
         "yield": solution.yield_,
@@ -92,7 +92,7 @@ def solution_document(solution: Solution) -> Document:
     )
 
 
-def _blocks(solution: Solution) -> list[Block]:
+def _blocks(solution: SolutionData) -> list[Block]:
     problem, control = solution._problem, control_of(solution._problem)
     title, setting = phrases.opening("Load shedding", problem)
     blocks: list[Block] = [
@@ -112,13 +112,13 @@ def _blocks(solution: Solution) -> list[Block]:
     return [title, setting, *blocks, Command("For a plan by bus", plan_command(problem))]
 
 
-def _shortfall_blocks(solution: Solution) -> list[Block]:
+def _shortfall_blocks(solution: SolutionData) -> list[Block]:
     rows = [[s.bus, f"{s.floor_mw:,.2f}", f"{s.short_mw:,.2f}"] for s in solution.shortfalls]
     header = ["Floor not met at bus", "Floor, MW", "Short, MW"]
     return [Table(header, rows)] if rows else []
 
 
-def _limit_blocks(solution: Solution) -> list[Block]:
+def _limit_blocks(solution: SolutionData) -> list[Block]:
     if not solution.limits:
         return []
     grid = solution._problem.grid
@@ -139,7 +139,7 @@ def _limit_blocks(solution: Solution) -> list[Block]:
     return [Heading("Limits that force the shedding"), Paragraph(text), table]
 
 
-def _in_sample(solution: Solution) -> list[Block]:
+def _in_sample(solution: SolutionData) -> list[Block]:
     problem, optimum = solution._problem, solution._optimum
     noun = wording_of(problem).noun
     is_noiseless = problem.settings.deterministic
@@ -170,7 +170,7 @@ def _in_sample(solution: Solution) -> list[Block]:
     return blocks
 
 
-def _advice(solution: Solution, gap: float) -> str:
+def _advice(solution: SolutionData, gap: float) -> str:
     limit = _LIMIT_FLAGS.get(solution._optimum.stopped_by or "")
     if limit is None:
         return ""
@@ -186,7 +186,7 @@ def _advice(solution: Solution, gap: float) -> str:
     )
 
 
-def _gap(solution: Solution) -> list[Block]:
+def _gap(solution: SolutionData) -> list[Block]:
     if (gap := solution.optimality_gap) is None:
         return []
     text = (
@@ -203,7 +203,7 @@ def _gap(solution: Solution) -> list[Block]:
     ]
 
 
-def _pictures(solution: Solution) -> list[Picture]:
+def _pictures(solution: SolutionData) -> list[Picture]:
     from cascadectl._report import plots
 
     problem, pictures = solution._problem, [map_of(solution._detail)]

@@ -12,7 +12,6 @@ from cascadectl._study.optimum import Optimum, optimise, uncut_share
 from cascadectl._study.playing import to_factors, to_scales
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import Status, verdict
-from cascadectl._study.result import Result
 
 MAX_POINTS = 10_000
 _TOLERANCE = 1e-8
@@ -28,10 +27,8 @@ class CurvePoint:
 
 
 @dataclass(frozen=True, repr=False)
-class Curve(Result):
+class CurveData:
     """What `curve` found, by rising λ."""
-
-    _brief = ("step", "points")
 
     step: int
     points: tuple[CurvePoint, ...]
@@ -40,7 +37,7 @@ class Curve(Result):
     _problem: Problem = field(repr=False, compare=False)
 
 
-def curve(problem: Problem, step: int, points: int) -> Curve:
+def curve(problem: Problem, step: int, points: int) -> CurveData:
     steps = problem.settings.T
     if not (isinstance(step, int) and 1 <= step < steps):
         raise InputError(f"--step must be at least 1 and below T = {steps}, not {step!r}.")
@@ -55,7 +52,7 @@ def curve(problem: Problem, step: int, points: int) -> Curve:
 
 def curve_around(
     problem: Problem, optimum: Optimum, step: int, points: int, seconds: float = math.inf
-) -> Curve:
+) -> CurveData:
     states, index, best = problem.states(), step - 1, to_scales(optimum.factors)
     before = float(best[index - 1]) if index else 1.0
     with problem.budget("Curve", seconds) as budget:
@@ -83,4 +80,4 @@ def curve_around(
     if index and optimum.stopped_by:
         notes.append("The earlier steps are the best found, not proved optimal.")
     ordered = tuple(sorted(result, key=lambda point: point.factor))
-    return Curve(step, ordered, top, tuple(notes), problem)
+    return CurveData(step, ordered, top, tuple(notes), problem)

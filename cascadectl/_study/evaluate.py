@@ -19,15 +19,12 @@ from cascadectl._study.estimates import Estimate
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem, prepare
 from cascadectl._study.provenance import as_scheduled, note_other_problem
-from cascadectl._study.result import Result
 from cascadectl._study.validation import estimate_of, validated
 
 
 @dataclass(frozen=True, repr=False)
-class Evaluation(Result):
+class EvaluationData:
     """What `evaluate` found."""
-
-    _brief = ("yield_", "ci_low", "ci_high")
 
     schedule: Schedule
     yield_: float  # the mean over the N scenarios that `solve` would use
@@ -81,11 +78,11 @@ def _refuse_early_action(problem: Problem, schedule: Schedule) -> None:
             )
 
 
-def evaluate(problem: Problem, schedule: Schedule) -> Evaluation:
+def evaluate(problem: Problem, schedule: Schedule) -> EvaluationData:
     played = trip_rule.play(problem, schedule)
     own, validation = estimate_of(problem, schedule, played), validated(problem, schedule, played)
     checks = run_checks(problem, schedule, played)
-    return Evaluation(
+    return EvaluationData(
         schedule,
         own.mean,
         own.ci_low,

@@ -7,7 +7,6 @@ import numpy as np
 from cascadectl._cascade.step import ROOT
 from cascadectl._notes import collected
 from cascadectl._study.problem import Problem
-from cascadectl._study.result import Result
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,8 @@ class BranchFlow:
 
 
 @dataclass(frozen=True, repr=False)
-class Flows(Result):
+class FlowsData:
     """What `flow` found, for every branch that was in service before the event."""
-
-    _brief = ("branches", "demand_mw", "served_mw")
 
     branches: tuple[BranchFlow, ...]
     demand_mw: float
@@ -34,7 +31,7 @@ class Flows(Result):
     _problem: Problem = field(repr=False, compare=False)
 
 
-def flow(problem: Problem) -> Flows:
+def flow(problem: Problem) -> FlowsData:
     grid, states = problem.grid, problem.states()
     now, case = states.snapshot(ROOT), grid.case
     flows, limits = (now.flow_mw + 0.0).tolist(), grid.limit_mw.tolist()
@@ -49,4 +46,4 @@ def flow(problem: Problem) -> Flows:
         )
         for row in np.flatnonzero(grid.network.in_service).tolist()
     )
-    return Flows(branches, grid.demand_mw, states.root_served, collected(), problem)
+    return FlowsData(branches, grid.demand_mw, states.root_served, collected(), problem)

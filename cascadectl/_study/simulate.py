@@ -15,14 +15,11 @@ from cascadectl._study.controls.interface import Record
 from cascadectl._study.detail import Detail
 from cascadectl._study.playing import played_once
 from cascadectl._study.problem import Problem
-from cascadectl._study.result import Result
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation(Result):
+class SimulationData:
     """What `simulate` saw. The three losses and what is served add up to the demand."""
-
-    _brief = ("scenario", "yield_", "served_mw")
 
     schedule: Schedule
     scenario: int
@@ -52,7 +49,7 @@ class Simulation(Result):
         return control_of(self._problem).carried_out(self._problem, self.schedule, self._history)
 
 
-def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:
+def simulate(problem: Problem, schedule: Schedule, scenario: int) -> SimulationData:
     if not (isinstance(scenario, int) and 0 <= scenario < problem.count):
         raise InputError(
             f"--scenario must be from 0 to {problem.count - 1}, one less than the number of "
@@ -63,7 +60,7 @@ def simulate(problem: Problem, schedule: Schedule, scenario: int) -> Simulation:
         problem.grid.demand_mw,
     )
     at_once = max(0.0, demand - history.start.served_mw)
-    return Simulation(
+    return SimulationData(
         schedule,
         scenario,
         history.end.served_mw / demand,

@@ -10,7 +10,7 @@ from cascadectl._schedule import Schedule
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.comparison import Policy, compare, own_policy
 from cascadectl._study.controls import control_of
-from cascadectl._study.curve import Curve, curve_around
+from cascadectl._study.curve import CurveData, curve_around
 from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.gap import Gap, optimality_gap
@@ -18,32 +18,28 @@ from cascadectl._study.monitor import monitor
 from cascadectl._study.optimum import Optimum, optimise, uncut_share
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import Status, verdict
-from cascadectl._study.result import Result
 
 _CURVE_SECONDS = 5.0
 
 
 @dataclass(frozen=True, repr=False)
-class Solution(Result):
+class SolutionData:
     """What `solve` found. Yields are fractions of the demand before the event."""
 
-    _brief = ("yield_", "worth", "upper_bound", "status")
-
-    schedule: Schedule  # steps 1 to T - 1: a λ, each island's λ, or a PlanStep
-    yield_: float  # from replaying the schedule on the N scenarios
-    upper_bound: float  # on `worth` where there is one, else on the yield
+    schedule: Schedule
+    yield_: float
+    upper_bound: float
     status: Status
     validation: Estimate | None
     comparison: tuple[Policy, ...]
     optimality_gap: Gap | None
     notes: tuple[str, ...]
-    # Means over the scenarios, which add up to the demand.
     served_mw: float
     shed_mw: float
     islanded_mw: float
     final_mw: float
-    worth: float | None  # under priorities: the share of weighted demand served
-    limits: tuple[BindingLimit, ...]  # of a plan
+    worth: float | None
+    limits: tuple[BindingLimit, ...]
     shortfalls: tuple[Shortfall, ...]
     checks: Checks
     _problem: Problem = field(repr=False, compare=False)
@@ -59,7 +55,7 @@ class Solution(Result):
         return Detail(self._problem, self.schedule, self._optimum.played)
 
     @cached_property
-    def _curve(self) -> Curve | None:
+    def _curve(self) -> CurveData | None:
         """For the plot: the yield against the first λ that can be chosen, if there is one."""
         problem = self._problem
         if len(control_of(problem).factors(self.schedule) or ()) <= problem.delay:
@@ -67,7 +63,7 @@ class Solution(Result):
         return curve_around(problem, self._optimum, problem.delay + 1, 50, _CURVE_SECONDS)
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: Problem) -> SolutionData:
     optimum = optimise(problem)
     if short := [f"{each.bus} by {each.short_mw:,.6g} MW" for each in optimum.shortfalls]:
         note(f"The min_share cannot be met everywhere. It is missed at bus {listing(short, 20)}.")
@@ -90,7 +86,7 @@ def solve(problem: Problem) -> Solution:
     shed, final = float(played.shed.sum()), max(0.0, float(played.served[-2]) - played.mean)
     shares = played.mean, shed, max(0.0, 1.0 - played.mean - shed - final), final
     served_mw, shed_mw, islanded_mw, final_mw = (demand * share for share in shares)
-    return Solution(
+    return SolutionData(
         optimum.schedule,
         played.mean,
         optimum.upper_bound,

@@ -12,7 +12,6 @@ from cascadectl._study.estimates import Estimate
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import play, to_scales
 from cascadectl._study.problem import Problem
-from cascadectl._study.result import Result
 from cascadectl._study.validation import estimate_of, validated
 
 
@@ -30,17 +29,15 @@ class TableRow:
 
 
 @dataclass(frozen=True, repr=False)
-class Table(Result):
+class TableData:
     """What `table` found: a row for each policy, T and N."""
-
-    _brief = ("rows",)
 
     rows: tuple[TableRow, ...]
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False, compare=False)
 
 
-def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> Table:
+def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> TableData:
     settings = problem.settings
     if settings.scenarios and (max(horizons) > settings.T or max(counts) > settings.N):
         raise InputError(
@@ -50,7 +47,7 @@ def table(problem: Problem, horizons: Sequence[int], counts: Sequence[int]) -> T
     problem = problem.changed(deterministic=False, control="grid", replications=0)
     problem.changed(T=max(horizons), N=max(counts))  # refuse an oversized table before any work
     columns = [_column(problem.changed(T=steps, N=max(counts)), counts) for steps in horizons]
-    return Table(tuple(row for column in columns for row in column), collected(), problem)
+    return TableData(tuple(row for column in columns for row in column), collected(), problem)
 
 
 def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:

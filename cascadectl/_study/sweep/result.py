@@ -4,12 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cascadectl._errors import counted
 from cascadectl._notes import collected, note
 from cascadectl._study.problem import Problem
-from cascadectl._study.result import Result
 from cascadectl._study.sweep.rows import SweepRow, row_from_json, row_json
 from cascadectl._study.sweep.stored import ranked
 from cascadectl._study.sweep.tallies import CutCount, LimitCount, Tallies, TripCount
@@ -18,7 +17,7 @@ from cascadectl._study.tasks.job import Record
 _NOTES_SHOWN = 20
 
 
-class Table(NamedTuple):
+class RowTable(NamedTuple):
     """The rows as result.json has them, and what a report must know before it reads any."""
 
     records: Sequence[Record]
@@ -37,26 +36,26 @@ class Table(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Sweep(Result):
+class SweepData:
     """What `sweep` found: for each T, the failed outages and then the worst first."""
 
     rows: Sequence[SweepRow]
     trips: tuple[TripCount, ...]
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False, compare=False)
-    _table: Table = field(repr=False, compare=False)
+    _table: RowTable = field(repr=False, compare=False)
     cuts: tuple[CutCount, ...] = ()
     limits: tuple[LimitCount, ...] = ()
-    _brief = ("rows", "failed")
 
     @property
     def failed(self) -> int:
+        """The number of rows that could not be solved."""
         return self._table.total("failed")
 
 
-def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
+def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
     tallies = Tallies(problem.grid.case.branches.labels, problem.count)
-    notes, table = _RowNotes(), Table((), Counter(), set(), {}, set(), Counter())
+    notes, table = _RowNotes(), RowTable((), Counter(), set(), {}, set(), Counter())
 
     def rows() -> Iterator[Record]:
         for record in records:
@@ -74,7 +73,7 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
 
     stored = ranked(rows())
     notes.announce()
-    return Sweep(
+    return SweepData(
         stored.converted(partial(row_from_json, problem.recorded_settings())),
         tallies.trips(),
         collected(),
@@ -82,25 +81,6 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> Sweep:
         table._replace(records=stored),
         tallies.cuts(),
         tallies.limits(),
-    )
-
-
-def sweep_from_json(data: Record) -> Sweep:
-    """It has no problem, and no report can be made of it."""
-
-    def counts(kind: type, key: str) -> tuple[Any, ...]:
-        names = kind.__annotations__
-        return tuple(kind(*(each[name] for name in names)) for each in data.get(key, ()))
-
-    statuses = Counter((row["T"], row["status"]) for row in data["rows"])
-    return Sweep(
-        tuple(row_from_json(data["settings"], row) for row in data["rows"]),
-        counts(TripCount, "trips"),
-        tuple(data["notes"]),
-        None,  # type: ignore[arg-type]
-        Table(data["rows"], statuses, set(), {}, set(), Counter()),
-        counts(CutCount, "cuts"),
-        counts(LimitCount, "limits"),
     )
 
 

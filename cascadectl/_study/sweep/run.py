@@ -11,7 +11,7 @@ from cascadectl._study.sweep.combinations import Names
 from cascadectl._study.sweep.folder import opened
 from cascadectl._study.sweep.identity import identity_of
 from cascadectl._study.sweep.refine import Effort, needs_work
-from cascadectl._study.sweep.result import Sweep, summed_up
+from cascadectl._study.sweep.result import SweepData, summed_up
 from cascadectl._study.sweep.task import SweepJob
 from cascadectl._study.tasks.folder import Folder
 from cascadectl._study.tasks.job import Record, Task
@@ -24,8 +24,8 @@ def sweep(
     horizons: Sequence[int],
     out: Path,
     scheduler: str | None,
-    publish: Callable[[Sweep], object],
-) -> Sweep:
+    publish: Callable[[SweepData], object],
+) -> SweepData:
     """`publish` writes the report while the folder is still held."""
     if problem.settings.scenarios and max(horizons) > problem.settings.T:
         raise InputError(f"{problem.settings.scenarios}: it holds only T = {problem.settings.T}.")

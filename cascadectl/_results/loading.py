@@ -1,6 +1,7 @@
-"""Reading back the folder that `save` wrote. It needs no case, and computes nothing."""
+"""A result rebuilt from the JSON that `save` wrote. It needs no case, and computes nothing."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -15,19 +16,19 @@ from cascadectl._io.user_files.study_file import check_schema
 from cascadectl._notes import collecting
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._report.saved import MOST_BYTES, SavedReport
+from cascadectl._results.base import Result
+from cascadectl._results.types import Curve, Evaluation, Flows, Simulation, Solution, Sweep, Table
 from cascadectl._study.ac import ac_from_json
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.comparison import Policy
-from cascadectl._study.curve import Curve, CurvePoint
+from cascadectl._study.curve import CurvePoint
 from cascadectl._study.estimates import Estimate
-from cascadectl._study.evaluate import Evaluation
-from cascadectl._study.flow import BranchFlow, Flows
+from cascadectl._study.flow import BranchFlow
 from cascadectl._study.gap import Gap
-from cascadectl._study.result import Result
-from cascadectl._study.simulate import Simulation
-from cascadectl._study.solve import Solution
-from cascadectl._study.sweep.result import sweep_from_json
-from cascadectl._study.table import Table, TableRow
+from cascadectl._study.sweep.result import RowTable
+from cascadectl._study.sweep.rows import row_from_json
+from cascadectl._study.sweep.tallies import CutCount, LimitCount, TripCount
+from cascadectl._study.table import TableRow
 
 Record = dict[str, Any]
 Built = TypeVar("Built")
@@ -124,6 +125,23 @@ def _flows(data: Record) -> Flows:
     return _built(Flows, data, branches=tuple(map(branch, data["branches"])))
 
 
+def _sweep(data: Record) -> Sweep:
+    def counts(kind: type, key: str) -> tuple[Any, ...]:
+        names = kind.__annotations__
+        return tuple(kind(*(each[name] for name in names)) for each in data.get(key, ()))
+
+    statuses = Counter((row["T"], row["status"]) for row in data["rows"])
+    return Sweep(
+        tuple(row_from_json(data["settings"], row) for row in data["rows"]),
+        counts(TripCount, "trips"),
+        tuple(data["notes"]),
+        None,  # type: ignore[arg-type]
+        RowTable(data["rows"], statuses, set(), {}, set(), Counter()),
+        counts(CutCount, "cuts"),
+        counts(LimitCount, "limits"),
+    )
+
+
 _RESULTS: dict[str, Callable[[Record], Result]] = {
     "solve": _solution,
     "evaluate": lambda data: _built(Evaluation, data, **_common(data)),
@@ -131,5 +149,5 @@ _RESULTS: dict[str, Callable[[Record], Result]] = {
     "curve": _curve,
     "table": _table,
     "flow": _flows,
-    "sweep": sweep_from_json,
+    "sweep": _sweep,
 }

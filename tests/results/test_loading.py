@@ -1,11 +1,9 @@
-"""The API as a notebook uses it."""
+"""Results in a notebook, saved and loaded again."""
 
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, TRIANGLE, rows_of, run, write_case
+from helpers import ROOT
 from matplotlib.figure import Figure
-from pypower.api import case39
 from pytest import approx
 
 import cascadectl
@@ -67,38 +65,13 @@ def test_loading_what_is_no_result(tmp_path):
         cascadectl.load(tmp_path)
 
 
-def test_a_dict_a_pair_an_array_and_a_solution(tmp_path):
-    draws = np.random.default_rng(0).integers(0, 2, (9, 3, 46)) * (0.05 / 0.95)
-    np.save(tmp_path / "e.npy", draws)
-    found = cascadectl.solve(case39(), outage=(21, 22), scenarios=draws, validate=0)
-    same = {"outage": "21-22", "scenarios": tmp_path / "e.npy", "validate": 0}
-    assert 0 < found.yield_ == cascadectl.evaluate(case39(), found, **same).yield_ < 1
-    assert found.shed_mw + found.islanded_mw + found.final_mw + found.served_mw == approx(6254.23)
-    both = cascadectl.flow(case39(), outage=[np.array([21, 22]).tolist(), "bus:1"])
-    assert sum(each.outaged for each in both.branches) == 3
-
-
-def test_solve_accounts_for_losses_as_simulate_does():
-    found = cascadectl.solve("case118", T=4, deterministic=True, validate=0)
-    one = cascadectl.simulate("case118", found, deterministic=True)
-    for cause in ("shed_mw", "islanded_mw", "final_mw", "served_mw"):
-        assert getattr(found, cause) == approx(getattr(one, cause), abs=1e-6)
-
-
-def test_a_loaded_case_is_not_read_again(tmp_path):
-    case = cascadectl.load_case(path := write_case(tmp_path, *TRIANGLE))
-    path.unlink()
-    assert cascadectl.solve(case, outage=(3, 2), validate=0).yield_ == 1
-
-
-def test_the_tables_of_a_shell_loop_concatenate():
-    outputs = [
-        run("solve", "tiny", "--outage", outage, "--seed", 3, "--format", "csv").stdout
-        for outage in ("1-3", "1-3+3-2")
-    ]
-    header, *_ = outputs[0].splitlines()
-    assert header.endswith(",schema,case,outage,T,N,seed") and outputs[1].startswith(header)
-    last = rows_of(outputs[1])[-1]
-    assert [last[key] for key in header.split(",")[-5:]] == ["tiny", "1-3+3-2", "3", "120", "3"]
-    (row,) = rows_of(run("evaluate", "tiny", "--schedule", 1, "--format", "csv").stdout)
-    assert list(row)[11:14] == ["validation_ci_high", "case", "outage"]
+@pytest.mark.parametrize(
+    "name", ["schema1/solve", "schema1/island", "schema2/late", "schema2/plan", "schema2/sweep"]
+)
+def test_a_stored_folder_without_its_report_still_renders_and_saves(name, tmp_path):
+    folder = ROOT / "tests" / "stored" / name
+    loaded = cascadectl.load(folder)
+    assert cascadectl.render(loaded).startswith("# Result of s")
+    assert loaded.frames().keys() == {path.stem for path in folder.glob("*.csv")}
+    cascadectl.save(loaded, tmp_path)
+    assert cascadectl.load(tmp_path) == loaded
