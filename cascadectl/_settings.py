@@ -182,8 +182,26 @@ class Settings:
 
 SPECS: dict[str, Spec] = {each.name: each.metadata["spec"] for each in fields(Settings)}
 DEFAULTS = Settings()
+# The headings of --help, in order, and the groups of options under each.
+HEADINGS = {
+    "The case and the outage": ("event", "grid"),
+    "Steps and control": ("T", "problem", "control", "plan", "delay"),
+    "Noise and scenarios": ("N", "noise"),
+    "Relays": ("trips", "relay"),
+    "Validation and checks": ("validation", "gap", "check"),
+    "Search": ("search", "stop", "jobs"),
+}
 BUS_ONLY = ("no_trips", "open", "ramp", "priorities")
 PLAN_OPTIONS = (*BUS_ONLY, "delay")
+
+
+def _documented(name: str) -> str:
+    spec, default = SPECS[name], getattr(DEFAULTS, name)
+    shown = "" if default in (None, ()) else f"  [default: {default!r}]"
+    return f"        {name}: {spec.help} Takes {spec.allowed}.{shown}\n"
+
+
+Options.__doc__ = f"{Options.__doc__}\n\n    Attributes:\n{''.join(map(_documented, SPECS))}"
 
 
 def flag(name: str) -> str:

@@ -11,7 +11,7 @@ from click.shell_completion import get_completion_class
 
 import cascadectl
 from cascadectl._cli.encoding import spell_out_symbols
-from cascadectl._cli.options import list_option, study_options, typed_options
+from cascadectl._cli.options import GroupedCommand, list_option, study_options, typed_options
 from cascadectl._cli.terminal import progress_shown, reporting, say, show
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._io.report_files import file_names
@@ -29,6 +29,8 @@ def _example(*lines: str) -> str:
 
 
 class _Commands(click.Group):
+    command_class = GroupedCommand
+
     def main(self, *arguments: Any, **keywords: Any) -> Any:
         spell_out_symbols()
         return super().main(*arguments, **keywords)

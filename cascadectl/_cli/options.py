@@ -9,9 +9,31 @@ from click.shell_completion import CompletionItem
 
 from cascadectl._io.named_cases import bundled
 from cascadectl._io.user_files.study_file import FORMATS
-from cascadectl._settings import DEFAULTS, SPECS, Choices, Name, Spec, flag
+from cascadectl._settings import DEFAULTS, HEADINGS, SPECS, Choices, Name, Spec, flag
 
 Command = Callable[..., None]
+
+
+class GroupedCommand(click.Command):
+    """Its help lists the command's own options first, and the others under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {
+            heading: [] for heading in ("Options", *HEADINGS, "Output")
+        }
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections[_heading(parameter.name or "")].append(row)
+        for heading, rows in sections.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
+
+def _heading(name: str) -> str:
+    if name not in SPECS:
+        return "Output" if name in ("format", "out") else "Options"
+    return next(heading for heading, groups in HEADINGS.items() if SPECS[name].group in groups)
 
 
 def _complete_case(_: click.Context, __: click.Parameter, typed: str) -> list[CompletionItem]:

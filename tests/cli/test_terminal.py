@@ -47,3 +47,12 @@ def test_symbols_are_spelled_out_in_windows_1252(arguments):
         assert max(map(len, text.splitlines())) <= 80
         for table in (block for block in text.split("\n\n") if block.startswith("|")):
             assert len({len(line) for line in table.splitlines()}) == 1
+
+
+def test_help_groups_the_options_under_headings():
+    sections = {
+        part.partition(":")[0]: part for part in run("solve", "--help").stdout.split("\n\n")
+    }
+    assert "--outage " in sections["The case and the outage"]
+    assert "--time-limit " in sections["Search"] and "--out " in sections["Output"]
+    assert "Search:" not in run("flow", "--help").stdout
