@@ -70,13 +70,51 @@ def _command(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
 
 @_command
 def solve(case: CaseLike, **options: Unpack[Options]) -> Solution:
-    """Find the schedule or plan with the highest mean yield, validate it and compare it."""
+    """Find the schedule or plan with the highest mean yield, validate it and compare it.
+
+    Ctrl-C, or a limit on the search, gives the best found so far, with a bound on all others.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The schedule, its yield, and whether it is proved optimal.
+
+    Raises:
+        InputError: The case or an option cannot be used. The message says which, and why.
+
+    Example:
+        ```python
+        best = cascadectl.solve("tiny", control="bus", no_trips=True)
+        print(best.yield_, best.status, best.schedule[0].demand_mw)
+        ```
+    """
     return Solution._of(solutions.solve(prepare(*_inputs("solve", case, options))))
 
 
 @_command
 def evaluate(case: CaseLike, schedule: ScheduleLike, **options: Unpack[Options]) -> Evaluation:
-    """The yield of a schedule: a list of λ, a plan, a Solution, or a file that `save` wrote."""
+    """Give the mean yield of a schedule, with its confidence interval.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        schedule: A list of λ, a plan, a `Solution`, or the schedule.csv or result.json that `save`
+            wrote. It sets T and the kind of control.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The yield on the scenarios that `solve` would use, and on fresh ones.
+
+    Raises:
+        InputError: The case or an option cannot be used. The message says which, and why.
+
+    Example:
+        ```python
+        found = cascadectl.evaluate("tiny", [0.9, 1])
+        print(found.yield_, found.ci_low, found.ci_high)
+        ```
+    """
     inputs = _inputs("evaluate", case, options, has_schedule=True)
     prepared = evaluations.prepare_with("evaluate", *inputs, _given(schedule))
     return Evaluation._of(evaluations.evaluate(*prepared))
@@ -90,7 +128,26 @@ def simulate(
     scenario: int = 0,
     **options: Unpack[Options],
 ) -> Simulation:
-    """Follow one scenario's cascade step by step. Without a schedule nothing is shed."""
+    """Follow one scenario's cascade step by step.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        schedule: As for `evaluate`. Without one, nothing is shed.
+        scenario: Which of the N scenarios, from 0.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The losses by cause. Its frames list the steps, trips and islands.
+
+    Raises:
+        InputError: The case or an option cannot be used. The message says which, and why.
+
+    Example:
+        ```python
+        cascade = cascadectl.simulate("tiny", scenario=3)
+        print(cascade.frames()["trips"])
+        ```
+    """
     source, given = _inputs("simulate", case, options, schedule is not None)
     if schedule is not None:
         prepared = evaluations.prepare_with("simulate", source, given, _given(schedule))
@@ -105,7 +162,27 @@ def simulate(
 def curve(
     case: CaseLike, *, step: int | None = None, points: int = 50, **options: Unpack[Options]
 ) -> Curve:
-    """The best mean yield against λ at a step, by default the first in which anyone acts."""
+    """Trace the best mean yield against λ at one step.
+
+    Earlier steps follow the best schedule, and later ones are chosen anew for each λ.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        step: The step whose λ varies. By default the first in which anyone acts.
+        points: How many evenly spaced λ to take, beside those at which the yield jumps.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The points, and the highest of them.
+
+    Raises:
+        InputError: The case or an option cannot be used. The message says which, and why.
+
+    Example:
+        ```python
+        print(cascadectl.curve("tiny", points=10).optimum.factor)
+        ```
+    """
     problem = prepare(*_inputs("curve", case, options))
     return Curve._of(curves.curve(problem, problem.delay + 1 if step is None else step, points))
 
@@ -118,7 +195,25 @@ def table(
     samples: Sequence[int] | None = None,
     **options: Unpack[Options],
 ) -> Table:
-    """The paper's tables, for each T in `horizons` (2 to 5) and N in `samples` (5, 60, 120)."""
+    """Make the two tables of Bienstock and Grebla for any case.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        horizons: The values of T, a column each. By default 2, 3, 4 and 5.
+        samples: The values of N. By default 5, 60 and 120.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        A row for each policy, T and N.
+
+    Raises:
+        InputError: The case or an option cannot be used. The message says which, and why.
+
+    Example:
+        ```python
+        print(cascadectl.render(cascadectl.table("tiny", horizons=[2, 3], samples=[5])))
+        ```
+    """
     horizons, samples = _listed("T", horizons, options), _listed("N", samples, options)
     problem = prepare(*_inputs("table", case, options))
     held = problem.settings if problem.settings.scenarios else None
@@ -130,7 +225,23 @@ def table(
 
 @_command
 def flow(case: CaseLike, **options: Unpack[Options]) -> Flows:
-    """Flows and loadings just after the outage; with `outage="none"`, before it."""
+    """Give the DC flows and loadings just after the outage; with `outage="none"`, before it.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The flow, limit and loading of every branch.
+
+    Raises:
+        InputError: The case or an option cannot be used. The message says which, and why.
+
+    Example:
+        ```python
+        print(max(branch.loading for branch in cascadectl.flow("tiny").branches))
+        ```
+    """
     return Flows._of(flows.flow(prepare(*_inputs("flow", case, options), needs_limits=False)))
 
 
@@ -145,11 +256,31 @@ def sweep(
     scheduler: str | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
-    """Solve many outages into the folder `out`, or resume or refine the sweep that it holds.
+    """Solve many outages and rank them, or resume or refine the sweep that a folder holds.
 
-    `outages` is "branches" (the default), "buses", "generators", "n-2", "n-3" and so on, a file,
-    or a list such as ["4-5", "8-9+8-30"]. In a script, call this under
-    `if __name__ == "__main__":`, because it starts worker processes.
+    In a script, call this under `if __name__ == "__main__":`, because it starts worker processes.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        out: The folder for the finished outages and the report.
+        outages: "branches" (the default), "buses", "generators", "n-2", "n-3" and so on, a file, or
+            a list such as `["4-5", "8-9+8-30"]`.
+        sample: Draw only this many of the outages, by `seed`.
+        horizons: Solve each outage for each of these T.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The outages, the worst first. One that fails has a row with the reason.
+
+    Raises:
+        InputError: The case or an option cannot be used, or the folder holds another study.
+
+    Example:
+        ```python
+        ranking = cascadectl.sweep("tiny", "n-1", jobs=1)
+        print(ranking.rows[0].outage, ranking.rows[0].yield_)
+        ```
     """
     horizons = _listed("T", horizons, options)
     named = checked(options).get("outage")
@@ -171,42 +302,147 @@ def sweep(
 
 
 def cases() -> list[str]:
-    """The names that can be given as a case."""
+    """List the cases that can be given by name.
+
+    Returns:
+        The names of the bundled cases, and of those of the installed libraries.
+
+    Example:
+        ```python
+        print("case118" in cascadectl.cases())
+        ```
+    """
     return case_names()
 
 
 def load_case(
     case: CaseLike, *, trafo_model: Literal["t", "pi"] | None = None, snapshot: str | None = None
 ) -> Source:
-    """Read a case once. Every function takes what this returns as its `case`."""
+    """Read a case once, for many calls.
+
+    Args:
+        case: A file, a name from `cases`, or a network in memory.
+        trafo_model: pandapower's transformer model; "pi" matches MATPOWER.
+        snapshot: Which time of a PyPSA or CGMES case: its name or number.
+
+    Returns:
+        What every function takes as its `case`.
+
+    Raises:
+        InputError: The case cannot be found or read.
+
+    Example:
+        ```python
+        case = cascadectl.load_case("tiny")
+        print([cascadectl.solve(case, T=steps).yield_ for steps in (2, 3)])
+        ```
+    """
     reading = {"trafo_model": trafo_model, "snapshot": snapshot}
     return loaded(case, **{name: value for name, value in reading.items() if value is not None})
 
 
 def render(result: Result, format: Literal["markdown", "csv", "json"] = "markdown") -> str:
-    """A result as the command line prints it."""
+    """Give a result as the command line prints it into a pipe.
+
+    Args:
+        result: What a command's function or `load` returned.
+        format: "markdown" for the report, "csv" for its main table, or "json" for all its data.
+
+    Returns:
+        The text.
+
+    Example:
+        ```python
+        print(cascadectl.render(cascadectl.flow("tiny"), "csv"))
+        ```
+    """
     if format not in FORMATS:
         raise InputError(f"The format must be one of {', '.join(FORMATS)}, not {format!r}.")
     return report_of(result).render(format)
 
 
 def save(result: Result, folder: File) -> list[Path]:
-    """Write the reports, result.json, the CSV tables and the plots. Returns the files."""
+    """Write the reports, result.json, the CSV tables and the plots of a result.
+
+    Args:
+        result: What a command's function or `load` returned.
+        folder: It is made if need be. An earlier report of the same command is replaced.
+
+    Returns:
+        The files that were written.
+
+    Raises:
+        InputError: A file of yours, or another command's report, would be overwritten.
+
+    Example:
+        ```python
+        cascadectl.save(cascadectl.flow("tiny"), "flows")
+        ```
+    """
     return folders.save(report_of(result), Path(folder))
 
 
 def load(folder: File) -> Any:
-    """The result that `save` or --out wrote into a folder."""
+    """Read a result back. This needs no case, and computes nothing.
+
+    Args:
+        folder: One that `save`, `sweep` or --out wrote, or its result.json.
+
+    Returns:
+        A result of the type that was saved. Its text, frames and figures are the folder's.
+
+    Raises:
+        InputError: The folder holds no result of cascadectl.
+
+    Example:
+        ```python
+        cascadectl.save(cascadectl.flow("tiny"), "flows")
+        print(cascadectl.load("flows").served_mw)
+        ```
+    """
     return loading.load(Path(folder))
 
 
 def export(simulation: Simulation, file: File, step: int | None = None) -> Path:
-    """Write the grid after a step, by default the last, as MATPOWER's .m or pandapower's .json."""
+    """Write the grid as it stands after a step of a cascade, for other tools.
+
+    Args:
+        simulation: What `simulate` returned; a loaded result holds no grid.
+        file: A MATPOWER .m file, or for a pandapower case also a .json file.
+        step: After this step; 0 is just after the outage. By default T, the end.
+
+    Returns:
+        The file.
+
+    Raises:
+        InputError: There is no such step, or a file of yours would be overwritten.
+
+    Example:
+        ```python
+        cascadectl.export(cascadectl.simulate("tiny"), "after.m", step=1)
+        ```
+    """
     return exports.export(simulation, Path(file), step)
 
 
 def to_net(simulation: Simulation, step: int | None = None) -> Any:
-    """A copy of a pandapower case, with the user's own indices, as it stands after a step."""
+    """Give a copy of a pandapower case as it stands after a step of a cascade.
+
+    Args:
+        simulation: What `simulate` returned for a pandapower case.
+        step: After this step; 0 is just after the outage. By default T, the end.
+
+    Returns:
+        A pandapower net with the indices of the original.
+
+    Raises:
+        InputError: The case is not pandapower's, or there is no such step.
+
+    Example:
+        ```python
+        net = cascadectl.to_net(cascadectl.simulate("pandapower:case9", outage="line:1"))
+        ```
+    """
     return exports.net_at(simulation, step)
 
 

@@ -1,6 +1,10 @@
 """What the public functions take in place of files and names."""
 
+import inspect
+import re
+
 import numpy as np
+import pytest
 from helpers import TRIANGLE, write_case
 from pypower.api import case39
 from pytest import approx
@@ -30,3 +34,22 @@ def test_a_loaded_case_is_not_read_again(tmp_path):
     case = cascadectl.load_case(path := write_case(tmp_path, *TRIANGLE))
     path.unlink()
     assert cascadectl.solve(case, outage=(3, 2), validate=0).yield_ == 1
+
+
+FUNCTIONS = [name for name in cascadectl.__all__ if inspect.isfunction(getattr(cascadectl, name))]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_docstring_names_each_parameter_and_its_example_runs(name, tmp_path, monkeypatch):
+    function = getattr(cascadectl, name)
+    text = inspect.getdoc(function)
+    for parameter in inspect.signature(function).parameters:
+        assert re.search(rf"^    (\*\*)?{parameter}: ", text, re.MULTILINE)
+    monkeypatch.chdir(tmp_path)
+    example = re.search("```python(.*)```", text, re.DOTALL)[1]
+    exec(inspect.cleandoc(example), {"cascadectl": cascadectl})
+
+
+def test_every_option_is_documented_on_its_type():
+    documented = re.findall(r"^ +(\w+): ", cascadectl.Options.__doc__, re.MULTILINE)
+    assert sorted(documented) == sorted(cascadectl.Options.__annotations__)
