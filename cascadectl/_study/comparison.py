@@ -7,7 +7,7 @@ import numpy as np
 from cascadectl._arrays import Floats
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
-from cascadectl._control.plan.search import hold
+from cascadectl._control.plan.search import plan_without_trips
 from cascadectl._control.uniform.search import search, shed_at_once
 from cascadectl._network.state import acted
 from cascadectl._notes import note
@@ -114,7 +114,7 @@ def _bus_by_bus(problem: Problem, states: States) -> list[Policy]:
 def _held_share(problem: Problem, budget: Budget) -> float:
     """-1 if the programme is not solved to its optimum."""
     rules, start = rules_of(problem), problem.start
-    plan = hold(problem.model, start, rules, budget)
+    plan = plan_without_trips(problem.model, start, rules, budget)
     if not plan.is_proved(rules.tolerance(start)):
         return -1.0
     return acted(problem.grid, start, plan.actions[0]).served_mw / problem.grid.demand_mw

@@ -12,7 +12,7 @@ from pytest import approx
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
 from cascadectl._control.plan.rules import PlanRules
-from cascadectl._control.plan.search import find_plan, hold
+from cascadectl._control.plan.search import find_plan, plan_without_trips
 from cascadectl._study.problem import prepare
 
 HOLD, TRIPS = PlanRules(no_trips=True), PlanRules()
@@ -102,9 +102,9 @@ def test_a_price_is_what_a_higher_rating_gains():
     for row, price in found.binding:
         limit = problem.grid.limit_mw + 1e-3 * (np.arange(186) == row)
         model = replace(problem.model, grid=replace(problem.grid, limit_mw=limit))
-        assert hold(model, problem.start, HOLD, Budget()).worth - found.worth == approx(
-            price / 1e3, 1e-3
-        )
+        assert plan_without_trips(
+            model, problem.start, HOLD, Budget()
+        ).worth - found.worth == approx(price / 1e3, 1e-3)
     assert len(found.binding) > 1
 
 
@@ -136,7 +136,7 @@ def test_ctrl_c_returns_the_best_plan_so_far():
 
 def test_hold_without_time_says_so_and_is_safe_all_the_same():
     problem = case118(3)
-    held = hold(problem.model, problem.start, HOLD, Budget(0))
+    held = plan_without_trips(problem.model, problem.start, HOLD, Budget(0))
     assert not is_proved(problem, held)
     idle = [type(held.actions[0])()] * 3
     assert replayed(problem, [*held.actions, *idle]) == (approx(held.worth / 4242), [])

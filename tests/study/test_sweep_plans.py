@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 
 import cascadectl
 from cascadectl._control.plan.levers import Levers
+from cascadectl._control.plan.programmes.columns import ColumnGeneration
 from cascadectl._control.plan.rules import PlanRules
-from cascadectl._control.plan.sifting import SiftedProgram
 from cascadectl._network.highs import Status, never
 from cascadectl._network.outage import Event
 from cascadectl._network.outage_factors import IntactGrid
@@ -168,11 +168,13 @@ def test_sifting_reaches_the_optimum_over_all_levers(seed):
     levers = Levers.of(problem.start, PlanRules(weight=random.uniform(0, 9, 118)))
     island = problem.grid.network.islands(problem.start.closed)
     effects, low = random.normal(size=(4, len(levers))), random.uniform(10, 200, 4)
-    program = SiftedProgram(levers, island)
+    program = ColumnGeneration(levers, island)
     program.add_rows(effects, low, np.full(4, np.inf))
-    program.admit(np.arange(0, len(levers), 5 if seed % 2 else 200))  # a single one is infeasible
+    program.add_columns(
+        np.arange(0, len(levers), 5 if seed % 2 else 200)
+    )  # a single one is infeasible
     assert program.solve(never) == Status.OPTIMAL
     balance = (island[levers.bus] == np.unique(island)[:, None]) * levers.sign
     bounds = np.column_stack([np.zeros(len(levers)), levers.most])
     whole = linprog(levers.cost, -effects, -low, balance, np.zeros(len(balance)), bounds)
-    assert levers.cost @ program.pulled == approx(whole.fun, abs=1e-5)
+    assert levers.cost @ program.use == approx(whole.fun, abs=1e-5)

@@ -16,7 +16,7 @@ _EFFORT = 1e-7
 
 
 class Rows(NamedTuple):
-    """low ≤ matrix · x ≤ high, for the totals x by which a whole plan pulls the levers."""
+    """low ≤ matrix · x ≤ high, for the totals x by which a whole plan uses the levers."""
 
     matrix: Floats
     low: Floats
@@ -25,13 +25,13 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Levers:
-    """Each is pulled from 0 to `most`: in MW, but for the share taken off all shifter angles."""
+    """Each is use from 0 to `most`: in MW, but for the share taken off all shifter angles."""
 
     kind: Ints
     bus: Ints
-    sign: Floats  # MW put in at the bus for each unit pulled
+    sign: Floats  # MW put in at the bus for each unit use
     most: Floats
-    loss: Floats  # for each unit pulled, in units of `worth_unit`
+    loss: Floats  # for each unit use, in units of `worth_unit`
     cost: Floats  # the loss and a little for the effort
     worth_unit: float
     rows: Rows  # that every programme adds to its own
@@ -56,7 +56,7 @@ class Levers:
         kind, bus = np.repeat(np.arange(5), list(map(len, buses))), np.concatenate(buses)
         most = np.concatenate([most[rows] for most, rows in zip(ranges, buses, strict=True)])
         loss = weight[bus] / unit * (kind <= BELOW_FLOOR)
-        # A large lever costs a little less, so that one is pulled and not many small ones.
+        # A large lever costs a little less, so that one is use and not many small ones.
         effort = _EFFORT * (2.0 - most / most.max(initial=1.0))
         sign = np.array([1.0, 1.0, -1.0, 1.0, 0.0])[kind]
         count = int(0 < allowed_short_mw < below_floor.sum())
@@ -65,34 +65,32 @@ class Levers:
         return cls(kind, bus, sign, most, loss, loss + effort, unit, rows)
 
     def minimising(self, kind: int) -> "Levers":
-        """The same levers, with a loss of 1 for each unit pulled of one kind, and no other."""
+        """The same levers, with a loss of 1 for each unit use of one kind, and no other."""
         loss = 1.0 * (self.kind == kind)
         return replace(self, loss=loss, cost=self.cost - self.loss + loss, worth_unit=1.0)
 
     def __len__(self) -> int:
         return len(self.kind)
 
-    def injection_mw(self, pulled: Floats, buses: int) -> Floats:
+    def injection_mw(self, use: Floats, buses: int) -> Floats:
         """The change at each bus."""
-        return np.bincount(self.bus, self.sign * pulled, buses)
+        return np.bincount(self.bus, self.sign * use, buses)
 
-    def shift_left(self, pulled: Floats) -> float:
-        return 1.0 - float(pulled[self.kind == SHIFT].sum())
+    def shift_left(self, use: Floats) -> float:
+        return 1.0 - float(use[self.kind == SHIFT].sum())
 
-    def effects(self, ptdf: Floats, shifter_mw: Floats) -> Floats:
+    def sensitivities(self, ptdf: Floats, shifter_mw: Floats) -> Floats:
         """By branch and lever: the MW that a unit adds. `shifter_mw` is what shifters drive."""
-        effects = ptdf[:, self.bus] * self.sign
-        effects[:, self.kind == SHIFT] = -shifter_mw[:, None]
-        return effects
+        sensitivities = ptdf[:, self.bus] * self.sign
+        sensitivities[:, self.kind == SHIFT] = -shifter_mw[:, None]
+        return sensitivities
 
     def action(self, state: GridState, before: Floats, after: Floats) -> Action:
-        """From one total of pulls on the first `state` to another. Only what changes is named."""
+        """From one total of uses on the first `state` to another. Only what changes is named."""
         buses, on_demand = len(state.demand_mw), self.kind <= BELOW_FLOOR
 
         def levels(start: Floats, signs: Floats) -> dict[int, float]:
-            old, new = (
-                start + self.injection_mw(signs * pulled, buses) for pulled in (before, after)
-            )
+            old, new = (start + self.injection_mw(signs * use, buses) for use in (before, after))
             # Pulling a lever to its end may leave a crumb of rounding error.
             old, new = (np.where(level > 1e-12 * start, level, 0.0) for level in (old, new))
             return {int(row): float(new[row]) for row in np.flatnonzero(new != old)}

@@ -16,7 +16,7 @@ _OF_LIMIT, _OF_DEMAND = 1e-8, 1e-11
 class Limits:
     """In MW by branch; infinite where unlimited."""
 
-    hold: Floats  # no draw trips a flow up to this
+    safe: Floats  # no draw trips a flow up to this
     final: Floats  # nor does termination cut anything
     trip: Floats  # every draw trips a flow above this
     margin: Floats  # how far a plan stays from each

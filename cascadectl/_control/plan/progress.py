@@ -3,29 +3,29 @@
 import time
 
 from cascadectl._control.budget import Budget
-from cascadectl._control.plan.setting import Setting
+from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._network.highs import Stop, Work
 
 
 class Progress:
-    """Both are losses, as the programmes count them."""
+    """Both are outages, as the programmes count them."""
 
-    def __init__(self, setting: Setting, budget: Budget, is_shown: bool = True) -> None:
-        self.setting, self.budget, self.work = setting, budget, Work()
+    def __init__(self, problem: PlanProblem, budget: Budget, is_shown: bool = True) -> None:
+        self.problem, self.budget, self.work = problem, budget, Work()
         budget.watch(self.work)
         self.loss, self.least_loss = float("inf"), 0.0
-        self._is_shown = is_shown and not setting.is_for_floors and setting.whole_worth > 0
+        self._is_shown = is_shown and not problem.is_for_floors and problem.whole_worth > 0
 
     @property
     def is_proved(self) -> bool:
-        return self.loss - self.least_loss <= self.setting.tolerance
+        return self.loss - self.least_loss <= self.problem.tolerance
 
     def note(self, loss: float = float("inf"), least_loss: float = 0.0) -> None:
         self.loss, self.least_loss = min(self.loss, loss), max(self.least_loss, least_loss)
         if self._is_shown:
-            unit, worth = self.setting.levers.worth_unit, self.setting.worth
+            unit, worth = self.problem.levers.worth_unit, self.problem.worth
             best, bound = (max(0.0, worth - unit * each) for each in (self.loss, self.least_loss))
-            self.budget.show(best / self.setting.whole_worth, bound / self.setting.whole_worth)
+            self.budget.show(best / self.problem.whole_worth, bound / self.problem.whole_worth)
 
     def spending(self, cost: float) -> Stop:
         """Stops at a proof, at the user's limits, or after this much more work."""

@@ -12,10 +12,10 @@ import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._cascade.model import Model
-from cascadectl._control.plan.hold import live_factors
-from cascadectl._control.plan.rehearsal import Rehearsed, rehearse
+from cascadectl._control.plan.margins import Rehearsed, rehearse
+from cascadectl._control.plan.problem import PlanProblem
+from cascadectl._control.plan.programmes.corrective import live_factors
 from cascadectl._control.plan.rules import PlanRules
-from cascadectl._control.plan.setting import Setting
 from cascadectl._network.highs import Solver, Status, never, row_entries
 from cascadectl._network.state import Action, GridState
 
@@ -45,28 +45,32 @@ def rounded_actions(
     """As few decimals as will do, two at least. A plan whose trips hang on noise is unchanged."""
     if all(replace(action, opened=()) == Action() for action in actions):
         return tuple(actions)
-    setting = Setting(model, state, first_step, rules or PlanRules(), live_factors(model, state))
-    if (exact := rehearse(setting, actions)) is None:
+    problem = PlanProblem(
+        model, state, first_step, rules or PlanRules(), live_factors(model, state)
+    )
+    if (exact := rehearse(problem, actions)) is None:
         return tuple(actions)
-    figures = list(_figures(setting, actions, exact))
+    figures = list(_figures(problem, actions, exact))
     for decimals in _DECIMALS:
-        for levels in _moved(setting, exact, figures, 10.0**-decimals):
+        for levels in _moved(problem, exact, figures, 10.0**-decimals):
             short = _with_levels(actions, figures, levels, decimals)
-            played = rehearse(setting, short)
-            if played and _shown(setting, played) == _shown(setting, exact):
+            played = rehearse(problem, short)
+            if played and _shown(problem, played) == _shown(problem, exact):
                 return short
     return tuple(actions)
 
 
-def _shown(setting: Setting, played: Rehearsed) -> object:
+def _shown(problem: PlanProblem, played: Rehearsed) -> object:
     found, _, flow = played.moments[-1]
-    left = 1.0 / max(1.0, float((np.abs(flow) / setting.limits.final).max(initial=0.0)))
-    served, worth = left * found.served_mw, left * float(setting.weight @ found.demand_mw)
-    shares = served / setting.model.demand_mw, worth / (setting.whole_worth or 1.0)
+    left = 1.0 / max(1.0, float((np.abs(flow) / problem.limits.final).max(initial=0.0)))
+    served, worth = left * found.served_mw, left * float(problem.weight @ found.demand_mw)
+    shares = served / problem.model.demand_mw, worth / (problem.whole_worth or 1.0)
     return played.trips, [f"{share:.2%}" for share in shares]
 
 
-def _figures(setting: Setting, actions: Sequence[Action], exact: Rehearsed) -> Iterator[_Figure]:
+def _figures(
+    problem: PlanProblem, actions: Sequence[Action], exact: Rehearsed
+) -> Iterator[_Figure]:
     for step, (action, (found, _, _)) in enumerate(zip(actions, exact.moments, strict=False)):
         for kind in ("demand_mw", "supply_mw"):
             later = [getattr(each, kind) for each in actions[step + 1 :]]
@@ -77,14 +81,14 @@ def _figures(setting: Setting, actions: Sequence[Action], exact: Rehearsed) -> I
                     least, most = halfway, most + found.reserve_mw[bus]
                 else:
                     most = halfway
-                if kind == "demand_mw" and level >= (1.0 - 1e-9) * setting.floor_mw[bus]:
-                    least = setting.floor_mw[bus]
+                if kind == "demand_mw" and level >= (1.0 - 1e-9) * problem.floor_mw[bus]:
+                    least = problem.floor_mw[bus]
                 until = next((t for t, named in enumerate(later) if bus in named), len(later) + 1)
                 yield _Figure(step, kind, bus, level, least, most * (level > 0), step + 1 + until)
 
 
 def _moved(
-    setting: Setting, exact: Rehearsed, figures: list[_Figure], unit: float
+    problem: PlanProblem, exact: Rehearsed, figures: list[_Figure], unit: float
 ) -> Iterator[Floats]:
     """Levels as near the exact ones as can be, with more and more room from the limits."""
     if not figures:
@@ -95,13 +99,13 @@ def _moved(
     high = np.minimum(np.floor(most + 1e-6) - level, _MOST_MOVE_MW / unit)
     if (low > high).any():
         return
-    effects, spare, balances = _near_limits(setting, exact, figures, unit)
+    sensitivities, spare, balances = _near_limits(problem, exact, figures, unit)
     # Columns: moves up, then down. The last MW that will not balance is left to rebalancing.
-    matrix, slack = np.vstack([effects, balances]), np.full(len(balances), 0.5)
+    matrix, slack = np.vstack([sensitivities, balances]), np.full(len(balances), 0.5)
     columns = np.ones(2 * len(level)), np.r_[low, -high].clip(0.0), np.r_[high, -low].clip(0.0)
     solver = Solver()
     for room in _ROOMS:
-        kept = spare - room * np.linalg.norm(effects[:, high > low], axis=1)
+        kept = spare - room * np.linalg.norm(sensitivities[:, high > low], axis=1)
         rows = np.r_[np.full(len(kept), -np.inf), -slack], np.r_[kept, slack]
         solver.load(*columns, *rows, row_entries(np.hstack([matrix, -matrix])))
         if solver.run(never) == Status.OPTIMAL:
@@ -110,27 +114,27 @@ def _moved(
 
 
 def _near_limits(
-    setting: Setting, exact: Rehearsed, figures: list[_Figure], unit: float
+    problem: PlanProblem, exact: Rehearsed, figures: list[_Figure], unit: float
 ) -> tuple[Floats, Floats, Floats]:
     """How far each figure takes each flow towards a limit close by, how far off that is, and
     what it adds to each island's balance."""
-    limits, bus = setting.limits, np.array([figure.bus for figure in figures])
-    effects, spare, balances = [], [], []
+    limits, bus = problem.limits, np.array([figure.bus for figure in figures])
+    sensitivities, spare, balances = [], [], []
     for step, (_, factors, flow) in enumerate(exact.moments):
         sign = np.array(
             [(f.step <= step < f.until) * (1.0 if f.kind == "supply_mw" else -1.0) for f in figures]
         )
-        size, is_last = np.abs(flow), step == setting.steps
-        trips = (size > limits.hold) & (not is_last)
-        ceiling = np.maximum(limits.final, size) if is_last else limits.hold
+        size, is_last = np.abs(flow), step == problem.steps
+        trips = (size > limits.safe) & (not is_last)
+        ceiling = np.maximum(limits.final, size) if is_last else limits.safe
         off = np.where(trips, size - limits.trip, ceiling - size) / unit
         rows = np.flatnonzero(factors.closed & (off * unit < 3 * _MOST_MOVE_MW))
         towards = np.sign(flow[rows]) * np.where(trips[rows], -1.0, 1.0)
-        effects.append(towards[:, None] * factors.ptdf(rows)[:, bus] * sign)
+        sensitivities.append(towards[:, None] * factors.ptdf(rows)[:, bus] * sign)
         spare.append(off[rows])
         islands = factors.island[bus]
         balances.append((np.unique(islands)[:, None] == islands) * sign)
-    return np.vstack(effects), np.concatenate(spare), np.vstack(balances)
+    return np.vstack(sensitivities), np.concatenate(spare), np.vstack(balances)
 
 
 def _with_levels(

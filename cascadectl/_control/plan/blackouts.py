@@ -10,31 +10,31 @@ from dataclasses import replace
 import numpy as np
 
 from cascadectl._arrays import Bools
-from cascadectl._control.plan.hold import HoldProgram
 from cascadectl._control.plan.levers import SHIFT, Levers
+from cascadectl._control.plan.problem import PlanProblem
+from cascadectl._control.plan.programmes.corrective import CorrectiveProgram
 from cascadectl._control.plan.rules import FoundPlan, PlanRules
-from cascadectl._control.plan.setting import Setting
 from cascadectl._network.highs import Status, Stop
 from cascadectl._network.state import GridState
 
 
-def blackout_choices(setting: Setting, stop: Stop) -> list[Bools] | None:
+def blackout_choices(problem: PlanProblem, stop: Stop) -> list[Bools] | None:
     """Each is a mask of buses. None if an LP failed, so that the choices are not known."""
-    islands, limits = setting.shifter_islands, setting.limits
+    islands, limits = problem.shifter_islands, problem.limits
     if len(islands) < 2:
         return []
-    levers = Levers.of(setting.state, PlanRules()).minimising(SHIFT)
+    levers = Levers.of(problem.state, PlanRules()).minimising(SHIFT)
     levers, caps = replace(levers, cost=levers.loss), np.ones(len(islands))
     for place, island in enumerate(islands):
-        inside = setting.factors.island[setting.network.from_bus] == island
-        if (np.abs(setting.shifter_mw) > limits.final - limits.margin)[inside].any():
+        inside = problem.factors.island[problem.network.from_bus] == island
+        if (np.abs(problem.shifter_mw) > limits.final - limits.margin)[inside].any():
             own = replace(limits, final=np.where(inside, limits.final, np.inf))
-            program = HoldProgram(setting.factors, setting.state, levers, own)
+            program = CorrectiveProgram(problem.factors, problem.state, levers, own)
             if program.solve(stop) != Status.OPTIMAL:
                 return None
-            caps[place] = levers.shift_left(program.pulled)
+            caps[place] = levers.shift_left(program.use)
     lower = np.unique(caps[caps < caps.max()])
-    return [np.isin(setting.factors.island, islands[caps <= cap]) for cap in lower]
+    return [np.isin(problem.factors.island, islands[caps <= cap]) for cap in lower]
 
 
 def blacked_out(state: GridState, buses: Bools) -> GridState:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from cascadectl._arrays import Floats
-from cascadectl._control.plan.setting import Setting
+from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._network.highs import Solver, Status, Stop, Work, row_entries
 
 # From flows at their limits the simplex needs about a pivot for each bus. From the present flows
@@ -13,11 +13,11 @@ _MANY_BUSES = 30_000
 
 
 class Transport:
-    def __init__(self, setting: Setting, work: Work, capacity_mw: Floats) -> None:
-        network, levers, live = setting.network, setting.levers, setting.live
+    def __init__(self, problem: PlanProblem, work: Work, capacity_mw: Floats) -> None:
+        network, levers, live = problem.network, problem.levers, problem.live
         count, room = len(levers), capacity_mw[live]
         # Columns are moves up and down from a start.
-        self._start = np.clip(setting.start_mw[live], -room, room)
+        self._start = np.clip(problem.start_mw[live], -room, room)
         if network.bus_count <= _MANY_BUSES:
             self._start = np.where(np.isfinite(room), -room, self._start)
         self._moves = np.array([room - self._start, room + self._start])
@@ -27,7 +27,7 @@ class Transport:
         )
         incidence = network.incidence(live)
         balance = sparse.hstack([placed, -incidence, incidence], format="csr")
-        net = incidence @ (self._start - setting.start_mw[live])
+        net = incidence @ (self._start - problem.start_mw[live])
         cost, most = (
             np.r_[levers.loss, np.zeros(self._moves.size)],
             np.r_[levers.most, self._moves.ravel()],

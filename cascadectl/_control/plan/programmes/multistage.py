@@ -12,8 +12,8 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats
 from cascadectl._control.plan.limits import Limits
-from cascadectl._control.plan.setting import Setting
-from cascadectl._control.plan.submodel import Basis, Submodel
+from cascadectl._control.plan.problem import PlanProblem
+from cascadectl._control.plan.programmes.restricted import Basis, RestrictedProgram
 from cascadectl._control.plan.switching import Switching, closed_at, stages_of
 from cascadectl._network.highs import (
     AT_LOWER,
@@ -32,12 +32,12 @@ _FLOW_COST = 1e-6  # rough seconds for each branch and stage
 
 
 @dataclass(frozen=True)
-class Staged:
+class StagedPlan:
     """An optimum. Arrays are by stage, then by lever or by branch."""
 
     switching: Switching
     loss: float
-    pulled: Floats  # on top of the stages before
+    use: Floats  # on top of the stages before
     flow_mw: Floats
     dual: Floats  # the loss for each MW by which a flow's bound is moved up
     reduced_cost: Floats  # the least of each lever's, over the stages
@@ -49,7 +49,7 @@ class Staged:
         return -self.dual * np.sign(self.flow_mw)
 
 
-class Terms(NamedTuple):
+class Overrides(NamedTuple):
     """What a solve may use, if not everything. Arrays are by acting stage and lever."""
 
     limits: Limits | None = None
@@ -57,31 +57,31 @@ class Terms(NamedTuple):
     cost: Floats | None = None
 
 
-_EVERYTHING = Terms()
+_NO_OVERRIDES = Overrides()
 
 
-class StagedProgram:
-    def __init__(self, setting: Setting, solver: Solver) -> None:
-        self.setting, self.solver = setting, solver
+class MultistageProgram:
+    def __init__(self, problem: PlanProblem, solver: Solver) -> None:
+        self.problem, self.solver = problem, solver
 
     def solve(
         self,
         switching: Switching,
         stop: Stop,
-        near: Staged | None = None,
+        near: StagedPlan | None = None,
         cutoff: float = math.inf,
-        terms: Terms = _EVERYTHING,
-    ) -> Staged | None:
+        overrides: Overrides = _NO_OVERRIDES,
+    ) -> StagedPlan | None:
         """None if it finds no plan that loses less than `cutoff`.
 
         From `near` it starts with few levers, and gives up if these alone cannot beat the cutoff.
         """
-        setting, levers = self.setting, self.setting.levers
+        problem, levers = self.problem, self.problem.levers
         stages = stages_of(switching)
-        shape = min(stages, setting.steps), len(levers)  # nobody acts after the last step's trips
-        most = np.broadcast_to(levers.most, shape) if terms.most is None else terms.most
-        cost = np.broadcast_to(levers.loss, shape) if terms.cost is None else terms.cost
-        low, high, gone = _flow_bounds(switching, stages, terms.limits or setting.limits)
+        shape = min(stages, problem.steps), len(levers)  # nobody acts after the last step's trips
+        most = np.broadcast_to(levers.most, shape) if overrides.most is None else overrides.most
+        cost = np.broadcast_to(levers.loss, shape) if overrides.cost is None else overrides.cost
+        low, high, gone = _flow_bounds(switching, stages, overrides.limits or problem.limits)
         self.solver.work.cost += _FLOW_COST * low.size
         basis = self._basis(near, stages, shape[0])
         watched = (basis.flows != BASIC) | (low >= 0) | (high <= 0)
@@ -92,14 +92,16 @@ class StagedProgram:
             watched |= np.abs(before) > (1.0 - _SLACK) * np.minimum(high, -low)
             if cutoff < math.inf:
                 used &= self._likely_levers(switching, near)
-            used |= (basis.pulls != AT_LOWER).any(axis=0) | (basis.totals != BASIC)
+            used |= (basis.uses != AT_LOWER).any(axis=0) | (basis.totals != BASIC)
         while True:
-            part = Submodel(setting, self.solver, used, watched, gone | (basis.gaps == BASIC))
+            part = RestrictedProgram(
+                problem, self.solver, used, watched, gone | (basis.angles == BASIC)
+            )
             part.load(cost, most, low, high, gone, basis)
             while True:
                 if self.solver.run(stop, cutoff) != Status.OPTIMAL:
                     return None
-                pulled, flow = part.solution(most)
+                use, flow = part.solution(most)
                 excess = np.where(watched, 0.0, np.maximum(flow - high, low - flow))
                 if not len(over := np.flatnonzero(excess > 0)):
                     break
@@ -110,48 +112,48 @@ class StagedProgram:
             dual, reduced = part.duals(cost)
             if (wanted := usable & ~used & (reduced < -1e-7)).any():
                 used |= wanted
-            elif pulled[frozen := self._stranded(switching, shape)].any():
+            elif use[frozen := self._stranded(switching, shape)].any():
                 most = most * ~frozen
             else:
-                loss = float(levers.loss @ pulled.sum(axis=0))
-                return Staged(switching, loss, pulled, flow, dual, reduced, basis)
+                loss = float(levers.loss @ use.sum(axis=0))
+                return StagedPlan(switching, loss, use, flow, dual, reduced, basis)
 
     def _stranded(self, switching: Switching, shape: tuple[int, int]) -> Bools:
         """The levers that trips cut off, in the stage after.
 
         If these stay, the parts were in balance before the trips, and nothing is rebalanced.
         """
-        setting, frozen = self.setting, np.zeros(shape, dtype=bool)
+        problem, frozen = self.problem, np.zeros(shape, dtype=bool)
         for stage in {s.stage for s in switching.values() if s.sign and s.stage + 1 < shape[0]}:
             done = {row: s for row, s in switching.items() if s.stage <= stage}
-            part = setting.network.islands(closed_at(setting.live, done, stage + 1))
+            part = problem.network.islands(closed_at(problem.live, done, stage + 1))
             size, largest = np.bincount(part)[part], np.zeros(len(part), dtype=np.int64)
             rank = size * len(part) + part
-            np.maximum.at(largest, setting.factors.island, rank)
-            frozen[stage + 1] = (rank < largest[setting.factors.island])[setting.levers.bus]
-        return frozen & (setting.levers.sign != 0)
+            np.maximum.at(largest, problem.factors.island, rank)
+            frozen[stage + 1] = (rank < largest[problem.factors.island])[problem.levers.bus]
+        return frozen & (problem.levers.sign != 0)
 
-    def _likely_levers(self, switching: Switching, near: Staged) -> Bools:
+    def _likely_levers(self, switching: Switching, near: StagedPlan) -> Bools:
         likely = near.reduced_cost <= 1e-7
         waiting = np.flatnonzero(~likely)
         likely[waiting[np.argsort(near.reduced_cost[waiting], kind="stable")[:_SPARE_LEVERS]]] = (
             True
         )
         new = [row for row, switch in switching.items() if near.switching.get(row) != switch]
-        for effects in self.setting.effects(new):
-            order = np.argsort(effects, kind="stable")
+        for sensitivities in self.problem.sensitivities(new):
+            order = np.argsort(sensitivities, kind="stable")
             likely[order[: _SPARE_LEVERS // 4]] = likely[order[-_SPARE_LEVERS // 4 :]] = True
         return likely
 
-    def _basis(self, near: Staged | None, stages: int, acting: int) -> Basis:
-        levers, branches = len(self.setting.levers), len(self.setting.live)
+    def _basis(self, near: StagedPlan | None, stages: int, acting: int) -> Basis:
+        levers, branches = len(self.problem.levers), len(self.problem.live)
         basis = Basis(
             np.full((acting, levers), AT_LOWER),
             np.full((stages, branches), AT_ZERO),
             np.full((stages, branches), BASIC),
-            np.full((acting, len(self.setting.balance)), BASIC),
+            np.full((acting, len(self.problem.balance)), BASIC),
             np.full(levers, BASIC),
-            np.full(len(self.setting.levers.rows.low), BASIC),
+            np.full(len(self.problem.levers.rows.low), BASIC),
         )
         for new, old in zip(basis, near.basis if near else (), strict=False):
             new[: len(old)] = old[: len(new)]
@@ -159,7 +161,7 @@ class StagedProgram:
 
 
 def _flow_bounds(switching: Switching, stages: int, limits: Limits) -> tuple[Floats, Floats, Bools]:
-    high = np.array([*[limits.hold] * (stages - 1), limits.final]) - limits.margin
+    high = np.array([*[limits.safe] * (stages - 1), limits.final]) - limits.margin
     low, gone = -high, np.zeros(high.shape, dtype=bool)
     for row, switch in switching.items():
         gone[switch.gone_from :, row] = True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._control.plan.setting import Setting
+from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._errors import InputError
 from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.state import Action, GridState, acted, live_branches, without
@@ -25,11 +25,11 @@ class Rehearsed(NamedTuple):
     moments: list[Moment]  # the last is the one before termination
 
 
-def rehearse(setting: Setting, actions: Sequence[Action]) -> Rehearsed | None:
+def rehearse(problem: PlanProblem, actions: Sequence[Action]) -> Rehearsed | None:
     """None if some flow is not clear of the range in which noise decides whether it trips."""
-    grid, limits, found = setting.model.grid, setting.limits, setting.state
-    factors, solved, played = setting.factors, None, Rehearsed([], [])
-    for step, action in enumerate([*actions, Action()], setting.first_step):
+    grid, limits, found = problem.model.grid, problem.limits, problem.state
+    factors, solved, played = problem.factors, None, Rehearsed([], [])
+    for step, action in enumerate([*actions, Action()], problem.first_step):
         state = acted(grid, found, action)
         if state is not solved:
             live = live_branches(grid.network, state)
@@ -40,8 +40,8 @@ def rehearse(setting: Setting, actions: Sequence[Action]) -> Rehearsed | None:
                     return None
             solved, flow = state, factors.flows(state.supply_mw - state.demand_mw, state.shift)
         played.moments.append(Moment(found, factors, flow))
-        if step < setting.model.steps:
-            tripped = np.abs(flow) > limits.hold - limits.margin / 2
+        if step < problem.model.steps:
+            tripped = np.abs(flow) > limits.safe - limits.margin / 2
             if (np.abs(flow) < limits.trip + limits.margin / 2)[tripped].any():
                 return None
             played.trips.extend((step, row) for row in np.flatnonzero(tripped).tolist())

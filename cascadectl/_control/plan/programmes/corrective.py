@@ -6,9 +6,9 @@ from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.model import Model
 from cascadectl._control.plan.levers import Levers
 from cascadectl._control.plan.limits import Limits
+from cascadectl._control.plan.problem import PlanProblem
+from cascadectl._control.plan.programmes.columns import ColumnGeneration
 from cascadectl._control.plan.rules import FoundPlan
-from cascadectl._control.plan.setting import Setting
-from cascadectl._control.plan.sifting import SiftedProgram
 from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.highs import Status, Stop, never
 from cascadectl._network.state import Action, GridState, live_branches
@@ -18,7 +18,7 @@ _FIRST_ROWS, _ENTRIES_AT_ONCE = 20, 1_000_000
 _FIRST_LEVERS = 16
 
 
-class HoldProgram:
+class CorrectiveProgram:
     """One LP that keeps its basis. A branch gets a row only once a solution overloads it."""
 
     def __init__(
@@ -26,12 +26,12 @@ class HoldProgram:
     ) -> None:
         self.factors, self.levers, self.limits = factors, levers, limits
         self.rows: Ints = np.zeros(0, dtype=np.int64)  # the branches that have a row
-        self.pulled = np.zeros(len(levers))
+        self.use = np.zeros(len(levers))
         self.rounds = 0  # LPs solved
         self._shifter_mw = factors.flows(np.zeros(0), state.shift)
         self._start_mw = factors.flows(state.supply_mw - state.demand_mw) + self._shifter_mw
         self.flow_mw = self._start_mw
-        self._program = SiftedProgram(levers, factors.island)
+        self._program = ColumnGeneration(levers, factors.island)
         if len(levers.rows.low):
             self._program.add_rows(*levers.rows)
 
@@ -41,7 +41,7 @@ class HoldProgram:
         return self._program.least_loss
 
     def solve(self, stop: Stop = never) -> Status:
-        """Whatever the status, `pulled` and `flow_mw` are those of the last LP solved."""
+        """Whatever the status, `use` and `flow_mw` are those of the last LP solved."""
         levers, limits = self.levers, self.limits
         while True:
             excess = (np.abs(self.flow_mw) + limits.margin) / limits.final
@@ -63,10 +63,10 @@ class HoldProgram:
     def _solve_watched(self, stop: Stop) -> Status:
         levers = self.levers
         if (status := self._program.solve(stop)) == Status.OPTIMAL:
-            self.pulled = np.clip(self._program.pulled, 0.0, levers.most)
-            self.pulled[self.pulled < 1e-12 * levers.most] = 0.0
-            change = self.factors.flows(levers.injection_mw(self.pulled, len(self.factors.island)))
-            taken_off = (1.0 - levers.shift_left(self.pulled)) * self._shifter_mw
+            self.use = np.clip(self._program.use, 0.0, levers.most)
+            self.use[self.use < 1e-12 * levers.most] = 0.0
+            change = self.factors.flows(levers.injection_mw(self.use, len(self.factors.island)))
+            taken_off = (1.0 - levers.shift_left(self.use)) * self._shifter_mw
             self.flow_mw = self._start_mw + change - taken_off
             self.rounds += 1
         return status
@@ -75,10 +75,10 @@ class HoldProgram:
         """Give these branches rows."""
         factors = self.factors.ptdf(rows)
         room, start = (self.limits.final - self.limits.margin)[rows], self._start_mw[rows]
-        effects = self.levers.effects(factors, self._shifter_mw[rows])
-        self._program.add_rows(effects, -room - start, room - start)
-        self._program.admit(
-            _most_relieving(self.levers, effects * np.sign(self.flow_mw[rows, None]))
+        sensitivities = self.levers.sensitivities(factors, self._shifter_mw[rows])
+        self._program.add_rows(sensitivities, -room - start, room - start)
+        self._program.add_columns(
+            _most_relieving(self.levers, sensitivities * np.sign(self.flow_mw[rows, None]))
         )
         self.rows = np.concatenate([self.rows, rows])
 
@@ -111,13 +111,15 @@ def live_factors(model: Model, state: GridState) -> DistributionFactors:
     return DistributionFactors(network, live)
 
 
-def held(program: HoldProgram, setting: Setting, status: Status) -> tuple[FoundPlan, Status]:
+def held(
+    program: CorrectiveProgram, problem: PlanProblem, status: Status
+) -> tuple[FoundPlan, Status]:
     """What a programme has reached, scaled down as far as its overloads need.
 
     The plan is safe whatever the status, and the best there is when that is OPTIMAL.
     """
-    levers, limits, state, rules = program.levers, program.limits, setting.state, setting.rules
-    action = levers.action(state, np.zeros(len(levers)), program.pulled)
+    levers, limits, state, rules = program.levers, program.limits, problem.state, problem.rules
+    action = levers.action(state, np.zeros(len(levers)), program.use)
     loading = float((np.abs(program.flow_mw) / (limits.final - limits.margin / 2)).max(initial=0))
     demand = state.demand_mw.copy()
     demand[list(action.demand_mw)] = list(action.demand_mw.values())
@@ -131,9 +133,9 @@ def held(program: HoldProgram, setting: Setting, status: Status) -> tuple[FoundP
         )
     if status == Status.OPTIMAL and loading > 1.0 + 1e-7:
         status = Status.FAILED
-    prices = program.prices() * setting.model.rules.safe_loading * (status == Status.OPTIMAL)
-    actions = (action, *[Action()] * (setting.steps - 1))
+    prices = program.prices() * problem.model.rules.safe_loading * (status == Status.OPTIMAL)
+    actions = (action, *[Action()] * (problem.steps - 1))
     plan = FoundPlan(
-        actions, rules.worth(demand), rules.short_mw(demand), binding=setting.binding(prices)
+        actions, rules.worth(demand), rules.short_mw(demand), binding=problem.binding(prices)
     )
     return plan, status

@@ -7,22 +7,22 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from cascadectl._control.plan.moves import Move, moves
-from cascadectl._control.plan.staged import Staged, StagedProgram
+from cascadectl._control.plan.programmes.multistage import MultistageProgram, StagedPlan
 from cascadectl._control.plan.switching import Switching
 from cascadectl._network.highs import Stop
 
 # Moves tried before the best of them is made, and before a long or a short descent gives up.
 _LOOK, _PATIENCE, _SHORT_PATIENCE = 4, 25, 10
-# Each time a move fails, its promise is divided by this.
+# Each time a move fails, its score is divided by this.
 _DOUBT = 3.0
 _RANKING_COST = 8e-6  # rough seconds for each branch of the grid
 
 
 class LocalSearch:
     def __init__(
-        self, program: StagedProgram, start: Staged, on_better: Callable[[Staged], None]
+        self, program: MultistageProgram, start: StagedPlan, on_better: Callable[[StagedPlan], None]
     ) -> None:
-        self.program, self.setting, self.on_better = program, program.setting, on_better
+        self.program, self.problem, self.on_better = program, program.problem, on_better
         self.best = start
         self._least: dict[object, float] = {}  # for each switching tried: it loses this or more
         self._started: set[object] = set()
@@ -31,14 +31,14 @@ class LocalSearch:
 
     def descend(
         self,
-        plan: Staged,
+        plan: StagedPlan,
         stop: Stop,
         patience: int = _PATIENCE,
         barred: frozenset[int] = frozenset(),
     ) -> None:
         """Make moves while they gain. The `barred` branches stay as they are."""
         while True:
-            if plan.loss < self.best.loss - self.setting.least_gain / 2:
+            if plan.loss < self.best.loss - self.problem.least_gain / 2:
                 self.best = plan
                 self.on_better(plan)
             if stop() or (better := self._better(plan, stop, patience, barred)) is None:
@@ -55,11 +55,11 @@ class LocalSearch:
         if self.best is not best:
             self.descend(self.best, stop)
 
-    def kick(self, stop: Stop) -> None:
+    def perturb(self, stop: Stop) -> None:
         """Make a move that loses, and descend from there without undoing it."""
         best, random = self.best, self._random
         options = self._moves(best)
-        odds = np.array([move.promise for move in options])
+        odds = np.array([move.score for move in options])
         for _ in range(10 if options else 0):
             if best.switching and random.random() < 0.4:
                 rows = random.permutation(list(best.switching))[: random.integers(1, 4)]
@@ -75,9 +75,9 @@ class LocalSearch:
                     self.descend(self.best, stop)
                 return
 
-    def _moves(self, plan: Staged) -> list[Move]:
-        self.program.solver.work.cost += _RANKING_COST * len(self.setting.live)
-        return moves(self.setting, plan)
+    def _moves(self, plan: StagedPlan) -> list[Move]:
+        self.program.solver.work.cost += _RANKING_COST * len(self.problem.live)
+        return moves(self.problem, plan)
 
     def _is_new_start(self, start: Switching) -> bool:
         is_new = (key := tuple(start.items())) not in self._started
@@ -85,14 +85,14 @@ class LocalSearch:
         return is_new
 
     def _better(
-        self, plan: Staged, stop: Stop, patience: int, barred: frozenset[int]
-    ) -> Staged | None:
+        self, plan: StagedPlan, stop: Stop, patience: int, barred: frozenset[int]
+    ) -> StagedPlan | None:
         ranked, better, tries = self._moves(plan), None, 0
-        ranked.sort(key=lambda move: -move.promise * _DOUBT ** -self._failures[move.change])
+        ranked.sort(key=lambda move: -move.score * _DOUBT ** -self._failures[move.change])
         for move in ranked:
             if tries >= (_LOOK if better else patience) or stop():
                 break
-            switching, least_gain = move.applied(plan.switching), self.setting.least_gain
+            switching, least_gain = move.applied(plan.switching), self.problem.least_gain
             key, cutoff = tuple(switching.items()), (better or plan).loss - least_gain
             is_known = self._least.get(key, -math.inf) >= cutoff - least_gain / 2
             if is_known or not barred.isdisjoint(dict(move.change)):

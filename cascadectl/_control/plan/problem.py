@@ -28,7 +28,7 @@ def _missing(store: dict[int, Floats], rows: list[int], width: int) -> list[int]
     return sorted(new)
 
 
-class Setting:
+class PlanProblem:
     """A state, the steps left and the rules, with the sensitivities worked out so far.
 
     The loss is the worth cut, among plans that miss the floors by at most `allowed_short_mw` in
@@ -59,11 +59,11 @@ class Setting:
         self.short_mw = sum(rules.short_mw(state.demand_mw).values())  # likewise
         # The loss if everything is cut, which sets the scale of all tolerances.
         self.stake = state.served_mw if self.is_for_floors else self.worth / self.levers.worth_unit
-        self._effects: dict[int, Floats] = {}
-        self._loops: dict[int, Floats] = {}
+        self._sensitivities: dict[int, Floats] = {}
+        self._angle_factors: dict[int, Floats] = {}
         self._neighbours: dict[int, list[int]] = {}
 
-    def under(self, no_trips: bool, opened: int) -> "Setting":
+    def under(self, no_trips: bool, opened: int) -> "PlanProblem":
         """With other rules for branches. What has been worked out is shared."""
         other = copy(self)
         other.rules = replace(self.rules, no_trips=no_trips, open=opened)
@@ -78,7 +78,7 @@ class Setting:
 
     @cached_property
     def balance(self) -> Floats:
-        """By island and lever: the MW that a unit pulled puts in."""
+        """By island and lever: the MW that a unit use puts in."""
         island = self.factors.island[self.levers.bus]
         return (np.unique(island)[:, None] == island) * self.levers.sign
 
@@ -91,7 +91,7 @@ class Setting:
         return float(np.median(np.abs(self.network.reactance[self.live])))
 
     @cached_property
-    def gap_unit(self) -> Floats:
+    def angle_unit(self) -> Floats:
         """By branch: radians across it, of the order that moves 1 MW."""
         return np.maximum(np.abs(self.network.reactance), 1e-3 * self.reactance_unit)
 
@@ -99,29 +99,31 @@ class Setting:
     def start_mw(self) -> Floats:
         return self.flows(np.zeros(len(self.levers)))
 
-    def flows(self, pulled: Floats, gaps: Floats | float = 0.0) -> Floats:
-        """A branch that is gone is as one with the angle `gaps` across it that stops its flow."""
+    def flows(self, use: Floats, angles: Floats | float = 0.0) -> Floats:
+        """A branch that is gone is as one with the angle `angles` across it that stops its flow."""
         state, levers = self.state, self.levers
         injection = state.supply_mw - state.demand_mw
-        injection += levers.injection_mw(pulled, len(injection))
-        shift = state.shift * levers.shift_left(pulled) + gaps * self.gap_unit
+        injection += levers.injection_mw(use, len(injection))
+        shift = state.shift * levers.shift_left(use) + angles * self.angle_unit
         return self.factors.flows(injection, shift)
 
-    def effects(self, rows: list[int]) -> Floats:
-        """By these branches and by lever: the MW that a unit pulled adds."""
-        if new := _missing(self._effects, rows, len(self.levers)):
+    def sensitivities(self, rows: list[int]) -> Floats:
+        """By these branches and by lever: the MW that a unit use adds."""
+        if new := _missing(self._sensitivities, rows, len(self.levers)):
             factors = self.factors.ptdf(np.array(new))
-            effects = self.levers.effects(factors, self.shifter_mw[new])
-            self._effects.update(zip(new, effects, strict=True))
-        return np.array([self._effects[row] for row in rows]).reshape(len(rows), len(self.levers))
+            sensitivities = self.levers.sensitivities(factors, self.shifter_mw[new])
+            self._sensitivities.update(zip(new, sensitivities, strict=True))
+        return np.array([self._sensitivities[row] for row in rows]).reshape(
+            len(rows), len(self.levers)
+        )
 
-    def loops(self, rows: list[int], at: Ints | slice) -> Floats:
+    def angle_factors(self, rows: list[int], at: Ints | slice) -> Floats:
         """The MW on the branches `at` for a unit of gap across each of these."""
-        if new := _missing(self._loops, rows, len(self.live)):
-            loops = self.factors.psdf(np.array(new)) * self.gap_unit[new, None]
-            self._loops.update(zip(new, loops, strict=True))
+        if new := _missing(self._angle_factors, rows, len(self.live)):
+            angle_factors = self.factors.psdf(np.array(new)) * self.angle_unit[new, None]
+            self._angle_factors.update(zip(new, angle_factors, strict=True))
         return (
-            np.array([self._loops[row][at] for row in rows])
+            np.array([self._angle_factors[row][at] for row in rows])
             .reshape(len(rows), len(self.live[at]))
             .T
         )

@@ -8,59 +8,59 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.stepwise import draws
 from cascadectl._control.plan.limits import Limits
-from cascadectl._control.plan.setting import Setting
+from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._network.highs import Stop
 
 _MOST_DRAWS = 2**23
 
 
-def luckiest_mw(setting: Setting) -> Floats:
+def highest_final_mw(problem: PlanProblem) -> Floats:
     """The most that each branch carries after termination, in any scenario."""
-    limits, noise = setting.limits, setting.model.noise
-    if not setting.has_noisy_end:
+    limits, noise = problem.limits, problem.model.noise
+    if not problem.has_noisy_end:
         return limits.final
     most = limits.final * (1.0 + noise.high) / max(1.0 + noise.low, 1e-12)
-    return np.minimum(most, limits.hold) if setting.rules.no_trips else most
+    return np.minimum(most, limits.safe) if problem.rules.no_trips else most
 
 
-def mean_mw(setting: Setting, scenarios: Ints) -> Floats:
+def mean_final_mw(problem: PlanProblem, scenarios: Ints) -> Floats:
     """The mean over the scenarios of the most that each branch carries after termination."""
-    most = luckiest_mw(setting)
-    if not setting.has_noisy_end or len(scenarios) * len(most) > _MOST_DRAWS:
+    most = highest_final_mw(problem)
+    if not problem.has_noisy_end or len(scenarios) * len(most) > _MOST_DRAWS:
         return most
     return np.minimum(
-        most, setting.limits.final * _room(setting, scenarios, np.arange(len(most))).mean(axis=0)
+        most, problem.limits.final * _room(problem, scenarios, np.arange(len(most))).mean(axis=0)
     )
 
 
-def _room(setting: Setting, scenarios: Ints, rows: Ints) -> Floats:
+def _room(problem: PlanProblem, scenarios: Ints, rows: Ints) -> Floats:
     """By scenario and branch: the flow that termination leaves, over the safe one."""
-    model = setting.model
+    model = problem.model
     return (1.0 + model.noise.high) / (1.0 + draws(model.noise, scenarios, model.steps, rows))
 
 
-def bolder_limits(setting: Setting) -> Iterator[Limits]:
+def bolder_limits(problem: PlanProblem) -> Iterator[Limits]:
     """Final limits between the safe ones and those at which a branch may trip."""
-    limits = setting.limits
-    top = min(1.0 / setting.model.rules.margin, 1e3)
+    limits = problem.limits
+    top = min(1.0 / problem.model.rules.margin, 1e3)
     for ratio in np.linspace(1.0, top, 5)[1:]:
         yield replace(limits, final=ratio * limits.final)
 
 
 def most_without_trips(
-    setting: Setting, worth: float, prices: Floats, scenarios: Ints, stop: Stop
+    problem: PlanProblem, worth: float, prices: Floats, scenarios: Ints, stop: Stop
 ) -> float:
     """A bound on the mean worth, from that of hold and its prices, in worth for each MW of flow.
 
     If the most loaded priced branch carries t times its safe flow, duality bounds the worth before
     termination, and that branch's draws bound the share which termination leaves.
     """
-    rows, top = np.flatnonzero(prices > 0), 1.0 / setting.model.rules.margin
-    slope, most = float(prices[rows] @ setting.limits.final[rows]), worth
+    rows, top = np.flatnonzero(prices > 0), 1.0 / problem.model.rules.margin
+    slope, most = float(prices[rows] @ problem.limits.final[rows]), worth
     for row in rows:
         if stop():
             return np.inf
-        room = np.sort(_room(setting, scenarios, np.array([row]))[:, 0])
+        room = np.sort(_room(problem, scenarios, np.array([row]))[:, 0])
         # Between two draws the product is convex or rising, so it peaks at one.
         t = np.minimum(np.r_[room, top], top)
         cut = np.searchsorted(room, t)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._control.plan.levers import LOWER, RAISE, SHIFT
-from cascadectl._control.plan.setting import Setting
+from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._network.highs import (
     AT_LOWER,
     BASIC,
@@ -26,7 +26,7 @@ from cascadectl._network.highs import (
 UNDECIDED, SURVIVES, GOES = range(3)
 
 # Breaks ties, so that a solution takes liberties with few branches. It is not counted as loss.
-_LIBERTY_COST = 1e-7
+_VIOLATION_COST = 1e-7
 _NOTHING_MW = 1e-7
 
 
@@ -36,21 +36,21 @@ class Relaxed(NamedTuple):
     loss: float
     final_mw: Floats
     first_mw: Floats
-    is_free: Floats  # it breaks the voltage law at the end, or its limit at the first step
+    is_violated: Floats  # it breaks the voltage law at the end, or its limit at the first step
     basis: highspy.HighsBasis
 
 
 class Relaxation:
-    def __init__(self, setting: Setting, work: Work, final_mw: Floats) -> None:
+    def __init__(self, problem: PlanProblem, work: Work, final_mw: Floats) -> None:
         """`final_mw` is the most that each branch carries after termination, in any scenario."""
-        self.rows = rows = np.flatnonzero(setting.live)
-        rules, levers, state = setting.rules, setting.levers, setting.state
+        self.rows = rows = np.flatnonzero(problem.live)
+        rules, levers, state = problem.rules, problem.levers, problem.state
         # An opening would change the first topology.
         self.has_first = not rules.open
-        self.final_mw, self.first_mw = final_mw[rows], setting.limits.trip[rows].copy()
-        count, buses = len(rows), setting.network.bus_count
-        incidence, unit = setting.network.incidence(setting.live), setting.reactance_unit
-        drop = sparse.diags_array(setting.network.reactance[rows] / unit)
+        self.final_mw, self.first_mw = final_mw[rows], problem.limits.trip[rows].copy()
+        count, buses = len(rows), problem.network.bus_count
+        incidence, unit = problem.network.incidence(problem.live), problem.reactance_unit
+        drop = sparse.diags_array(problem.network.reactance[rows] / unit)
         gap = sparse.diags_array(np.maximum(1.0, np.abs(drop.diagonal())))
         places = levers.bus, np.arange(len(levers))
         placed = sparse.coo_array((levers.sign, places), shape=(buses, len(levers)))
@@ -58,9 +58,9 @@ class Relaxation:
         shifters = np.flatnonzero(state.shift[rows])
         shifted = sparse.diags_array(state.shift[rows] / unit).tocsc()[:, shifters]
         angle = np.full(buses, np.inf)
-        angle[setting.network.grounds(setting.live)] = 0.0
+        angle[problem.network.grounds(problem.live)] = 0.0
 
-        # Columns of a state: flows, liberties up and down, angles, shifters' factors, pulls.
+        # Columns of a state: flows, liberties up and down, angles, shifters' factors, uses.
         rest = [-incidence.T, shifted, None]
         final = [[drop, gap, -gap, *rest], [-incidence, None, None, None, None, placed]]
         first = [
@@ -73,7 +73,7 @@ class Relaxation:
         high = np.r_[np.zeros(3 * count), angle, np.ones(len(shifters)), levers.most]
         self._loss = np.r_[np.zeros(width - len(levers)), levers.loss]
         cost = np.zeros((len(states), width))
-        cost[0], cost[:, count : 3 * count] = self._loss, _LIBERTY_COST
+        cost[0], cost[:, count : 3 * count] = self._loss, _VIOLATION_COST
         row_low = row_high = np.tile(
             np.r_[np.zeros(count), state.demand_mw - state.supply_mw], len(states)
         )
@@ -81,8 +81,8 @@ class Relaxation:
         if self.has_first:
             # What is cut at the first step stays cut, but for the reserve that may bring it back.
             kept = np.flatnonzero((levers.kind != RAISE) & (levers.kind != SHIFT))
-            pulls = sparse.eye_array(width, format="csr")[width - len(levers) + kept]
-            matrix = sparse.vstack([matrix, sparse.hstack([-pulls, pulls])], format="csr")
+            uses = sparse.eye_array(width, format="csr")[width - len(levers) + kept]
+            matrix = sparse.vstack([matrix, sparse.hstack([-uses, uses])], format="csr")
             regained = (state.reserve_mw[levers.bus] * (levers.kind == LOWER))[kept]
             row_low, row_high = (
                 np.r_[row_low, np.full(len(kept), -np.inf)],
@@ -97,7 +97,7 @@ class Relaxation:
         self.solver = Solver(work, "network")
         bounds = np.tile(low, len(states)), np.tile(high, len(states)), row_low, row_high
         self.solver.load(cost.ravel(), *bounds, row_entries(matrix))
-        # With nothing pulled this basis is a power flow, in which no column has a negative price.
+        # With nothing use this basis is a power flow, in which no column has a negative price.
         columns, is_ground = np.full((len(states), width), AT_LOWER), angle == 0
         columns[:, :count] = columns[:, 3 * count + np.flatnonzero(~is_ground)] = BASIC
         is_slack = np.ones(len(row_low), dtype=bool)
@@ -112,10 +112,10 @@ class Relaxation:
     ) -> Relaxed | Status:
         """Without an optimum below `cutoff`, the reason."""
         count = len(fates)
-        liberty, none = np.where(fates == SURVIVES, 0.0, np.inf), np.zeros(2 * count)
+        violation, none = np.where(fates == SURVIVES, 0.0, np.inf), np.zeros(2 * count)
         rooms = [np.where(fates == GOES, 0.0, self.final_mw), self.first_mw][: 1 + self.has_first]
         low = np.concatenate([part for room in rooms for part in (-room, none)])
-        high = np.concatenate([part for room in rooms for part in (room, liberty, liberty)])
+        high = np.concatenate([part for room in rooms for part in (room, violation, violation)])
         self.solver.set_bounds(self._places, low, high)
         if near is not None:
             self.solver.restore(near.basis)
@@ -129,5 +129,5 @@ class Relaxation:
             return Status.INFEASIBLE
         flow, up, down = values[self._places].reshape(-1, 3, count).transpose(1, 0, 2)
         first = flow[1] + up[1] - down[1] if self.has_first else np.zeros(count)
-        is_free = (up + down).sum(axis=0) > _NOTHING_MW
-        return Relaxed(loss, flow[0], first, is_free, self.solver.saved_basis())
+        is_violated = (up + down).sum(axis=0) > _NOTHING_MW
+        return Relaxed(loss, flow[0], first, is_violated, self.solver.saved_basis())

@@ -8,14 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._control.plan.relaxation import GOES, SURVIVES, UNDECIDED, Relaxation, Relaxed
-from cascadectl._control.plan.setting import Setting
+from cascadectl._control.plan.bounds.critical import TripRisk
+from cascadectl._control.plan.bounds.relaxation import (
+    GOES,
+    SURVIVES,
+    UNDECIDED,
+    Relaxation,
+    Relaxed,
+)
+from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._control.plan.switching import Switch, Switching
-from cascadectl._control.plan.vital import Risks
 from cascadectl._network.grid import HOLDS
 from cascadectl._network.highs import Status, Stop, Work
 
-# Nodes between two looks at which risks no good plan can take.
+# Nodes between two looks at which risk no good plan can take.
 _REVIEW = 8
 _TRIED_AT_ONCE = 6
 
@@ -35,13 +41,13 @@ class BranchAndBound:
     """`least_loss` is a lower bound on the mean loss of every plan, whenever it is read."""
 
     def __init__(
-        self, setting: Setting, work: Work, final_mw: Floats, risks: Risks, known: float
+        self, problem: PlanProblem, work: Work, final_mw: Floats, risk: TripRisk, known: float
     ) -> None:
         """Only plans that lose less than `known` matter. It may be lowered at any time."""
-        self.setting, self.risks, self.known = setting, risks, known
-        self.relaxation = relaxation = Relaxation(setting, work, final_mw)
+        self.problem, self.risk, self.known = problem, risk, known
+        self.relaxation = relaxation = Relaxation(problem, work, final_mw)
         relaxation.first_mw *= HOLDS
-        can_go = np.isfinite(relaxation.first_mw) | bool(setting.rules.open)
+        can_go = np.isfinite(relaxation.first_mw) | bool(problem.rules.open)
         self._start = np.where(can_go, UNDECIDED, SURVIVES).astype(np.int8)
         self._root: Relaxed | None = None
         self._queue: list[Node] | None = None
@@ -69,7 +75,7 @@ class BranchAndBound:
             choices = self._choices(node)
             self._expanded += 1
             if self._expanded % _REVIEW == 1 or not len(choices):
-                self._rule_out_risks(node, stop)
+                self._tighten_first_flows(node, stop)
             if len(choices):
                 children = self._split(node, choices, stop)
             elif self._is_outdated(node):
@@ -84,14 +90,14 @@ class BranchAndBound:
         return True
 
     def _choices(self, node: Node) -> Ints:
-        choices = node.relaxed.is_free & (node.fates == UNDECIDED)
-        if not self.setting.rules.no_trips:  # a branch without flow is as good as gone
+        choices = node.relaxed.is_violated & (node.fates == UNDECIDED)
+        if not self.problem.rules.no_trips:  # a branch without flow is as good as gone
             choices &= np.abs(node.relaxed.final_mw) > 1e-7
         return np.flatnonzero(choices)
 
     def _is_outdated(self, node: Node) -> bool:
         over = np.abs(node.relaxed.first_mw) > self.relaxation.first_mw + 1e-6
-        return bool((over & ~node.relaxed.is_free).any())
+        return bool((over & ~node.relaxed.is_violated).any())
 
     def _nodes(self, fates: Ints, parent: Node | None, stop: Stop) -> list[Node]:
         """One node, or none if it holds no plan that matters."""
@@ -123,7 +129,7 @@ class BranchAndBound:
         return tried[best] if best in tried else self._children(node, best, stop)
 
     def _children(self, node: Node, branch: int, stop: Stop) -> list[Node]:
-        children, rules = [], self.setting.rules
+        children, rules = [], self.problem.rules
         for side, fate in enumerate((SURVIVES, GOES)):
             fates = node.fates.copy()
             fates[branch] = fate
@@ -134,10 +140,10 @@ class BranchAndBound:
         self._tries[branch] += 1
         return children
 
-    def _rule_out_risks(self, node: Node, stop: Stop) -> None:
+    def _tighten_first_flows(self, node: Node, stop: Stop) -> None:
         """Lower the first flow of each branch whose loss in some draws no good plan can afford."""
         relaxation, relaxed, rows = self.relaxation, node.relaxed, self.relaxation.rows
-        at_risk = np.abs(relaxed.first_mw) > self.setting.limits.hold[rows] + 1e-6
+        at_risk = np.abs(relaxed.first_mw) > self.problem.limits.safe[rows] + 1e-6
         for branch in np.flatnonzero(at_risk & (np.abs(relaxed.final_mw) > 1e-7)).tolist():
             if branch not in self._without:
                 fates = self._start.copy()
@@ -145,7 +151,7 @@ class BranchAndBound:
                 without = self._solve(fates, self._root, math.inf, stop)
                 self._without[branch] = without.loss if without else math.inf
         for branch, loss in self._without.items():
-            most = self.risks.most_mw(int(rows[branch]), loss, self.least_loss, self.known)
+            most = self.risk.most_mw(int(rows[branch]), loss, self.least_loss, self.known)
             relaxation.first_mw[branch] = min(relaxation.first_mw[branch], most)
 
     def hint(self) -> Switching:
@@ -155,8 +161,8 @@ class BranchAndBound:
         node, rows = self._queue[0], self.relaxation.rows
         flow, is_gone = node.relaxed.first_mw, np.abs(node.relaxed.final_mw) <= 1e-7
         if not self.relaxation.has_first:
-            gone = rows[node.fates == GOES][: self.setting.rules.open]
+            gone = rows[node.fates == GOES][: self.problem.rules.open]
             return {row: Switch(0, 0) for row in gone.tolist()}
-        is_over = np.abs(flow) > self.setting.limits.hold[rows] + 1e-6
-        trips = np.flatnonzero(is_over & (is_gone | node.relaxed.is_free))
+        is_over = np.abs(flow) > self.problem.limits.safe[rows] + 1e-6
+        trips = np.flatnonzero(is_over & (is_gone | node.relaxed.is_violated))
         return {int(rows[j]): Switch(0, 1 if flow[j] > 0 else -1) for j in trips}

@@ -1,0 +1,115 @@
+"""From an LP's optimum to a plan with few actions that a replay confirms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cascadectl._arrays import Floats, Ints
+from cascadectl._cascade.stepwise import ceilings
+from cascadectl._control.plan.levers import SHIFT, Levers
+from cascadectl._control.plan.limits import Limits
+from cascadectl._control.plan.margins import rehearse
+from cascadectl._control.plan.problem import PlanProblem
+from cascadectl._control.plan.programmes.multistage import MultistageProgram, Overrides, StagedPlan
+from cascadectl._control.plan.rules import FoundPlan
+from cascadectl._network.highs import Stop
+from cascadectl._network.state import Action
+
+# An action of fewer MW is done away with where that costs next to nothing.
+_TINY_MW = 0.05
+_QUESTIONED = 8  # the smallest actions, which a plan is tried without
+# Added to the cost of a MW for each step that it waits, so that a bus is named once if it can be.
+_WAITING = 3e-7
+
+
+def pruned(program: MultistageProgram, plan: StagedPlan, stop: Stop) -> StagedPlan:
+    """Without the trips and openings that buy nothing."""
+    cutoff, size = plan.loss + program.problem.least_gain / 2, -1
+    while size != len(plan.switching):
+        size = len(plan.switching)
+        for row in list(plan.switching):
+            others = {each: switch for each, switch in plan.switching.items() if each != row}
+            plan = program.solve(others, stop, plan, cutoff) or plan
+    return plan
+
+
+def tiny(levers: Levers, use: Floats) -> Ints:
+    small = (use > 0) & (use < np.minimum(_TINY_MW, levers.most))
+    return np.flatnonzero(small & (levers.kind != SHIFT))
+
+
+def tidied(
+    program: MultistageProgram, plan: StagedPlan, stop: Stop, limits: Limits | None = None
+) -> StagedPlan:
+    """Among the optima for its trips and openings, one that changes few buses."""
+    problem, levers = program.problem, program.problem.levers
+    cost = levers.cost + _WAITING * np.arange(len(plan.use))[:, None]
+    most, worst = np.tile(levers.most, (len(cost), 1)), plan.loss + problem.least_gain
+
+    def solve(most: Floats, cost: Floats) -> StagedPlan | None:
+        found = program.solve(
+            plan.switching, stop, plan, worst + 1.0, Overrides(limits, most, cost)
+        )
+        return found if found and found.loss <= worst else None
+
+    def clutter(found: StagedPlan) -> tuple[int, int]:
+        return len(tiny(levers, found.use)), int(np.count_nonzero(found.use))
+
+    # Prices are kept from before any lever is barred.
+    plan = priced = solve(most, cost) or plan
+    places = np.flatnonzero(plan.use)
+    smallest = places[np.argsort(plan.use.flat[places], kind="stable")]
+    for place in smallest[: max(_QUESTIONED, clutter(plan)[0])]:
+        # An action is barred, or else favoured so that it takes over from others.
+        barred, favoured = most.copy(), cost.copy()
+        barred.flat[place] = 0.0
+        favoured.flat[place] = levers.loss[place % len(levers)] - _WAITING
+        for overrides in ((barred, cost), (most, favoured)):
+            found = solve(*overrides) if plan.use.flat[place] else None
+            if found and clutter(found) < clutter(plan):
+                plan, (most, cost) = found, overrides
+    return replace(plan, dual=priced.dual)
+
+
+def actions_of(problem: PlanProblem, plan: StagedPlan) -> tuple[Action, ...]:
+    totals = np.cumsum([np.zeros(len(problem.levers)), *plan.use], axis=0)
+    actions = []
+    for stage in range(len(plan.use)):
+        action = problem.levers.action(problem.state, totals[stage], totals[stage + 1])
+        opened = tuple(row for row, switch in plan.switching.items() if switch == (stage, 0))
+        actions.append(replace(action, opened=opened))
+    return (*actions, *[Action()] * (problem.steps - len(actions)))
+
+
+def confirmed(
+    program: MultistageProgram, plan: StagedPlan, scenarios: Ints, stop: Stop
+) -> FoundPlan | None:
+    """Where rounding has eaten the margins, they are widened."""
+    problem, limits = program.problem, program.problem.limits
+    for wider in (30.0, 1e3, None):
+        if found := _played(problem, plan, scenarios):
+            return found
+        if wider is None:
+            break
+        margin = np.minimum(wider * limits.margin, limits.final / 2)
+        overrides = Overrides(replace(limits, margin=margin))
+        plan = program.solve(plan.switching, stop, plan, overrides=overrides) or plan
+    return None
+
+
+def _played(problem: PlanProblem, plan: StagedPlan, scenarios: Ints) -> FoundPlan | None:
+    actions, model = actions_of(problem, plan), problem.model
+    if (played := rehearse(problem, actions)) is None:
+        return None
+    wanted = [(problem.first_step + s.stage, row) for row, s in plan.switching.items() if s.sign]
+    if played.trips != sorted(wanted):
+        return None
+    flow, demand = played.moments[-1].flow_mw, played.moments[-1].found.demand_mw
+    certain = not problem.has_noisy_end or bool((np.abs(flow) <= problem.limits.final).all())
+    left = ceilings(model, flow, scenarios[:1] if certain else scenarios)
+    worth = float(left.mean() * (problem.weight @ demand))
+    # A higher rating moves the flow at which a branch holds, and the one at which it trips.
+    ratio = np.abs(plan.flow_mw) / model.grid.limit_mw
+    price = (plan.price * ratio).sum(axis=0)
+    short = problem.rules.short_mw(left.min() * demand)
+    return FoundPlan(actions, worth, short, certain, plan.switching, problem.binding(price))
