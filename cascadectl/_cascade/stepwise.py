@@ -52,7 +52,7 @@ def flows(model: Model, state: GridState) -> Floats:
     if factors and np.array_equal(factors.closed, live_branches(model.grid.network, state)):
         # Searching, replaying and reporting all ask for the flows just after the outage.
         if getattr(_solver, "state", None) is not state:
-            _solver.flow = factors.flows(state.supply_mw - state.demand_mw, state.shift)
+            _solver.flow = factors.flows(state.injection_mw, state.shift)
             _solver.state = state
         return _solver.flow
     pattern = model.circuit.pattern

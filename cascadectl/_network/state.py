@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._network.grid import Grid
 from cascadectl._network.network import Network
 from cascadectl._network.outage import Event
+
+# The quantities that a plan sets element by element. Each is a field of `GridState` and `Action`.
+LEVELS = ("demand_mw", "supply_mw")
 
 
 @dataclass(frozen=True)
@@ -19,11 +24,25 @@ class GridState:
     supply_mw: Floats
     demand_mw: Floats
     shift: Floats  # by branch, in radians
-    reserve_mw: Floats  # by bus: how much its supply may still be raised
+    ramp_mw: Floats  # by bus: how much a plan may still raise its supply
 
     @property
     def served_mw(self) -> float:
         return float(self.demand_mw.sum())
+
+    @property
+    def injection_mw(self) -> Floats:
+        return self.supply_mw - self.demand_mw
+
+    def injections(self, quantity: Ints, row: Ints, change: Floats) -> sparse.csc_array:
+        """Buses by changes: the MW injected when each row of each quantity changes by so much.
+
+        A quantity is given by its place in `LEVELS`. Any other number injects nothing.
+        """
+        sign = np.select([quantity == 0, quantity == 1], [-1.0, 1.0])
+        starts, kept = np.r_[0, np.cumsum(sign != 0)], sign != 0
+        entries = (sign * change)[kept], row[kept], starts
+        return sparse.csc_array(entries, (len(self.demand_mw), len(row)))
 
 
 @dataclass(frozen=True)
@@ -35,6 +54,11 @@ class Action:
     demand_mw: Mapping[int, float] = field(default_factory=dict)
     supply_mw: Mapping[int, float] = field(default_factory=dict)
     opened: tuple[int, ...] = ()
+
+    def with_levels(self, levels: Mapping[str, Any]) -> "Action":
+        """`levels` has MW by row for some of `LEVELS`. They join or replace those set already."""
+        joined: dict[str, Any] = {n: {**getattr(self, n), **mw} for n, mw in levels.items()}
+        return replace(self, **joined)
 
 
 # Any control: from a step, counted from 1, and the state it finds to the balanced state it leaves.
@@ -115,8 +139,8 @@ def acted(grid: Grid, state: GridState, action: Action) -> GridState:
     rows = list(action.demand_mw)
     demand[rows] = np.minimum(demand[rows], list(action.demand_mw.values()))
     rows = list(action.supply_mw)
-    supply[rows] = np.minimum((supply + state.reserve_mw)[rows], list(action.supply_mw.values()))
-    reserve = np.maximum(state.reserve_mw - np.maximum(supply - state.supply_mw, 0.0), 0.0)
+    supply[rows] = np.minimum((supply + state.ramp_mw)[rows], list(action.supply_mw.values()))
+    reserve = np.maximum(state.ramp_mw - np.maximum(supply - state.supply_mw, 0.0), 0.0)
     closed[list(action.opened)] = False
     return rebalanced(grid, GridState(closed, supply, demand, state.shift * action.shift, reserve))
 

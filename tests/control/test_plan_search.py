@@ -41,7 +41,7 @@ def replayed(problem, actions):
     network, state, noise = problem.grid.network, problem.start, problem.model.noise
     ends, power = np.c_[network.from_bus, network.to_bus], (state.supply_mw, state.demand_mw)
     wires = ends, network.reactance, state.shift, problem.grid.limit_mw
-    dense = Problem(Grid(*wires, *power, state.reserve_mw, state.closed), None, 0, noise.high)
+    dense = Problem(Grid(*wires, *power, state.ramp_mw, state.closed), None, 0, noise.high)
     schedule = [
         plan_step(
             each.factor,

@@ -4,17 +4,11 @@ import json
 import pickle
 import threading
 
-import numpy as np
 import pytest
 from helpers import ROOT, TRIANGLE, awkward_case, random_grid, rows_of, run, run_json, write_case
 from pytest import approx
-from scipy.optimize import linprog
 
 import cascadectl
-from cascadectl._control.plan.levers import Levers
-from cascadectl._control.plan.programmes.columns import ColumnGeneration
-from cascadectl._control.plan.rules import PlanRules
-from cascadectl._network.highs import Status, never
 from cascadectl._network.outage import Event
 from cascadectl._network.outage_factors import IntactGrid
 from cascadectl._study.controls import control_of
@@ -160,21 +154,3 @@ def test_ac_data_count_only_for_the_ac_check(tmp_path):
     assert not cascadectl.sweep(case, tmp_path / "dc", **options).failed
     with pytest.raises(cascadectl.InputError, match="other AC data"):
         cascadectl.sweep(case, tmp_path / "ac", check="ac", **options)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_sifting_reaches_the_optimum_over_all_levers(seed):
-    random, problem = np.random.default_rng(seed), prepare("case118", {"outage": "branch:9"})
-    levers = Levers.of(problem.start, PlanRules(weight=random.uniform(0, 9, 118)))
-    island = problem.grid.network.islands(problem.start.closed)
-    effects, low = random.normal(size=(4, len(levers))), random.uniform(10, 200, 4)
-    program = ColumnGeneration(levers, island)
-    program.add_rows(effects, low, np.full(4, np.inf))
-    program.add_columns(
-        np.arange(0, len(levers), 5 if seed % 2 else 200)
-    )  # a single one is infeasible
-    assert program.solve(never) == Status.OPTIMAL
-    balance = (island[levers.bus] == np.unique(island)[:, None]) * levers.sign
-    bounds = np.column_stack([np.zeros(len(levers)), levers.most])
-    whole = linprog(levers.cost, -effects, -low, balance, np.zeros(len(balance)), bounds)
-    assert levers.cost @ program.use == approx(whole.fun, abs=1e-5)

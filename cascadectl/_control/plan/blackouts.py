@@ -10,48 +10,39 @@ from dataclasses import replace
 import numpy as np
 
 from cascadectl._arrays import Bools
-from cascadectl._control.plan.levers import SHIFT, Levers
+from cascadectl._control.plan.levers import ease_shifters
 from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._control.plan.programmes.corrective import CorrectiveProgram
 from cascadectl._control.plan.rules import FoundPlan, PlanRules
 from cascadectl._network.highs import Status, Stop
-from cascadectl._network.state import GridState
+from cascadectl._network.state import LEVELS, GridState
 
 
-def blackout_choices(problem: PlanProblem, stop: Stop) -> list[Bools] | None:
+def choices(problem: PlanProblem, stop: Stop) -> list[Bools] | None:
     """Each is a mask of buses. None if an LP failed, so that the choices are not known."""
     islands, limits = problem.shifter_islands, problem.limits
     if len(islands) < 2:
         return []
-    levers = Levers.of(problem.state, PlanRules()).minimising(SHIFT)
-    levers, caps = replace(levers, cost=levers.loss), np.ones(len(islands))
+    easing, caps = problem.restated(PlanRules(), ease_shifters), np.ones(len(islands))
     for place, island in enumerate(islands):
         inside = problem.factors.island[problem.network.from_bus] == island
         if (np.abs(problem.shifter_mw) > limits.final - limits.margin)[inside].any():
             own = replace(limits, final=np.where(inside, limits.final, np.inf))
-            program = CorrectiveProgram(problem.factors, problem.state, levers, own)
-            if program.solve(stop) != Status.OPTIMAL:
+            program = CorrectiveProgram(easing, own)
+            if program.solve_without_tie_break(stop) != Status.OPTIMAL:
                 return None
-            caps[place] = levers.shift_left(program.use)
+            caps[place] = easing.levers.shift_left(program.use)
     lower = np.unique(caps[caps < caps.max()])
     return [np.isin(problem.factors.island, islands[caps <= cap]) for cap in lower]
 
 
 def blacked_out(state: GridState, buses: Bools) -> GridState:
-    supply, demand, reserve = (
-        np.array([state.supply_mw, state.demand_mw, state.reserve_mw]) * ~buses
-    )
-    return replace(state, supply_mw=supply, demand_mw=demand, reserve_mw=reserve)
+    supply, demand, ramp = np.array([state.supply_mw, state.demand_mw, state.ramp_mw]) * ~buses
+    return replace(state, supply_mw=supply, demand_mw=demand, ramp_mw=ramp)
 
 
-def with_blackout(plan: FoundPlan, state: GridState, buses: Bools) -> FoundPlan:
-    """From a plan for the blacked-out state, to one for `state`."""
-    first, *later = plan.actions
-    demand, supply = (
-        dict.fromkeys(np.flatnonzero(buses & (level > 0)).tolist(), 0.0)
-        for level in (state.demand_mw, state.supply_mw)
-    )
-    first = replace(
-        first, demand_mw={**first.demand_mw, **demand}, supply_mw={**first.supply_mw, **supply}
-    )
-    return replace(plan, actions=(first, *later))
+def with_blackout(plan: FoundPlan, state: GridState, dark: GridState) -> FoundPlan:
+    """From a plan for the blacked-out state `dark`, to one for `state`."""
+    changed = {name: np.flatnonzero(getattr(dark, name) < getattr(state, name)) for name in LEVELS}
+    zeros = {name: dict.fromkeys(rows.tolist(), 0.0) for name, rows in changed.items()}
+    return replace(plan, actions=(plan.actions[0].with_levels(zeros), *plan.actions[1:]))

@@ -6,23 +6,38 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.stepwise import ceilings
-from cascadectl._control.plan.levers import SHIFT, Levers
+from cascadectl._control.plan.bounds import measured
+from cascadectl._control.plan.levers import Levers
 from cascadectl._control.plan.limits import Limits
-from cascadectl._control.plan.margins import rehearse
+from cascadectl._control.plan.margins import clear_of_noise, trips_of
 from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._control.plan.programmes.multistage import MultistageProgram, Overrides, StagedPlan
 from cascadectl._control.plan.rules import FoundPlan
 from cascadectl._network.highs import Stop
 from cascadectl._network.state import Action
 
-# An action of fewer MW is done away with where that costs next to nothing.
+# An action of fewer MW is removed where that costs next to nothing.
 _TINY_MW = 0.05
-_QUESTIONED = 8  # the smallest actions, which a plan is tried without
+_SMALLEST_TRIED = 8  # a plan is tried without each of this many of its smallest actions
 # Added to the cost of a MW for each step that it waits, so that a bus is named once if it can be.
 _WAITING = 3e-7
 
 
-def pruned(program: MultistageProgram, plan: StagedPlan, stop: Stop) -> StagedPlan:
+def finished(
+    program: MultistageProgram, plan: StagedPlan, scenarios: Ints, stop: Stop
+) -> list[FoundPlan]:
+    """The plan, and under measured termination its bolder variants, as far as replay confirms."""
+    plan = _pruned(program, plan, stop)
+    plans: list[StagedPlan | None] = [_tidied(program, plan, stop)]
+    if program.problem.has_noisy_end:
+        for limits in measured.bolder_limits(program.problem):
+            bolder = program.solve(plan.switching, stop, plan, overrides=Overrides(limits))
+            plans.append(bolder and _tidied(program, bolder, stop, limits))
+    found = (each and _confirmed(program, each, scenarios, stop) for each in plans)
+    return [each for each in found if each]
+
+
+def _pruned(program: MultistageProgram, plan: StagedPlan, stop: Stop) -> StagedPlan:
     """Without the trips and openings that buy nothing."""
     cutoff, size = plan.loss + program.problem.least_gain / 2, -1
     while size != len(plan.switching):
@@ -34,11 +49,12 @@ def pruned(program: MultistageProgram, plan: StagedPlan, stop: Stop) -> StagedPl
 
 
 def tiny(levers: Levers, use: Floats) -> Ints:
+    """The places in `use` of actions that are small and do not use their lever up."""
     small = (use > 0) & (use < np.minimum(_TINY_MW, levers.most))
-    return np.flatnonzero(small & (levers.kind != SHIFT))
+    return np.flatnonzero(small & (levers.quantity >= 0))
 
 
-def tidied(
+def _tidied(
     program: MultistageProgram, plan: StagedPlan, stop: Stop, limits: Limits | None = None
 ) -> StagedPlan:
     """Among the optima for its trips and openings, one that changes few buses."""
@@ -52,26 +68,27 @@ def tidied(
         )
         return found if found and found.loss <= worst else None
 
-    def clutter(found: StagedPlan) -> tuple[int, int]:
+    def counts(found: StagedPlan) -> tuple[int, int]:
+        """Of tiny actions, then of all."""
         return len(tiny(levers, found.use)), int(np.count_nonzero(found.use))
 
-    # Prices are kept from before any lever is barred.
+    # The shadow prices are those from before any action is forbidden.
     plan = priced = solve(most, cost) or plan
     places = np.flatnonzero(plan.use)
     smallest = places[np.argsort(plan.use.flat[places], kind="stable")]
-    for place in smallest[: max(_QUESTIONED, clutter(plan)[0])]:
-        # An action is barred, or else favoured so that it takes over from others.
-        barred, favoured = most.copy(), cost.copy()
-        barred.flat[place] = 0.0
+    for place in smallest[: max(_SMALLEST_TRIED, counts(plan)[0])]:
+        # An action is forbidden, or else favoured so that it takes over from others.
+        forbidden, favoured = most.copy(), cost.copy()
+        forbidden.flat[place] = 0.0
         favoured.flat[place] = levers.loss[place % len(levers)] - _WAITING
-        for overrides in ((barred, cost), (most, favoured)):
+        for overrides in ((forbidden, cost), (most, favoured)):
             found = solve(*overrides) if plan.use.flat[place] else None
-            if found and clutter(found) < clutter(plan):
+            if found and counts(found) < counts(plan):
                 plan, (most, cost) = found, overrides
     return replace(plan, dual=priced.dual)
 
 
-def actions_of(problem: PlanProblem, plan: StagedPlan) -> tuple[Action, ...]:
+def _actions_of(problem: PlanProblem, plan: StagedPlan) -> tuple[Action, ...]:
     totals = np.cumsum([np.zeros(len(problem.levers)), *plan.use], axis=0)
     actions = []
     for stage in range(len(plan.use)):
@@ -81,10 +98,10 @@ def actions_of(problem: PlanProblem, plan: StagedPlan) -> tuple[Action, ...]:
     return (*actions, *[Action()] * (problem.steps - len(actions)))
 
 
-def confirmed(
+def _confirmed(
     program: MultistageProgram, plan: StagedPlan, scenarios: Ints, stop: Stop
 ) -> FoundPlan | None:
-    """Where rounding has eaten the margins, they are widened."""
+    """If replay finds a flow too near its limit, the LP is solved again with wider margins."""
     problem, limits = program.problem, program.problem.limits
     for wider in (30.0, 1e3, None):
         if found := _played(problem, plan, scenarios):
@@ -98,16 +115,15 @@ def confirmed(
 
 
 def _played(problem: PlanProblem, plan: StagedPlan, scenarios: Ints) -> FoundPlan | None:
-    actions, model = actions_of(problem, plan), problem.model
-    if (played := rehearse(problem, actions)) is None:
+    actions, model = _actions_of(problem, plan), problem.model
+    if (visits := clear_of_noise(problem, actions)) is None:
         return None
-    wanted = [(problem.first_step + s.stage, row) for row, s in plan.switching.items() if s.sign]
-    if played.trips != sorted(wanted):
+    if trips_of(visits) != sorted((s.stage, row) for row, s in plan.switching.items() if s.sign):
         return None
-    flow, demand = played.moments[-1].flow_mw, played.moments[-1].found.demand_mw
+    flow, demand = visits[-1].flow_mw, visits[-1].found.demand_mw
     certain = not problem.has_noisy_end or bool((np.abs(flow) <= problem.limits.final).all())
     left = ceilings(model, flow, scenarios[:1] if certain else scenarios)
-    worth = float(left.mean() * (problem.weight @ demand))
+    worth = float(left.mean()) * problem.rules.worth(demand)
     # A higher rating moves the flow at which a branch holds, and the one at which it trips.
     ratio = np.abs(plan.flow_mw) / model.grid.limit_mw
     price = (plan.price * ratio).sum(axis=0)

@@ -1,103 +1,155 @@
-"""The variables of every programme here: what an operator can change, by how much, at what loss."""
+"""What an operator can change. Each lever is defined once, and every programme takes it from here.
 
+To add one, write a function that returns a `Lever`, and list it in `LEVERS`.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from cascadectl._arrays import Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._control.plan.rules import PlanRules
-from cascadectl._network.state import Action, GridState
+from cascadectl._network.state import LEVELS, Action, GridState
 
-CUT, BELOW_FLOOR, LOWER, RAISE, SHIFT = range(5)
+# Charged for each MW moved, beside a loss of about 1 for each MW shed, so that among equal plans
+# the one that moves least wins.
+_TIE_BREAK = 1e-7
 
-# Charged for any move, against the worth of a MW, so that ties go to the plan that does least.
-_EFFORT = 1e-7
+
+class Lever(NamedTuple):
+    """One kind of action. It gets a column in the programmes wherever `most` is above 0."""
+
+    quantity: str  # the field of `GridState` that it changes: one of `LEVELS`, or "shift"
+    sign: float  # +1 raises that quantity, and -1 lowers it
+    most: Floats  # for each row of the quantity: in MW, or for "shift" the share taken off
+    reluctance: float = 1.0  # among equal plans, a lever of at most half another's is used first
+    # How much of its use at one step a later step can take back. Otherwise it only grows.
+    reversible: Floats | float = 0.0
 
 
-class Rows(NamedTuple):
-    """low ≤ matrix · x ≤ high, for the totals x by which a whole plan uses the levers."""
+def shed(state: GridState, rules: PlanRules) -> Lever:
+    return Lever("demand_mw", -1.0, state.demand_mw - rules.protected_mw(state))
 
-    matrix: Floats
-    low: Floats
-    high: Floats
+
+def shed_below_floor(state: GridState, rules: PlanRules) -> Lever:
+    return Lever("demand_mw", -1.0, rules.protected_mw(state) * (rules.allowed_short_mw > 0))
+
+
+def lower_supply(state: GridState, rules: PlanRules) -> Lever:
+    return Lever("supply_mw", -1.0, state.supply_mw, reversible=state.ramp_mw)
+
+
+def raise_supply(state: GridState, rules: PlanRules) -> Lever:
+    return Lever("supply_mw", 1.0, state.ramp_mw, reversible=np.inf)
+
+
+def ease_shifters(state: GridState, rules: PlanRules) -> Lever:
+    """One column for all phase shifters, which share a factor."""
+    is_any = float(state.shift[state.closed].any())
+    return Lever("shift", -1.0, np.array([is_any]), reversible=np.inf)
+
+
+Definition = Callable[[GridState, PlanRules], Lever]
+LEVERS: tuple[Definition, ...] = (shed, shed_below_floor, lower_supply, raise_supply, ease_shifters)
 
 
 @dataclass(frozen=True)
 class Levers:
-    """Each is use from 0 to `most`: in MW, but for the share taken off all shifter angles."""
+    """The columns of all levers. The *use* of each, a programme's variable, is from 0 to `most`."""
 
-    kind: Ints
-    bus: Ints
-    sign: Floats  # MW put in at the bus for each unit use
+    lever: Ints  # its place in `LEVERS`
+    quantity: Ints  # its place in `LEVELS`, or -1 for the shifters
+    row: Ints  # in that quantity
+    sign: Floats
     most: Floats
-    loss: Floats  # for each unit use, in units of `worth_unit`
-    cost: Floats  # the loss and a little for the effort
+    reversible: Floats
+    injection: sparse.csc_array  # buses by columns: the MW injected for each unit used
+    loss: Floats  # for each unit used, in units of `worth_unit`
+    cost: Floats  # the loss and the tie-break
     worth_unit: float
-    rows: Rows  # that every programme adds to its own
 
     @classmethod
-    def of(cls, state: GridState, rules: PlanRules, allowed_short_mw: float = 0.0) -> "Levers":
-        """The loss is worth. Floors that the state meets may be missed by so much in all."""
-        demand = state.demand_mw
-        weight = np.ones(len(demand)) if rules.weight is None else rules.weight
-        floor = np.zeros(len(demand)) if rules.floor_mw is None else rules.floor_mw
-        floor = np.minimum(floor, demand)
-        unit = 1.0
-        if rules.weight is not None and len(counted := weight[(demand > 0) & (weight > 0)]):
-            # Between the extremes, so that neither end drowns in the solver's tolerance, and at
-            # most the mean, so that the costs which break ties stay within a proof's tolerance.
-            mean = rules.worth(demand) / state.served_mw
-            unit = min(float(np.sqrt(counted.min() * counted.max())), mean)
-        shifted = np.array([float(state.shift[state.closed].any())])
-        below_floor = floor * (allowed_short_mw > 0)
-        ranges = [demand - floor, below_floor, state.supply_mw, state.reserve_mw, shifted]
-        buses = [np.flatnonzero(most > 0) for most in ranges]
-        kind, bus = np.repeat(np.arange(5), list(map(len, buses))), np.concatenate(buses)
-        most = np.concatenate([most[rows] for most, rows in zip(ranges, buses, strict=True)])
-        loss = weight[bus] / unit * (kind <= BELOW_FLOOR)
-        # A large lever costs a little less, so that one is use and not many small ones.
-        effort = _EFFORT * (2.0 - most / most.max(initial=1.0))
-        sign = np.array([1.0, 1.0, -1.0, 1.0, 0.0])[kind]
-        count = int(0 < allowed_short_mw < below_floor.sum())
-        shortfall = np.tile(1.0 * (kind == BELOW_FLOOR), (count, 1))
-        rows = Rows(shortfall, np.zeros(count), np.full(count, allowed_short_mw))
-        return cls(kind, bus, sign, most, loss, loss + effort, unit, rows)
+    def of(cls, state: GridState, rules: PlanRules) -> "Levers":
+        """The loss is the weighted load that is shed."""
+        levers = [define(state, rules) for define in LEVERS]
+        rows = [np.flatnonzero(each.most > 0) for each in levers]
+        lever = np.repeat(np.arange(len(levers)), list(map(len, rows)))
+        row = np.concatenate(rows)
+        most = np.concatenate([each.most[at] for each, at in zip(levers, rows, strict=True)])
+        reversible = np.concatenate(
+            [(each.reversible + 0 * each.most)[at] for each, at in zip(levers, rows, strict=True)]
+        )
+        places = [LEVELS.index(each.quantity) if each.quantity in LEVELS else -1 for each in levers]
+        quantity, sign = np.array(places)[lever], np.array([each.sign for each in levers])[lever]
 
-    def minimising(self, kind: int) -> "Levers":
-        """The same levers, with a loss of 1 for each unit use of one kind, and no other."""
-        loss = 1.0 * (self.kind == kind)
-        return replace(self, loss=loss, cost=self.cost - self.loss + loss, worth_unit=1.0)
+        unit, is_load = _worth_unit(state, rules), quantity == LEVELS.index("demand_mw")
+        loss = (
+            1.0 * is_load if rules.weight is None else rules.weight[row * is_load] / unit * is_load
+        )
+        # A large column costs a little less, so that one is used and not many small ones.
+        tie_break = _TIE_BREAK * (2.0 - most / most.max(initial=1.0))
+        tie_break *= np.array([each.reluctance for each in levers])[lever]
+        injection = state.injections(quantity, row, sign)
+        return cls(
+            lever, quantity, row, sign, most, reversible, injection, loss, loss + tie_break, unit
+        )
 
     def __len__(self) -> int:
-        return len(self.kind)
+        return len(self.lever)
 
-    def injection_mw(self, use: Floats, buses: int) -> Floats:
-        """The change at each bus."""
-        return np.bincount(self.bus, self.sign * use, buses)
+    def columns(self, lever: Definition) -> Bools:
+        return self.lever == LEVERS.index(lever)
+
+    def minimising(self, lever: Definition) -> "Levers":
+        """The same columns, with the use of one lever as the loss."""
+        loss = 1.0 * self.columns(lever)
+        return replace(self, loss=loss, cost=self.cost - self.loss + loss, worth_unit=1.0)
 
     def shift_left(self, use: Floats) -> float:
-        return 1.0 - float(use[self.kind == SHIFT].sum())
+        """The factor on all shifter angles."""
+        return 1.0 - float(use[self.quantity < 0].sum())
+
+    def balance(self, island: Ints) -> sparse.csc_array:
+        """Islands by columns: the MW injected for each unit used. Idle islands have no row."""
+        matrix = self.injection
+        islands, row = np.unique(island[matrix.indices], return_inverse=True)
+        return sparse.csc_array((matrix.data, row, matrix.indptr), (len(islands), len(self)))
 
     def sensitivities(self, ptdf: Floats, shifter_mw: Floats) -> Floats:
-        """By branch and lever: the MW that a unit adds. `shifter_mw` is what shifters drive."""
-        sensitivities = ptdf[:, self.bus] * self.sign
-        sensitivities[:, self.kind == SHIFT] = -shifter_mw[:, None]
-        return sensitivities
+        """Branches by columns: the MW added for each unit used.
+
+        `ptdf` has a row for each of the branches, and `shifter_mw` is what shifters drive there.
+        """
+        matrix = ptdf @ self.injection
+        matrix[:, self.quantity < 0] = -shifter_mw[:, None]
+        return matrix
 
     def action(self, state: GridState, before: Floats, after: Floats) -> Action:
-        """From one total of uses on the first `state` to another. Only what changes is named."""
-        buses, on_demand = len(state.demand_mw), self.kind <= BELOW_FLOOR
-
-        def levels(start: Floats, signs: Floats) -> dict[int, float]:
-            old, new = (start + self.injection_mw(signs * use, buses) for use in (before, after))
-            # Pulling a lever to its end may leave a crumb of rounding error.
+        """The step from one total use, counted from `state`, to another. It names what changes."""
+        changed = {}
+        for place, name in enumerate(LEVELS):
+            start, own = getattr(state, name), self.quantity == place
+            old, new = (
+                start + np.bincount(self.row[own], (self.sign * use)[own], len(start))
+                for use in (before, after)
+            )
+            # Using a lever up may leave a rounding error in place of 0.
             old, new = (np.where(level > 1e-12 * start, level, 0.0) for level in (old, new))
-            return {int(row): float(new[row]) for row in np.flatnonzero(new != old)}
-
+            changed[name] = {int(row): float(new[row]) for row in np.flatnonzero(new != old)}
         left, was = max(self.shift_left(after), 0.0), self.shift_left(before)
-        return Action(
-            shift=left / was if left < was else 1.0,
-            demand_mw=levels(state.demand_mw, -1.0 * on_demand),
-            supply_mw=levels(state.supply_mw, 1.0 * ~on_demand),
-        )
+        return Action(shift=left / was if left < was else 1.0).with_levels(changed)
+
+
+def _worth_unit(state: GridState, rules: PlanRules) -> float:
+    """The weight that counts as a loss of 1 for each MW.
+
+    It lies between the extremes, so that neither drowns in the solver's tolerance. It is at most
+    the mean, so that the tie-break stays within the tolerance of a proof.
+    """
+    if rules.weight is None or not len(counted := rules.weight[rules.weight * state.demand_mw > 0]):
+        return 1.0
+    mean = rules.worth(state.demand_mw) / state.served_mw
+    return min(float(np.sqrt(counted.min() * counted.max())), mean)

@@ -24,7 +24,7 @@ class LocalSearch:
     ) -> None:
         self.program, self.problem, self.on_better = program, program.problem, on_better
         self.best = start
-        self._least: dict[object, float] = {}  # for each switching tried: it loses this or more
+        self._least: dict[object, float] = {}  # the least loss of each switching tried
         self._started: set[object] = set()
         self._failures: Counter[object] = Counter()
         self._random = np.random.default_rng(0)
@@ -34,14 +34,14 @@ class LocalSearch:
         plan: StagedPlan,
         stop: Stop,
         patience: int = _PATIENCE,
-        barred: frozenset[int] = frozenset(),
+        fixed: frozenset[int] = frozenset(),
     ) -> None:
-        """Make moves while they gain. The `barred` branches stay as they are."""
+        """Make moves while they gain. The `fixed` branches stay as they are."""
         while True:
             if plan.loss < self.best.loss - self.problem.least_gain / 2:
                 self.best = plan
                 self.on_better(plan)
-            if stop() or (better := self._better(plan, stop, patience, barred)) is None:
+            if stop() or (better := self._better(plan, stop, patience, fixed)) is None:
                 return
             plan = better
 
@@ -56,7 +56,7 @@ class LocalSearch:
             self.descend(self.best, stop)
 
     def perturb(self, stop: Stop) -> None:
-        """Make a move that loses, and descend from there without undoing it."""
+        """Make a random move that may lose, and descend from there without undoing it."""
         best, random = self.best, self._random
         options = self._moves(best)
         odds = np.array([move.score for move in options])
@@ -85,7 +85,7 @@ class LocalSearch:
         return is_new
 
     def _better(
-        self, plan: StagedPlan, stop: Stop, patience: int, barred: frozenset[int]
+        self, plan: StagedPlan, stop: Stop, patience: int, fixed: frozenset[int]
     ) -> StagedPlan | None:
         ranked, better, tries = self._moves(plan), None, 0
         ranked.sort(key=lambda move: -move.score * _DOUBT ** -self._failures[move.change])
@@ -95,7 +95,7 @@ class LocalSearch:
             switching, least_gain = move.applied(plan.switching), self.problem.least_gain
             key, cutoff = tuple(switching.items()), (better or plan).loss - least_gain
             is_known = self._least.get(key, -math.inf) >= cutoff - least_gain / 2
-            if is_known or not barred.isdisjoint(dict(move.change)):
+            if is_known or not fixed.isdisjoint(dict(move.change)):
                 continue
             found, tries = self.program.solve(switching, stop, plan, cutoff), tries + 1
             self._least[key] = found.loss if found else cutoff

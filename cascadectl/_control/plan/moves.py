@@ -1,4 +1,4 @@
-"""The changes to a plan's trips and openings that its LP's prices make look worth trying."""
+"""The changes to a plan's trips and openings that look worth trying, ranked by shadow prices."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._control.plan.programmes.multistage import StagedPlan
 from cascadectl._control.plan.switching import Switch, Switching
 
-# Branches whose loss is worked out, and how many of them each ranking puts forward.
+# Branches whose LODF are worked out, and how many of them each ranking puts forward.
 _SCREENED, _RANKED = 80, 20
 # A branch is likely to go with its neighbour if it is loaded nearly as much.
 _ALIKE = 0.95
-# The most branches that one move lets trip in the following of another.
+# The most branches that one move lets trip as a result of another.
 _FOLLOWING = 4
 _PRICED = 1e-6
 
@@ -29,11 +29,11 @@ class Move(NamedTuple):
 
 
 class _Outages(NamedTuple):
-    """What the loss of each of some branches would do to the last stage, with no more shed."""
+    """The last stage's flows after the outage of each of some branches, with no more shed."""
 
     rows: Ints
-    flow_mw: Floats  # by branch and by lost branch
-    merit: Floats  # the relief of binding limits, at their prices, over the worst new overload
+    flow_mw: Floats  # a column for each of `rows`
+    merit: Floats  # Σ price · relief on the binding limits / (1 + the worst overload, in MW)
 
 
 def moves(problem: PlanProblem, plan: StagedPlan) -> list[Move]:
@@ -53,23 +53,19 @@ def _ranked(scores: Floats, most: int = _RANKED) -> list[int]:
 def _outages(problem: PlanProblem, plan: StagedPlan) -> _Outages:
     gone, flow, dual = list(plan.switching), plan.flow_mw[-1], plan.dual.sum(axis=0)
     price = plan.price.clip(0.0).sum(axis=0)
-    # Shift factors are symmetric, so one flow gives the answer of all priced rows to every gap.
-    answer = problem.factors.flows(np.zeros(0), dual) * problem.network.reactance
-    relief = answer * flow / (1.0 + np.abs(flow)) + price
+    # PSDF are symmetric, so one flow gives Σ dual · PSDF for every branch at once.
+    priced = problem.factors.flows(np.zeros(0), dual) * problem.network.reactance
+    relief = priced * flow / (1.0 + np.abs(flow)) + price
     price[gone] = relief[gone] = 0.0
     rows = np.array(_ranked(relief, _SCREENED), dtype=np.int64)
-    angle_factors, earlier = (
-        problem.angle_factors(each, slice(None)) for each in (rows.tolist(), gone)
-    )
+    psdf, earlier = (problem.angle_factors(each, slice(None)) for each in (rows.tolist(), gone))
     if gone:
-        angle_factors = angle_factors - earlier @ (
-            np.linalg.pinv(earlier[gone], 1e-9) @ angle_factors[gone]
-        )
-    own = angle_factors[rows, np.arange(len(rows))]
+        psdf = psdf - earlier @ (np.linalg.pinv(earlier[gone], 1e-9) @ psdf[gone])
+    own = psdf[rows, np.arange(len(rows))]
     in_loop = np.abs(own) > 1e-9
     rows, change = (
         rows[in_loop],
-        angle_factors[:, in_loop] * (-flow[rows] / np.where(in_loop, own, 1))[in_loop],
+        psdf[:, in_loop] * (-flow[rows] / np.where(in_loop, own, 1))[in_loop],
     )
     after = flow[:, None] + change
     overload = (np.abs(after) - problem.limits.final[:, None]).max(axis=0, initial=0.0)
@@ -81,6 +77,7 @@ def _trips(problem: PlanProblem, plan: StagedPlan, outages: _Outages) -> Iterato
     # A limit that binds at a stage is also out of the way if the branch trips before.
     binding = (0.6 * price + 0.4 * price[::-1].cumsum(axis=0)[::-1])[: problem.steps]
     binding[:, list(plan.switching)] = 0.0
+    # A branch that does not bind may be overloaded on purpose, if it is near its limit.
     within_reach = np.zeros(flow.shape)
     lacking = (problem.limits.trip - np.abs(flow))[:, outages.rows]
     within_reach[:, outages.rows] = outages.merit / (1.0 + lacking) ** 2
@@ -107,10 +104,11 @@ def _trip(row: int, stage: int, flow_mw: Floats) -> tuple[int, Switch]:
 def _alike(
     problem: PlanProblem, plan: StagedPlan, row: int, stage: int
 ) -> list[tuple[int, Switch]]:
-    flow, hold = plan.flow_mw[stage], problem.limits.safe
-    least = _ALIKE * abs(flow[row]) / hold[row]
+    """The trips of the neighbours that are loaded nearly as much."""
+    flow, safe = plan.flow_mw[stage], problem.limits.safe
+    least = _ALIKE * abs(flow[row]) / safe[row]
     near = (other for other in problem.neighbours(row) if other not in plan.switching)
-    return [_trip(other, stage, flow) for other in near if abs(flow[other]) > least * hold[other]]
+    return [_trip(other, stage, flow) for other in near if abs(flow[other]) > least * safe[other]]
 
 
 def _following_trips(

@@ -8,13 +8,14 @@ from cascadectl._network.highs import Stop, Work
 
 
 class Progress:
-    """Both are outages, as the programmes count them."""
+    """`loss` is the best plan's, and `least_loss` the bound, both as the programmes count them."""
 
     def __init__(self, problem: PlanProblem, budget: Budget, is_shown: bool = True) -> None:
         self.problem, self.budget, self.work = problem, budget, Work()
         budget.watch(self.work)
         self.loss, self.least_loss = float("inf"), 0.0
-        self._is_shown = is_shown and not problem.is_for_floors and problem.whole_worth > 0
+        self._is_shown = is_shown and problem.worth > 0
+        self._whole = problem.rules.worth(problem.model.grid.dispatch.demand())
 
     @property
     def is_proved(self) -> bool:
@@ -25,7 +26,7 @@ class Progress:
         if self._is_shown:
             unit, worth = self.problem.levers.worth_unit, self.problem.worth
             best, bound = (max(0.0, worth - unit * each) for each in (self.loss, self.least_loss))
-            self.budget.show(best / self.problem.whole_worth, bound / self.problem.whole_worth)
+            self.budget.show(best / self._whole, bound / self._whole)
 
     def spending(self, cost: float) -> Stop:
         """Stops at a proof, at the user's limits, or after this much more work."""
@@ -33,7 +34,7 @@ class Progress:
         return lambda: self.is_proved or self.work.cost >= end or self.budget.exhausted()
 
     def overtime(self, seconds: float) -> Stop:
-        """For what a result needs: stops only this long after the time limit or Ctrl-C is seen."""
+        """For work that a result cannot do without: stops this long past the limit or Ctrl-C."""
         budget, end = self.budget, None
 
         def stop() -> bool:

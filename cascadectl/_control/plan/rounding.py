@@ -1,7 +1,7 @@
-"""Short figures for people, which can be typed back: the same trips, and the same yield shown.
+"""Short set-points for people, which give the same trips and the same yield when typed back.
 
-An optimum sits on its limits, so plain rounding would cross some. The figures are first moved a
-little way inside, by an LP, and a replay decides whether the rounded ones will do.
+An optimum sits on its limits, so plain rounding would cross some. An LP first moves the set-points
+a little way inside, and a replay decides whether the rounded ones will do.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,27 +12,28 @@ import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._cascade.model import Model
-from cascadectl._control.plan.margins import Rehearsed, rehearse
-from cascadectl._control.plan.problem import PlanProblem
-from cascadectl._control.plan.programmes.corrective import live_factors
+from cascadectl._cascade.stepwise import Visit
+from cascadectl._control.plan.margins import clear_of_noise, trips_of
+from cascadectl._control.plan.problem import PlanProblem, factors_of
 from cascadectl._control.plan.rules import PlanRules
 from cascadectl._network.highs import Solver, Status, never, row_entries
-from cascadectl._network.state import Action, GridState
+from cascadectl._network.state import LEVELS, Action, GridState
 
 _DECIMALS = range(2, 8)
-# Room kept from each limit, in root sums of squares of what a unit of each figure does to it.
-_ROOMS = (0.0, 0.2, 0.5, 1.0)
+# The distances from each limit that are tried, in units of √Σ(flow per last digit)² over the
+# set-points. Rounding errors are independent, so that is about how far they move a flow.
+_CLEARANCES = (0.0, 0.2, 0.5, 1.0)
 _MOST_MOVE_MW = 0.15
 
 
-class _Figure(NamedTuple):
-    step: int  # counted from 0
-    kind: str
-    bus: int
+class _SetPoint(NamedTuple):
+    stage: int
+    quantity: str
+    row: int
     level: float
     least: float
     most: float
-    until: int  # the step at which the bus is named again
+    until: int  # the stage at which the same element is named again
 
 
 def rounded_actions(
@@ -45,67 +46,96 @@ def rounded_actions(
     """As few decimals as will do, two at least. A plan whose trips hang on noise is unchanged."""
     if all(replace(action, opened=()) == Action() for action in actions):
         return tuple(actions)
-    problem = PlanProblem(
-        model, state, first_step, rules or PlanRules(), live_factors(model, state)
-    )
-    if (exact := rehearse(problem, actions)) is None:
+    problem = PlanProblem(model, state, first_step, rules or PlanRules())
+    if (exact := clear_of_noise(problem, actions)) is None:
         return tuple(actions)
-    figures = list(_figures(problem, actions, exact))
+    points = list(_set_points(problem, actions, exact))
+    constraints = _near_limits(problem, exact, points)
     for decimals in _DECIMALS:
-        for levels in _moved(problem, exact, figures, 10.0**-decimals):
-            short = _with_levels(actions, figures, levels, decimals)
-            played = rehearse(problem, short)
-            if played and _shown(problem, played) == _shown(problem, exact):
+        for levels in _moved_inside(points, *constraints, 10.0**-decimals):
+            short = _with_levels(actions, points, levels, decimals)
+            played = clear_of_noise(problem, short)
+            if played and _as_reported(problem, played) == _as_reported(problem, exact):
                 return short
     return tuple(actions)
 
 
-def _shown(problem: PlanProblem, played: Rehearsed) -> object:
-    found, _, flow = played.moments[-1]
-    left = 1.0 / max(1.0, float((np.abs(flow) / problem.limits.final).max(initial=0.0)))
-    served, worth = left * found.served_mw, left * float(problem.weight @ found.demand_mw)
-    shares = served / problem.model.demand_mw, worth / (problem.whole_worth or 1.0)
-    return played.trips, [f"{share:.2%}" for share in shares]
+def _as_reported(problem: PlanProblem, visits: list[Visit]) -> object:
+    """The trips, and the yield and the worth in the digits that a report shows."""
+    model, rules, end = problem.model, problem.rules, visits[-1]
+    left = 1.0 / max(1.0, float((np.abs(end.flow_mw) / problem.limits.final).max(initial=0.0)))
+    whole = rules.worth(model.grid.dispatch.demand()) or 1.0
+    shares = end.found.served_mw / model.demand_mw, rules.worth(end.found.demand_mw) / whole
+    return trips_of(visits), [f"{left * share:.2%}" for share in shares]
 
 
-def _figures(
-    problem: PlanProblem, actions: Sequence[Action], exact: Rehearsed
-) -> Iterator[_Figure]:
-    for step, (action, (found, _, _)) in enumerate(zip(actions, exact.moments, strict=False)):
-        for kind in ("demand_mw", "supply_mw"):
-            later = [getattr(each, kind) for each in actions[step + 1 :]]
-            for bus, level in getattr(action, kind).items():
-                least, most = 0.0, action.factor * getattr(found, kind)[bus]
-                halfway = (level + most) / 2  # no action dwindles to nothing
-                if kind == "supply_mw" and level > most:
-                    least, most = halfway, most + found.reserve_mw[bus]
+def _set_points(
+    problem: PlanProblem, actions: Sequence[Action], exact: list[Visit]
+) -> Iterator[_SetPoint]:
+    protected = problem.rules.protected_mw(problem.state)
+    for stage, (action, visit) in enumerate(zip(actions, exact, strict=False)):
+        for quantity in LEVELS:
+            later = [getattr(each, quantity) for each in actions[stage + 1 :]]
+            for row, level in getattr(action, quantity).items():
+                least, most = 0.0, action.factor * getattr(visit.found, quantity)[row]
+                halfway = (level + most) / 2  # so that no action dwindles to nothing
+                if quantity == "supply_mw" and level > most:
+                    least, most = halfway, most + visit.found.ramp_mw[row]
                 else:
                     most = halfway
-                if kind == "demand_mw" and level >= (1.0 - 1e-9) * problem.floor_mw[bus]:
-                    least = problem.floor_mw[bus]
-                until = next((t for t, named in enumerate(later) if bus in named), len(later) + 1)
-                yield _Figure(step, kind, bus, level, least, most * (level > 0), step + 1 + until)
+                if quantity == "demand_mw" and level >= (1.0 - 1e-9) * protected[row]:
+                    least = protected[row]
+                wait = next((t for t, named in enumerate(later) if row in named), len(later) + 1)
+                most *= level > 0
+                yield _SetPoint(stage, quantity, row, level, least, most, stage + 1 + wait)
 
 
-def _moved(
-    problem: PlanProblem, exact: Rehearsed, figures: list[_Figure], unit: float
+def _near_limits(
+    problem: PlanProblem, exact: list[Visit], points: list[_SetPoint]
+) -> tuple[Floats, Floats, Floats]:
+    """For each stage's flows that are near a limit: the MW towards it for each MW more of each
+    set-point, and the MW to spare. Then, for each stage's islands, what each set-point injects."""
+    limits, factors = problem.limits, problem.factors
+    quantity = np.array([LEVELS.index(each.quantity) for each in points], dtype=int)
+    row = np.array([each.row for each in points], dtype=int)
+    towards, spare, balances, solved = [], [], [], problem.state
+    for stage, visit in enumerate(exact):
+        if visit.controlled is not solved:
+            solved = visit.controlled
+            factors = factors_of(replace(problem.model, factors=factors), solved)
+        in_force = np.array([1.0 * (each.stage <= stage < each.until) for each in points])
+        injection = problem.state.injections(quantity, row, in_force)
+        size, is_last = np.abs(visit.flow_mw), stage == problem.steps
+        trips = (size > limits.safe) & (not is_last)
+        ceiling = np.maximum(limits.final, size) if is_last else limits.safe
+        distance = np.where(trips, size - limits.trip, ceiling - size)
+        near = np.flatnonzero(factors.closed & (distance < 3 * _MOST_MOVE_MW))
+        sign = np.sign(visit.flow_mw[near]) * np.where(trips[near], -1.0, 1.0)
+        towards.append(sign[:, None] * (factors.ptdf(near) @ injection))
+        spare.append(distance[near])
+        islands = np.unique(factors.island[injection.indices])
+        balances.append((islands[:, None] == factors.island) @ injection)
+    return np.vstack(towards), np.concatenate(spare), np.vstack(balances)
+
+
+def _moved_inside(
+    points: list[_SetPoint], towards: Floats, spare_mw: Floats, balances: Floats, unit: float
 ) -> Iterator[Floats]:
-    """Levels as near the exact ones as can be, with more and more room from the limits."""
-    if not figures:
+    """Levels as near the exact ones as can be, at each clearance. `unit` is the last digit."""
+    if not points:
         yield np.zeros(0)
         return
-    level, least, most = np.array([figure[3:6] for figure in figures]).T / unit
+    level, least, most = np.array([(p.level, p.least, p.most) for p in points]).T / unit
     low = np.maximum(np.ceil(least - 1e-6) - level, -_MOST_MOVE_MW / unit)
     high = np.minimum(np.floor(most + 1e-6) - level, _MOST_MOVE_MW / unit)
     if (low > high).any():
         return
-    sensitivities, spare, balances = _near_limits(problem, exact, figures, unit)
-    # Columns: moves up, then down. The last MW that will not balance is left to rebalancing.
-    matrix, slack = np.vstack([sensitivities, balances]), np.full(len(balances), 0.5)
+    # Columns: moves up, then down. Half a digit of imbalance is left to rebalancing.
+    matrix, slack = np.vstack([towards, balances]), np.full(len(balances), 0.5)
     columns = np.ones(2 * len(level)), np.r_[low, -high].clip(0.0), np.r_[high, -low].clip(0.0)
     solver = Solver()
-    for room in _ROOMS:
-        kept = spare - room * np.linalg.norm(sensitivities[:, high > low], axis=1)
+    for clearance in _CLEARANCES:
+        kept = spare_mw / unit - clearance * np.linalg.norm(towards[:, high > low], axis=1)
         rows = np.r_[np.full(len(kept), -np.inf), -slack], np.r_[kept, slack]
         solver.load(*columns, *rows, row_entries(np.hstack([matrix, -matrix])))
         if solver.run(never) == Status.OPTIMAL:
@@ -113,38 +143,14 @@ def _moved(
             yield unit * (level + up - down)
 
 
-def _near_limits(
-    problem: PlanProblem, exact: Rehearsed, figures: list[_Figure], unit: float
-) -> tuple[Floats, Floats, Floats]:
-    """How far each figure takes each flow towards a limit close by, how far off that is, and
-    what it adds to each island's balance."""
-    limits, bus = problem.limits, np.array([figure.bus for figure in figures])
-    sensitivities, spare, balances = [], [], []
-    for step, (_, factors, flow) in enumerate(exact.moments):
-        sign = np.array(
-            [(f.step <= step < f.until) * (1.0 if f.kind == "supply_mw" else -1.0) for f in figures]
-        )
-        size, is_last = np.abs(flow), step == problem.steps
-        trips = (size > limits.safe) & (not is_last)
-        ceiling = np.maximum(limits.final, size) if is_last else limits.safe
-        off = np.where(trips, size - limits.trip, ceiling - size) / unit
-        rows = np.flatnonzero(factors.closed & (off * unit < 3 * _MOST_MOVE_MW))
-        towards = np.sign(flow[rows]) * np.where(trips[rows], -1.0, 1.0)
-        sensitivities.append(towards[:, None] * factors.ptdf(rows)[:, bus] * sign)
-        spare.append(off[rows])
-        islands = factors.island[bus]
-        balances.append((np.unique(islands)[:, None] == islands) * sign)
-    return np.vstack(sensitivities), np.concatenate(spare), np.vstack(balances)
-
-
 def _with_levels(
-    actions: Sequence[Action], figures: list[_Figure], levels: Floats, decimals: int
+    actions: Sequence[Action], points: list[_SetPoint], levels: Floats, decimals: int
 ) -> tuple[Action, ...]:
     def down(share: float) -> float:
         scale = 10 ** (decimals + 4)
         return float(np.floor(share * scale) / scale)
 
-    short = [Action(down(each.factor), down(each.shift), {}, {}, each.opened) for each in actions]
-    for figure, level in zip(figures, levels.tolist(), strict=True):
-        getattr(short[figure.step], figure.kind)[figure.bus] = round(level, decimals) + 0.0
+    short = [Action(down(each.factor), down(each.shift), opened=each.opened) for each in actions]
+    for point, level in zip(points, levels.tolist(), strict=True):
+        getattr(short[point.stage], point.quantity)[point.row] = round(level, decimals) + 0.0
     return tuple(short)

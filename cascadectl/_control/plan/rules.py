@@ -28,6 +28,15 @@ class PlanRules:
     open: int = 0  # the most branches opened on purpose
     weight: Floats | None = None  # by bus: the worth of a MW, at least 0
     floor_mw: Floats | None = None  # by bus: demand that is cut only if nothing else helps
+    allowed_short_mw: float = 0.0  # how far a plan may go below the floors, summed over the buses
+
+    @property
+    def has_floors(self) -> bool:
+        return self.floor_mw is not None and bool(self.floor_mw.any())
+
+    def protected_mw(self, state: GridState) -> Floats:
+        """The part of each bus's floor that is still served."""
+        return np.minimum(0.0 if self.floor_mw is None else self.floor_mw, state.demand_mw)
 
     def worth(self, demand_mw: Floats) -> float:
         return float(demand_mw.sum() if self.weight is None else self.weight @ demand_mw)
@@ -49,7 +58,7 @@ class PlanRules:
 
 @dataclass(frozen=True)
 class FoundPlan:
-    """A plan that replay has confirmed. Worth is in weighted MW, or in plain MW without weights."""
+    """A plan that replay has confirmed. Its *worth* is the weighted load served, in MW."""
 
     actions: tuple[Action, ...]  # one for each step from the first to T - 1
     worth: float  # the mean over the scenarios

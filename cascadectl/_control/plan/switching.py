@@ -1,4 +1,4 @@
-"""Which branches a plan does away with, and when."""
+"""Which branches a plan lets trip or opens, and when."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -22,7 +22,7 @@ Switching = Mapping[int, Switch]  # by branch row
 
 
 def stages_of(switching: Switching) -> int:
-    """The number of topologies. In the last, all that is left must hold."""
+    """The number of topologies. In the last, every branch that is left is within its limit."""
     return 1 + max((switch.gone_from for switch in switching.values()), default=0)
 
 

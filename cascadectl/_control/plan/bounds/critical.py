@@ -1,4 +1,8 @@
-"""A bound from the first step alone: a good plan cannot risk a branch that it cannot do without."""
+"""A bound from the first step alone, by critical branches.
+
+A branch is critical if its loss costs more than a good plan loses in all. Such a plan can let it
+trip only in a few scenarios, which caps its first flow, and those caps force some shedding.
+"""
 
 import math
 from dataclasses import replace
@@ -21,18 +25,21 @@ class TripRisk:
 
     def __init__(self, problem: PlanProblem, scenarios: Ints) -> None:
         self.problem, self.scenarios = problem, scenarios
-        self._falling: dict[int, Floats] = {}
+        self._sorted_draws: dict[int, Floats] = {}
 
     def most_mw(self, row: int, without: float, least: float, target: float) -> float:
-        """No scenario loses less than `least`, nor less than `without` if the branch trips."""
+        """If the branch trips in a share p of the scenarios, p·without + (1 - p)·least < target.
+
+        No scenario loses less than `least`, nor less than `without` once the branch has tripped.
+        """
         problem = self.problem
         if without <= max(target, least):
             return math.inf
-        if row not in self._falling:
+        if row not in self._sorted_draws:
             seen = draws(problem.model.noise, self.scenarios, problem.first_step, np.array([row]))
-            self._falling[row] = np.sort(seen[:, 0])[::-1]
+            self._sorted_draws[row] = np.sort(seen[:, 0])[::-1]
         too_many = math.ceil(len(self.scenarios) * (target - least) / (without - least))
-        draw = float(self._falling[row][max(too_many, 1) - 1])
+        draw = float(self._sorted_draws[row][max(too_many, 1) - 1])
         return HOLDS * float(problem.model.grid.limit_mw[row]) / max(1.0 + draw, 1e-12)
 
 

@@ -34,7 +34,7 @@ def mean_final_mw(problem: PlanProblem, scenarios: Ints) -> Floats:
 
 
 def _room(problem: PlanProblem, scenarios: Ints, rows: Ints) -> Floats:
-    """By scenario and branch: the flow that termination leaves, over the safe one."""
+    """For each scenario and branch, the most flow that termination leaves, over the safe flow."""
     model = problem.model
     return (1.0 + model.noise.high) / (1.0 + draws(model.noise, scenarios, model.steps, rows))
 
@@ -50,7 +50,7 @@ def bolder_limits(problem: PlanProblem) -> Iterator[Limits]:
 def most_without_trips(
     problem: PlanProblem, worth: float, prices: Floats, scenarios: Ints, stop: Stop
 ) -> float:
-    """A bound on the mean worth, from that of hold and its prices, in worth for each MW of flow.
+    """A bound on the mean worth, from the corrective LP's and its prices for each MW of flow.
 
     If the most loaded priced branch carries t times its safe flow, duality bounds the worth before
     termination, and that branch's draws bound the share which termination leaves.

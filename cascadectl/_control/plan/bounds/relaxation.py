@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._control.plan.levers import LOWER, RAISE, SHIFT
 from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._network.highs import (
     AT_LOWER,
@@ -25,7 +24,7 @@ from cascadectl._network.highs import (
 
 UNDECIDED, SURVIVES, GOES = range(3)
 
-# Breaks ties, so that a solution takes liberties with few branches. It is not counted as loss.
+# Breaks ties, so that a solution violates the laws of few branches. It is not counted as loss.
 _VIOLATION_COST = 1e-7
 _NOTHING_MW = 1e-7
 
@@ -52,15 +51,14 @@ class Relaxation:
         incidence, unit = problem.network.incidence(problem.live), problem.reactance_unit
         drop = sparse.diags_array(problem.network.reactance[rows] / unit)
         gap = sparse.diags_array(np.maximum(1.0, np.abs(drop.diagonal())))
-        places = levers.bus, np.arange(len(levers))
-        placed = sparse.coo_array((levers.sign, places), shape=(buses, len(levers)))
+        placed = levers.injection
         # Each shifter gets a factor of its own, since one in a dead island drives nothing.
         shifters = np.flatnonzero(state.shift[rows])
         shifted = sparse.diags_array(state.shift[rows] / unit).tocsc()[:, shifters]
         angle = np.full(buses, np.inf)
         angle[problem.network.grounds(problem.live)] = 0.0
 
-        # Columns of a state: flows, liberties up and down, angles, shifters' factors, uses.
+        # Columns of a state: flows, violations up and down, angles, shifters' factors, uses.
         rest = [-incidence.T, shifted, None]
         final = [[drop, gap, -gap, *rest], [-incidence, None, None, None, None, placed]]
         first = [
@@ -74,30 +72,28 @@ class Relaxation:
         self._loss = np.r_[np.zeros(width - len(levers)), levers.loss]
         cost = np.zeros((len(states), width))
         cost[0], cost[:, count : 3 * count] = self._loss, _VIOLATION_COST
-        row_low = row_high = np.tile(
-            np.r_[np.zeros(count), state.demand_mw - state.supply_mw], len(states)
-        )
+        row_low = row_high = np.tile(np.r_[np.zeros(count), -state.injection_mw], len(states))
         matrix = sparse.block_diag(states, format="csr")
         if self.has_first:
-            # What is cut at the first step stays cut, but for the reserve that may bring it back.
-            kept = np.flatnonzero((levers.kind != RAISE) & (levers.kind != SHIFT))
+            # The final use of a lever is at least its first, less what can be taken back.
+            kept = np.flatnonzero(np.isfinite(levers.reversible))
             uses = sparse.eye_array(width, format="csr")[width - len(levers) + kept]
             matrix = sparse.vstack([matrix, sparse.hstack([-uses, uses])], format="csr")
-            regained = (state.reserve_mw[levers.bus] * (levers.kind == LOWER))[kept]
+            regained = levers.reversible[kept]
             row_low, row_high = (
                 np.r_[row_low, np.full(len(kept), -np.inf)],
                 np.r_[row_high, regained],
             )
         on_final = sparse.eye_array(len(levers), matrix.shape[1], k=width - len(levers))
-        own_rows = sparse.csr_array(levers.rows.matrix) @ on_final
+        own_rows = sparse.csr_array(problem.rows.matrix) @ on_final
         matrix = sparse.vstack([matrix, own_rows], format="csr")
-        row_low, row_high = np.r_[row_low, levers.rows.low], np.r_[row_high, levers.rows.high]
+        row_low, row_high = np.r_[row_low, problem.rows.low], np.r_[row_high, problem.rows.high]
         matrix.data[np.abs(matrix.data) < 1e-9] = 0.0  # the reactance of a tie
         matrix.eliminate_zeros()
         self.solver = Solver(work, "network")
         bounds = np.tile(low, len(states)), np.tile(high, len(states)), row_low, row_high
         self.solver.load(cost.ravel(), *bounds, row_entries(matrix))
-        # With nothing use this basis is a power flow, in which no column has a negative price.
+        # With no lever used, this basis is a power flow, in which no column has a negative price.
         columns, is_ground = np.full((len(states), width), AT_LOWER), angle == 0
         columns[:, :count] = columns[:, 3 * count + np.flatnonzero(~is_ground)] = BASIC
         is_slack = np.ones(len(row_low), dtype=bool)
@@ -110,7 +106,7 @@ class Relaxation:
     def solve(
         self, fates: Ints, stop: Stop, near: Relaxed | None, cutoff: float
     ) -> Relaxed | Status:
-        """Without an optimum below `cutoff`, the reason."""
+        """The optimum, or the reason why there is none below `cutoff`."""
         count = len(fates)
         violation, none = np.where(fates == SURVIVES, 0.0, np.inf), np.zeros(2 * count)
         rooms = [np.where(fates == GOES, 0.0, self.final_mw), self.first_mw][: 1 + self.has_first]
@@ -119,7 +115,7 @@ class Relaxation:
         self.solver.set_bounds(self._places, low, high)
         if near is not None:
             self.solver.restore(near.basis)
-        # The objective includes the charge for liberties, which must not decide a cutoff.
+        # The objective includes the charge for violations, which must not decide a cutoff.
         status = self.solver.run(stop, cutoff + 1e-3 * (1.0 + abs(cutoff)))
         if status != Status.OPTIMAL:
             return status

@@ -1,4 +1,7 @@
-"""The maximum flow: the least that is lost if power could take any path within the limits."""
+"""The transport relaxation: the least loss if power could take any path within the limits.
+
+It leaves out Kirchhoff's voltage law, so it holds whatever trips and whatever the shifters do.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -16,17 +19,14 @@ class Transport:
     def __init__(self, problem: PlanProblem, work: Work, capacity_mw: Floats) -> None:
         network, levers, live = problem.network, problem.levers, problem.live
         count, room = len(levers), capacity_mw[live]
-        # Columns are moves up and down from a start.
+        # After the levers, the columns are each flow's rise and fall from a starting value.
         self._start = np.clip(problem.start_mw[live], -room, room)
         if network.bus_count <= _MANY_BUSES:
             self._start = np.where(np.isfinite(room), -room, self._start)
         self._moves = np.array([room - self._start, room + self._start])
         self._place, self._first = np.cumsum(live) - 1, count
-        placed = sparse.csr_array(
-            (levers.sign, (levers.bus, np.arange(count))), shape=(network.bus_count, count)
-        )
         incidence = network.incidence(live)
-        balance = sparse.hstack([placed, -incidence, incidence], format="csr")
+        balance = sparse.hstack([levers.injection, -incidence, incidence], format="csr")
         net = incidence @ (self._start - problem.start_mw[live])
         cost, most = (
             np.r_[levers.loss, np.zeros(self._moves.size)],
@@ -34,7 +34,7 @@ class Transport:
         )
         self._solver = Solver(work)
         self._solver.load(cost, np.zeros(len(cost)), most, net, net, row_entries(balance))
-        self._solver.add_rows(*levers.rows)
+        self._solver.add_rows(*problem.rows)
 
     def least_loss(self, stop: Stop, if_infeasible: float = 0.0) -> float:
         """0 if it is stopped."""
@@ -43,6 +43,7 @@ class Transport:
         return max(0.0, self._solver.objective())
 
     def least_loss_without(self, row: int, stop: Stop) -> float:
+        """With this branch out."""
         place = self._place[row]
         columns = self._first + place + np.array([0, len(self._start)])
         to_zero = (self._start[place] * np.array([-1.0, 1.0])).clip(0.0)

@@ -1,4 +1,4 @@
-"""Branch and bound over which branches survive. The manual derives it in plan-method.md."""
+"""Branch and bound over which branches survive the cascade. Each node is a `Relaxation`."""
 
 import heapq
 import itertools
@@ -21,7 +21,7 @@ from cascadectl._control.plan.switching import Switch, Switching
 from cascadectl._network.grid import HOLDS
 from cascadectl._network.highs import Status, Stop, Work
 
-# Nodes between two looks at which risk no good plan can take.
+# Nodes between two tightenings of the critical branches' first flows.
 _REVIEW = 8
 _TRIED_AT_ONCE = 6
 
@@ -96,6 +96,7 @@ class BranchAndBound:
         return np.flatnonzero(choices)
 
     def _is_outdated(self, node: Node) -> bool:
+        """Whether it was solved before a cap that it breaks."""
         over = np.abs(node.relaxed.first_mw) > self.relaxation.first_mw + 1e-6
         return bool((over & ~node.relaxed.is_violated).any())
 
@@ -118,7 +119,7 @@ class BranchAndBound:
         return None
 
     def _split(self, node: Node, choices: Ints, stop: Stop) -> list[Node]:
-        """On the branch that has raised both children most so far. Each is tried once to see."""
+        """Pseudo-cost branching, with strong branching on a few branches not yet tried."""
         new = choices[self._tries[choices] == 0]
         new = new[np.argsort(-np.abs(node.relaxed.final_mw[new]), kind="stable")[:_TRIED_AT_ONCE]]
         tried = {j: self._children(node, j, stop) for j in new}
@@ -141,7 +142,7 @@ class BranchAndBound:
         return children
 
     def _tighten_first_flows(self, node: Node, stop: Stop) -> None:
-        """Lower the first flow of each branch whose loss in some draws no good plan can afford."""
+        """Cap the first flow of each critical branch, as in `critical`."""
         relaxation, relaxed, rows = self.relaxation, node.relaxed, self.relaxation.rows
         at_risk = np.abs(relaxed.first_mw) > self.problem.limits.safe[rows] + 1e-6
         for branch in np.flatnonzero(at_risk & (np.abs(relaxed.final_mw) > 1e-7)).tolist():

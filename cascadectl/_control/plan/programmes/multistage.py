@@ -1,4 +1,4 @@
-"""One LP over the steps of a plan, for a given choice of the branches that go and when.
+"""The multi-stage LP: the best plan for a given choice of the branches that go and when.
 
 Every stage uses the distribution factors of the first topology. A branch that is gone gets a free
 angle across it and a row that holds its flow at zero. Rows and levers are added as needed.
@@ -50,7 +50,7 @@ class StagedPlan:
 
 
 class Overrides(NamedTuple):
-    """What a solve may use, if not everything. Arrays are by acting stage and lever."""
+    """Other limits, bounds or costs for one solve. Arrays are by acting stage and lever."""
 
     limits: Limits | None = None
     most: Floats | None = None
@@ -119,9 +119,10 @@ class MultistageProgram:
                 return StagedPlan(switching, loss, use, flow, dual, reduced, basis)
 
     def _stranded(self, switching: Switching, shape: tuple[int, int]) -> Bools:
-        """The levers that trips cut off, in the stage after.
+        """The levers in parts that trips have just cut off, for the stage after those trips.
 
-        If these stay, the parts were in balance before the trips, and nothing is rebalanced.
+        If these are not used then, each part was in balance when it was cut off. Replay would
+        otherwise rebalance it in a way that the LP does not see.
         """
         problem, frozen = self.problem, np.zeros(shape, dtype=bool)
         for stage in {s.stage for s in switching.values() if s.sign and s.stage + 1 < shape[0]}:
@@ -130,10 +131,12 @@ class MultistageProgram:
             size, largest = np.bincount(part)[part], np.zeros(len(part), dtype=np.int64)
             rank = size * len(part) + part
             np.maximum.at(largest, problem.factors.island, rank)
-            frozen[stage + 1] = (rank < largest[problem.factors.island])[problem.levers.bus]
-        return frozen & (problem.levers.sign != 0)
+            is_cut_off = rank < largest[problem.factors.island]
+            frozen[stage + 1] = is_cut_off @ abs(problem.levers.injection) > 0
+        return frozen
 
     def _likely_levers(self, switching: Switching, near: StagedPlan) -> Bools:
+        """Those that were cheapest in `near`, and those with most effect on the new switches."""
         likely = near.reduced_cost <= 1e-7
         waiting = np.flatnonzero(~likely)
         likely[waiting[np.argsort(near.reduced_cost[waiting], kind="stable")[:_SPARE_LEVERS]]] = (
@@ -153,7 +156,7 @@ class MultistageProgram:
             np.full((stages, branches), BASIC),
             np.full((acting, len(self.problem.balance)), BASIC),
             np.full(levers, BASIC),
-            np.full(len(self.problem.levers.rows.low), BASIC),
+            np.full(len(self.problem.rows.low), BASIC),
         )
         for new, old in zip(basis, near.basis if near else (), strict=False):
             new[: len(old)] = old[: len(new)]

@@ -1,4 +1,4 @@
-"""The part of a staged LP that HiGHS holds: the levers in use and the flows being watched."""
+"""The part of the multi-stage LP that HiGHS holds: the levers in use, and the flows with rows."""
 
 from typing import NamedTuple
 
@@ -10,18 +10,25 @@ from cascadectl._network.highs import Solver, row_entries
 
 
 class Basis(NamedTuple):
-    """The status of every column and row there could be, by stage and then by lever or branch."""
+    """The place in the basis of every column and row of the whole LP.
+
+    Arrays are indexed by stage, then by lever, branch or island.
+    """
 
     uses: Ints
     angles: Ints
     flows: Ints
     balances: Ints  # by island
     totals: Ints  # one for each lever, for all stages
-    rows: Ints  # the levers' own
+    rows: Ints  # of the constraint families
 
 
 class RestrictedProgram:
-    """Columns: uses, angles. Rows: totals, balances, the levers' own, flows."""
+    """Columns: each stage's use of the levers, then the angles across the branches that are gone.
+
+    Rows: each lever's total over the stages, each stage's balance of each island, the constraint
+    families, and the flows that are `watched`. Masks are by stage and branch, but `used` by lever.
+    """
 
     def __init__(
         self, problem: PlanProblem, solver: Solver, used: Bools, watched: Bools, angles: Bools
@@ -32,13 +39,13 @@ class RestrictedProgram:
         self.used, self.rows, self.angles = map(np.flatnonzero, (used, watched, angles))
         self.uses = acting * len(self.used)
         self.first_own = len(self.used) + acting * len(self.balance)
-        self.first_flow = self.first_own + len(problem.levers.rows.low)
+        self.first_flow = self.first_own + len(problem.rows.low)
 
     def load(
         self, cost: Floats, most: Floats, low: Floats, high: Floats, gone: Bools, basis: Basis
     ) -> None:
         used, count, angles = self.used, len(self.used), len(self.angles)
-        own, zeros = self.problem.levers.rows, np.zeros(self.first_own - count)
+        own, zeros = self.problem.rows, np.zeros(self.first_own - count)
         balances = np.zeros((self.first_flow - count, self.uses + angles))
         balances[: len(zeros), : self.uses] = np.kron(np.eye(self.acting), self.balance[:, used])
         balances[len(zeros) :, : self.uses] = np.tile(own.matrix[:, used], self.acting)
@@ -86,6 +93,7 @@ class RestrictedProgram:
         return np.hstack(parts), low.flat[places] - start, high.flat[places] - start
 
     def solution(self, most: Floats) -> tuple[Floats, Floats]:
+        """Each stage's use of all levers, and its flows on all branches."""
         values, use, angles = self.solver.values(), np.zeros(most.shape), np.zeros(self.shape)
         use[:, self.used] = values[: self.uses].reshape(self.acting, -1)
         use = np.where(use > 1e-12 * most + 1e-11, np.minimum(use, most), 0.0)
@@ -103,11 +111,12 @@ class RestrictedProgram:
         basis.flows.flat[self.rows] = rows[self.first_flow :]
 
     def duals(self, cost: Floats) -> tuple[Floats, Floats]:
+        """The dual value of each stage's flows, and each lever's least reduced cost."""
         duals, dual = self.solver.duals(), np.zeros(self.shape)
         dual.flat[self.rows] = duals[self.first_flow :]
         rows = np.flatnonzero(dual.any(axis=0))
         later = dual[::-1, rows].cumsum(axis=0)[::-1][: self.acting]
         balances = duals[len(self.used) : self.first_own].reshape(self.acting, -1)
         reduced = cost - later @ self.problem.sensitivities(rows.tolist()) - balances @ self.balance
-        reduced -= duals[self.first_own : self.first_flow] @ self.problem.levers.rows.matrix
+        reduced -= duals[self.first_own : self.first_flow] @ self.problem.rows.matrix
         return dual, reduced.min(axis=0)

@@ -53,7 +53,7 @@ def note_idle_actions(problem: Problem, plan: Plan, history: History) -> None:
         found, where = step.found, f"{plan._where}, step {number}"
         most = {
             "demand": (action.demand_mw, action.factor * found.demand_mw),
-            "supply": (action.supply_mw, action.factor * found.supply_mw + found.reserve_mw),
+            "supply": (action.supply_mw, action.factor * found.supply_mw + found.ramp_mw),
         }
         for kind, (levels, reach) in most.items():
             if above := [grid.bus_name(r) for r in levels if levels[r] > reach[r] + _ROUNDING_MW]:
