@@ -5,7 +5,7 @@ import pandas as pd
 
 from cascadectl._arrays import Floats
 from cascadectl._errors import listing
-from cascadectl._io.formats.matpower.state import dispatch_of_state
+from cascadectl._io.formats.element_power import dispatch_of_state
 from cascadectl._io.formats.pandapower.cleaning import empty_net
 from cascadectl._io.formats.pandapower.fields import FIELDS, NAMED
 from cascadectl._io.formats.pandapower.labels import branch_rows, bus_rows

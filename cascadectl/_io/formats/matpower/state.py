@@ -1,11 +1,11 @@
 """The grid at one moment, as the tables of a MATPOWER case."""
 
-from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._io.formats.element_power import dispatch_of_state, ratio
 from cascadectl._io.formats.matpower.table import (
     BRANCH,
     BUS,
@@ -21,26 +21,16 @@ from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.grid import Grid
 from cascadectl._network.network import TIE_REACTANCE
 from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState
 
 # Other tools divide by reactance. This share of the median moves flows as little as rounding does.
 _TIE_SHARE = 1e-7
 _LEAST_LIMIT_MW = 1e-12  # since 0 would mean unlimited
 
 
-class State(Protocol):
-    """By the case's rows, with each island balanced."""
-
-    @property
-    def closed(self) -> Bools: ...
-    @property
-    def supply_mw(self) -> Floats: ...
-    @property
-    def demand_mw(self) -> Floats: ...
-    @property
-    def shift(self) -> Floats: ...
-
-
-def ppc_of_state(grid: Grid, state: State, event: Event, keep_taps: bool = False) -> dict[str, Any]:
+def ppc_of_state(
+    grid: Grid, state: GridState, event: Event, keep_taps: bool = False
+) -> dict[str, Any]:
     """A PYPOWER dict with this state's flows and demand, and the limits in use as RATE_A.
 
     Rows are the case's. Dead buses have type 4, and each live island has one reference. Generators
@@ -55,34 +45,13 @@ def ppc_of_state(grid: Grid, state: State, event: Event, keep_taps: bool = False
     numbers = ppc["bus"][:, BUS["BUS_I"]]
     _set_generators(ppc["gen"], grid, dispatch.output_mw, running)
     served, before = (np.bincount(island, mw) for mw in (state.demand_mw, grid.dispatch.demand()))
-    embedded = _set_loads(ppc["bus"], grid, dispatch, _ratio(served, before, 1.0)[island] * alive)
+    embedded = _set_loads(ppc["bus"], grid, dispatch, ratio(served, before, 1.0)[island] * alive)
     _set_branches(ppc["branch"], grid, state, keep_taps)
     _add_links(ppc, grid, dispatch, alive)
     rows = np.flatnonzero(embedded)
     _add_fixed(ppc, numbers[rows], embedded[rows], "negative load")
     _set_references(ppc, grid, state, island, alive)
     return ppc
-
-
-def _ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(part)) + otherwise, where=whole != 0)
-
-
-def dispatch_of_state(grid: Grid, state: State, event: Event) -> Dispatch:
-    """A bus's elements fall together, and its generators rise by their room to PMAX."""
-    dispatch, generators = event.apply(grid)[1], grid.case.generators
-    supply, bus, output = dispatch.supply(), generators.bus, dispatch.output_mw
-    able = generators.in_service & (output >= 0) & np.isfinite(generators.max_mw)
-    able[list(event.generators)] = False
-    room = np.where(able, generators.max_mw - output, 0.0).clip(0.0)
-    total_room = np.bincount(bus, room, len(supply))
-    raised = np.where(total_room > 0, state.supply_mw - supply, 0.0).clip(0.0)
-    dispatch = dispatch.scaled(
-        _ratio(state.supply_mw - raised, supply, 0.0),
-        _ratio(state.demand_mw, dispatch.demand(), 0.0),
-    )
-    rise = room * _ratio(raised, total_room, 0.0)[bus]
-    return replace(dispatch, output_mw=dispatch.output_mw + rise)
 
 
 def _set_generators(gen: Floats, grid: Grid, output: Floats, running: Bools) -> None:
@@ -102,14 +71,14 @@ def _set_loads(bus: Floats, grid: Grid, dispatch: Dispatch, island_share: Floats
 
     draws, now = by_bus(loads.power_mw) > 0, dispatch.loads.power_mw
     before, power = (np.where(draws, by_bus(mw), -by_bus(-mw)) for mw in (loads.power_mw, now))
-    factor = _ratio(power, before, island_share)
+    factor = ratio(power, before, island_share)
     bus[:, [BUS["QD"], BUS["GS"]]] *= factor[:, None]
     bus[:, BUS["GS"]] = np.nan_to_num(bus[:, BUS["GS"]])
     bus[:, BUS["PD"]] = power - bus[:, BUS["GS"]]
     return by_bus(-now) * draws
 
 
-def _set_branches(branch: Floats, grid: Grid, state: State, keep_taps: bool) -> None:
+def _set_branches(branch: Floats, grid: Grid, state: GridState, keep_taps: bool) -> None:
     network, live = grid.network, grid.network.in_service
     branch[:, BRANCH["BR_STATUS"]] = state.closed
     moved = live & (state.shift != network.shift)
@@ -165,7 +134,7 @@ def _add_fixed(ppc: dict[str, Any], numbers: Floats, power: Floats, name: str) -
 
 
 def _set_references(
-    ppc: dict[str, Any], grid: Grid, state: State, island: Ints, alive: Bools
+    ppc: dict[str, Any], grid: Grid, state: GridState, island: Ints, alive: Bools
 ) -> None:
     """The case's own if it still runs, else the voltage-holding bus with the most supply."""
     numbers, kind = ppc["bus"][:, BUS["BUS_I"]], ppc["bus"][:, BUS["BUS_TYPE"]]

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._io.formats.matpower.state import State, ppc_of_state
+from cascadectl._io.formats.matpower.state import ppc_of_state
 from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState
 
 MARK = "% Written by cascadectl."
 
@@ -23,7 +24,7 @@ _HEADINGS = {
 _RESERVED = {"case", "end", "function", "switch", "otherwise", "catch", "elseif", *keyword.kwlist}
 
 
-def text_of_state(grid: Grid, state: State, event: Event, name: str, about: str = "") -> str:
+def text_of_state(grid: Grid, state: GridState, event: Event, name: str, about: str = "") -> str:
     """`name` is the file's, without its ending, and `about` says which moment this is."""
     ppc = ppc_of_state(grid, state, event)
     remarks = [about] if about else []

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._io.formats.matpower.state import State
 from cascadectl._io.formats.pandapower.tables import Net, Table, append, in_use, numbers
 from cascadectl._network.grid import Grid
+from cascadectl._network.state import GridState
 
 _SAME_ANGLE_DEG = 1e-9
 
 
-def dc_angles(grid: Grid, state: State) -> Floats:
+def dc_angles(grid: Grid, state: GridState) -> Floats:
     """In degrees, by bus, from the first bus of its island."""
     network = replace(grid.network, shift=state.shift)
     closed = network.live(state.closed, state.demand_mw)

@@ -8,7 +8,7 @@ import pandapower
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, listing
-from cascadectl._io.formats.matpower.state import State, dispatch_of_state
+from cascadectl._io.formats.element_power import dispatch_of_state
 from cascadectl._io.formats.pandapower.internals import guarded
 from cascadectl._io.formats.pandapower.labels import branch_rows, bus_rows
 from cascadectl._io.formats.pandapower.offers import GENERATING
@@ -23,6 +23,7 @@ from cascadectl._io.formats.pandapower.slacks import dc_angles, set_slacks
 from cascadectl._io.formats.pandapower.tables import Net, Table, append, named, numbers
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState
 from cascadectl._notes import announce
 
 # What follows an element's active power. Capacitors and reactors stay as they are.
@@ -42,7 +43,7 @@ class StateNet(NamedTuple):
     notes: list[str]
 
 
-def net_of_state(grid: Grid, state: State, event: Event) -> Net:
+def net_of_state(grid: Grid, state: GridState, event: Event) -> Net:
     """A new net, in which rundcpp gives this state's flows. Dead buses are out of service."""
     case = grid.case
     if not isinstance(case.original, pandapower.pandapowerNet):
@@ -64,13 +65,13 @@ def net_of_state(grid: Grid, state: State, event: Event) -> Net:
     return net
 
 
-def json_of_state(grid: Grid, state: State, event: Event) -> str:
+def json_of_state(grid: Grid, state: GridState, event: Event) -> str:
     net = net_of_state(grid, state, event)
     with guarded(grid.case.source, "write its state as JSON"):
         return pandapower.to_json(net) + "\n"
 
 
-def state_net(grid: Grid, state: State, event: Event) -> StateNet:
+def state_net(grid: Grid, state: GridState, event: Event) -> StateNet:
     case = grid.case
     notes: list[str] = []
     net, rows = copy.deepcopy(case.original), bus_rows(case)
@@ -157,7 +158,7 @@ def _set_generators(net: Net, grid: Grid, event: Event, output: Floats) -> None:
         table.loc[moved, "p_mw"] = (output[span] / numbers(table, "scaling"))[moved]
 
 
-def _set_branches(net: Net, grid: Grid, state: State) -> None:
+def _set_branches(net: Net, grid: Grid, state: GridState) -> None:
     live = grid.network.in_service
     opened = live & ~state.closed
     turned = np.where(live, np.degrees(state.shift - grid.network.shift), 0.0)
