@@ -84,7 +84,7 @@ class Builder:
         return self._rows[key]
 
     def row(self, key: Hashable, what: str) -> int:
-        """Of the bus that was added under this key."""
+        """The row of the bus that was added under this key."""
         if key not in self._rows:
             raise InputError(f"{self.source}: {what} is at bus {key!r}, which the case lacks.")
         return self._rows[key]
@@ -100,7 +100,7 @@ class Builder:
         return generator.label
 
     def identify(self, identifiers: Iterable[str], *labels: str) -> None:
-        """An identifier that different elements claim identifies none of them."""
+        """Let users name elements by these identifiers. One that is ambiguous names none."""
         for identifier in identifiers:
             if identifier and labels not in self._claims[identifier]:
                 self._claims[identifier].append(labels)
@@ -110,11 +110,11 @@ class Builder:
             self.notes.append(f"{counted(len(names), noun)} ({listing(names, 3)}) {what}.")
 
     def case(self, held: Totals, **more: Any) -> Case:
-        """`held` is what the source holds, by its own tables; a difference gets a warning."""
+        """The case, with a warning if it differs from `held`, the totals of the file's tables."""
         return compared(self.unguarded(**more), held)
 
     def unguarded(self, **more: Any) -> Case:
-        """For a trial on the way to the case."""
+        """The case so far, without the check of its totals, for a trial power flow."""
         if not self.buses:
             raise InputError(f"{self.source}: it holds no bus.")
         return Case(

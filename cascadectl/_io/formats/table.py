@@ -53,8 +53,8 @@ _EXTRAS = ("psse", "powsybl", "pypsa")  # each named after the module that needs
 
 
 @contextmanager
-def needing_extra(source: str, what: str, module: str = "psse") -> Iterator[None]:
-    """Around the import of a reader. The default serves PSS/E's contingency lists."""
+def needing_extra(source: str, what: str, module: str) -> Iterator[None]:
+    """Around a reader's import: if its library is missing, say how to install it."""
     try:
         yield
     except ModuleNotFoundError as error:
@@ -74,7 +74,7 @@ def of_folder(path: Path) -> Format | None:
 
 
 def of_object(content: Any) -> Format | None:
-    """By the names of its classes, nearest first, so that no library is imported to find out."""
+    """The format of an object in memory. Class names decide, so that no library is imported."""
     by_class = {each.class_name: each for each in FORMATS}
     names = (f"{c.__module__.partition('.')[0]}.{c.__name__}" for c in type(content).__mro__)
     return next((by_class[name] for name in names if name in by_class), None)

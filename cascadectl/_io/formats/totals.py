@@ -1,4 +1,4 @@
-"""The guard on every reader: a Case must hold what its source holds."""
+"""A check on every reader: the totals of a Case must equal those of its source."""
 
 import math
 from dataclasses import astuple, dataclass, replace

@@ -17,7 +17,7 @@ def bus_row(names: ElementNames, where: str, cell: str) -> int:
 
 
 def branch_rows(names: ElementNames, where: str, cell: str) -> list[int]:
-    """Several, for a transformer with three windings."""
+    """The rows that a cell names: several for a transformer with three windings."""
     name = f"branch:{cell}" if cell.isdecimal() else cell
     return [row for _, row in _find(names, where, name, "branches")]
 

@@ -19,7 +19,7 @@ _COLUMNS = {"weight": (1.0, 1e6), "min_share": (0.0, 1.0)}
 
 
 class Priorities(NamedTuple):
-    """By bus."""
+    """The weight of each bus's load, and the MW that it must keep."""
 
     weight: Floats
     floor_mw: Floats

@@ -1,4 +1,4 @@
-"""Looking into a result.json without insisting that it is one."""
+"""Reading a result.json, where the file may also be something else."""
 
 import json
 from pathlib import Path

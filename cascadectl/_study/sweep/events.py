@@ -99,8 +99,8 @@ def _listed(grid: Grid, outages: Selection) -> list[Names]:
 def _contingencies(
     path: Path, grid: Grid, elements: Elements, notes: list[str]
 ) -> list[tuple[str, Names]]:
-    """A list is written for many cases, so an element that is already out does not stop it."""
-    with needing_extra(str(path), "a .con file"):
+    """Read a .con file. It may serve many cases, so an element already out is only noted."""
+    with needing_extra(str(path), "a .con file", "psse"):
         from cascadectl._io.formats.psse.contingencies import read_contingencies
 
     if not grid.case.identifiers:

@@ -31,7 +31,7 @@ _HASHED_WITH = {
 
 
 def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[int]) -> Identity:
-    """By content, not by path: a moved file resumes, and an edited one does not."""
+    """Files count by content, not by path: a moved file resumes, and an edited one does not."""
     settings, priorities = problem.recorded_settings(), problem.priorities
     for name in ("case", "outage", "scenarios", "replications", "priorities"):
         del settings[name]
@@ -49,7 +49,7 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
 
 
 def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid: Grid) -> None:
-    """A setting that the folder's release did not have stands at its default."""
+    """Refuse a folder made under other settings. One that it lacks counts as the default."""
     if schema == 1:
         ours = ours | {"grid_sha256": _wired_hash(grid, _netted_powers(grid))}
     defaults: Identity = asdict(DEFAULTS) | {"check": []}
@@ -82,7 +82,7 @@ def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid
 
 
 def _events_hash(events: Iterable[Names]) -> str:
-    """That of the list's repr, without building it."""
+    """The hash of the repr of the list of events, without building that list."""
     digest = hashlib.sha256(b"[")
     for index, names in enumerate(events):
         digest.update(f"{', ' * bool(index)}{names!r}".encode())
@@ -100,7 +100,7 @@ def _grid_hash(problem: Problem) -> str:
 
 
 def _ac_hash(original: Any) -> str:
-    """Of every number in MATPOWER's tables or a pandapower net's, but for stored results."""
+    """The hash of all numbers in MATPOWER's or pandapower's tables, except stored results."""
     tables = [np.zeros(0)]
     for name, table in sorted((original or {}).items()):
         if hasattr(table, "select_dtypes") and not name.startswith(("res_", "_")):

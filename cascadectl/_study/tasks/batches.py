@@ -28,11 +28,11 @@ class Backlog:
         self._size = min(max(1, count // _FEWEST_BATCHES), _LARGEST_BATCH)
 
     def take(self) -> Batch:
-        """Empty when there are none."""
+        """The next batch, which is empty when no task is left."""
         return self._returned.popleft() if self._returned else list(islice(self._tasks, self._size))
 
     def put_back(self, batch: Batch) -> None:
-        """In halves, so that slow tasks spread over the workers."""
+        """Return a batch in two halves, so that slow tasks spread over the workers."""
         middle = len(batch) // 2
         self._returned.extend(half for half in (batch[:middle], batch[middle:]) if half)
 
@@ -42,7 +42,7 @@ class Backlog:
 
 
 def run_batch(job: Job, batch: Batch) -> list[Record]:
-    """The records of the first tasks: at least one."""
+    """Solve tasks in order until the time for a batch is up, and at least one."""
     deadline, records = time.monotonic() + _BATCH_SECONDS, []
     for task in batch:
         records.append(run_task(job, task))

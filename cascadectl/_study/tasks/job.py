@@ -34,7 +34,7 @@ class Job(ABC):
         """The task's results, with a "status". An exception becomes a record that has "failed"."""
 
     def packed(self) -> bytes:
-        """For a worker. Only the AC check needs the case as its own tool had it."""
+        """The job pickled for a worker, without the case's AC data unless the AC check runs."""
         needs_original = "ac" in self.problem.settings.check
 
         class Packer(pickle.Pickler):

@@ -1,4 +1,4 @@
-"""Room on disk for what would otherwise make memory grow with the number of outages."""
+"""A temporary database, so that memory does not grow with the number of outages."""
 
 import sqlite3
 import weakref

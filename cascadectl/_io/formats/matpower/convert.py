@@ -77,7 +77,7 @@ def case_from_tables(
 
 
 def _totals(bus: Table, gen: Table, branch: Table) -> Totals:
-    """By now these tables also hold the loads and branches of other tools' tables."""
+    """The loads and branches of other tools' tables count, as they have been added to these."""
     standing = bus.raw("BUS_TYPE") != ISOLATED
     live = bus.raw("BUS_I")[standing]
     running = (gen.raw("GEN_STATUS") > 0) & np.isin(gen.raw("GEN_BUS"), live)
@@ -101,7 +101,7 @@ def _base(source: str, value: Any) -> float:
 
 
 def _is_version_2(fields: Mapping[str, Any], gen: Table) -> bool:
-    """As MATPOWER's loadcase decides."""
+    """The version of the case format, by the rule of MATPOWER's loadcase."""
     if "version" not in fields:
         return gen.data.shape[1] >= 21
     version = fields["version"]
@@ -111,7 +111,7 @@ def _is_version_2(fields: Mapping[str, Any], gen: Table) -> bool:
 
 
 def _widen(bus: Table, gen: Table, branch: Table, is_version_2: bool) -> None:
-    """To the input columns of version 2. Version 1 has results where that has angle limits."""
+    """Give the tables the input columns of version 2. In version 1, results stand there."""
     bus.data = bus.data[:, :13]
     kept = gen.data[:, : 21 if is_version_2 else 10]
     gen.data = np.pad(kept, [(0, 0), (0, 21 - kept.shape[1])])

@@ -59,7 +59,7 @@ class Extensions:
         self.is_dcsimsep = self._shunt is not None
 
     def loads(self, bus_live: Bools) -> list[Placed]:
-        """Every load, the bus table's first. The others are added to it, for the AC data."""
+        """Every load. Those of other tables are also added to the bus table, for the AC check."""
         bus = self._bus
         own = bus.finite("PD", bus_live) + bus.finite("GS", bus_live)
         loads: list[Placed] = [(np.arange(len(bus)), own)]
@@ -77,7 +77,7 @@ class Extensions:
         return loads
 
     def branches(self, count: int) -> Floats:
-        """Rows to follow the branch table's own `count`."""
+        """Phase shifters and switches, as rows to follow the branch table's `count` rows."""
         found = [np.zeros((0, 13))]
         for name, read in (("pst", self._shifters), ("switch", self._switches)):
             if (rows := read()) is not None:

@@ -1,4 +1,4 @@
-"""What people know elements by: numbers, names and places."""
+"""The numbers, names and coordinates of a net's elements."""
 
 import json
 from collections import defaultdict
@@ -14,7 +14,7 @@ from cascadectl._network.case import Case
 
 
 def bus_numbers(net: Net) -> dict[int, str]:
-    """By index: the names if they are distinct whole numbers, else the indices."""
+    """Each bus's label, by index: its name if all are distinct whole numbers, else its index."""
     names = [str(name).removesuffix(".0") for name in net.bus.name]
     by_name = len(set(names)) == len(names) and all(map(str.isdecimal, names))
     return dict(zip(net.bus.index, names if by_name else map(str, net.bus.index), strict=True))

@@ -12,7 +12,7 @@ _TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 
 
 def _controllable(net: Net, name: str) -> Bools:
-    """For an ext_grid, pandapower's flag frees only the voltage."""
+    """Whose output may move. An ext_grid's always may: its flag concerns only its voltage."""
     return (name == "ext_grid") | (numbers(net[name], "controllable", float(name == "gen")) != 0)
 
 
@@ -63,7 +63,7 @@ def note_differences(net: Net, notes: list[str]) -> None:
 
 
 def costs(net: Net, labels: list[str]) -> tuple[tuple[Cost | None, ...] | None, str | None]:
-    """By generator, or else the fault that keeps them from being read."""
+    """The generators' cost curves, or None and the reason why they cannot be read."""
     polynomial, piecewise = net.poly_cost, net.pwl_cost
     piecewise = piecewise[~says(piecewise, "power_type", "q")]
     terms = np.column_stack([numbers(polynomial, column) for column in _TERMS]).tolist()

@@ -24,7 +24,10 @@ class Group(NamedTuple):
 
 
 def load_groups(net: Net, live_buses: Ints) -> list[Group]:
-    """Each of DRAWING; the from and to ends of dclines with one live end; those of the rest."""
+    """One group for each table in DRAWING, then four for the ends of DC lines.
+
+    Those are the from and to ends of lines with one live end, then of lines with two.
+    """
 
     def live(name: str, column: str) -> Bools:
         return net[name].in_service.to_numpy(dtype=bool) & np.isin(net[name][column], live_buses)

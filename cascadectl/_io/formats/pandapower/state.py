@@ -179,7 +179,7 @@ def _set_branches(net: Net, grid: Grid, state: GridState) -> None:
 
 
 def _open_windings(net: Net, index: Ints, side: str) -> None:
-    """By the switch that is there, or else by a new one."""
+    """Open the switch at each of these windings, adding one where there is none."""
     for element, bus in net.trafo3w.loc[index, f"{side}_bus"].items():
         switch = net.switch
         there = (switch.et == "t3") & (switch.element == element) & (switch.bus == bus)

@@ -1,4 +1,4 @@
-"""Small readings of a net's tables that several modules share."""
+"""Reading and extending a net's tables, whose columns may be missing or faulty."""
 
 import json
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""What a net holds by its element tables, for the guard on every reader."""
+"""A net's totals, summed from its element tables as a check on the conversion."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _TWO_ENDED = {
 
 
 def totals_of(net: Net, model: DcModel) -> Totals:
-    """Without what has no path to a slack, which a note names."""
+    """Elements with no path to a slack do not count; a note names their buses."""
     buses = net.bus.index[net.bus.in_service]
     live = buses[model.energised[model.node_of_bus[buses]]]
     switch = net.switch

@@ -87,7 +87,7 @@ class BranchReader:
         case.note(unequal, "tie line", what)
 
     def _exchange(self, half: Row) -> tuple[float, float]:
-        """A load and a fixed injection, since the grid beyond takes no mismatch."""
+        """The load and the generation beyond a boundary line, both fixed, as MW drawn."""
         return half["p0"], -self._generated.get(half["id"], 0.0)
 
     def _add_boundary_node(self, *halves: Row) -> int:

@@ -13,7 +13,7 @@ _LONGEST_READABLE_ID = 30  # a UUID is longer
 
 
 def rows(table: Any) -> Iterator[Row]:
-    """With the index among the columns."""
+    """A table's rows as dicts, each with its index."""
     return iter(table.reset_index().to_dict("records"))
 
 
@@ -67,7 +67,7 @@ class Topology:
         return self._rows.get(element[f"bus_breaker_bus{side}_id"], self._rows[level["id"]]), False
 
     def add_beside(self, label: str, element: Row, side: str = "") -> int:
-        """A star point or a boundary node."""
+        """Add a star point or a boundary node, in the voltage level of the element's end."""
         return self.add(label, self._levels[element[f"voltage_level{side}_id"]])
 
     def add(self, label: str, level: Row, key: str | None = None, name: str = "") -> int:

@@ -70,7 +70,7 @@ def _add_generators(case: Builder, network: Any, topology: Topology) -> dict[str
 def _choose_slacks(
     case: Builder, network: Any, topology: Topology, machines: dict[str, Generator]
 ) -> None:
-    """The file's, one to an island: its slack terminal, or its first reference priority."""
+    """One slack an island: the file's slack terminal, or else its first reference priority."""
     named = [
         (machines.get(each["element_id"]), case.row(each["bus_id"], "the slack"))
         for each in rows(network.get_extensions("slackTerminal"))

@@ -17,7 +17,10 @@ Ranges = dict[int, tuple[float, float]]  # the least and the most MW, by the row
 
 
 def add_hvdc(case: Builder, network: Any, topology: Topology) -> int:
-    """After all else, whose flows decide what emulation asks. Returns how many became branches."""
+    """Add the HVDC lines, and return how many became branches.
+
+    Call it last: the power of a line that emulates AC depends on the rest of the grid.
+    """
     tables = network.get_lcc_converter_stations, network.get_vsc_converter_stations
     stations = {row["id"]: row for table in tables for row in rows(table(all_attributes=True))}
     droops, allowed = (
@@ -98,7 +101,7 @@ def _flows(case: Builder, held: dict[int, float]) -> Floats:
 
 
 def _hold(case: Builder, held: dict[int, float]) -> None:
-    """The branch stays, out of service, so that the rows after it keep their numbers."""
+    """Fix these lines at their MW. Each branch stays, out of service, to keep the numbering."""
     for row, power in held.items():
         branch = case.branches[row] = replace(case.branches[row], in_service=False)
         what = f"HVDC line {branch.what}"

@@ -66,7 +66,7 @@ def read_contingencies(path: Path, notes: list[str]) -> list[tuple[str, list[str
 
 
 def _name(action: dict[str, Any]) -> str | None:
-    """Empty where the DC model does not change, and None where it cannot follow."""
+    """The element that an action takes out: '' if no DC flow changes, None if unsupported."""
     match action:
         case {"kind": "open_branch"}:
             return f"{action['from']}-{action['to']}:{action['circuit']}"

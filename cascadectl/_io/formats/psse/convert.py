@@ -151,7 +151,7 @@ def _add_swing_machines(case: Builder) -> None:
 
 
 def _matpower_tables(case: Builder) -> dict[str, Any]:
-    """With the AC data, for the AC check and for export."""
+    """The case as MATPOWER's tables with its AC data, for the AC check and for export."""
 
     def table(rows: list[dict[str, float]], columns: dict[str, int], width: int) -> Any:
         values = np.zeros((len(rows), width))

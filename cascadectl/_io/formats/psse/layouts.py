@@ -16,7 +16,7 @@ _TERMINALS = {"B": "jbus eqid", "2": "jbus eqid", "3": "jbus kbus eqid"}
 def records_of(
     path: Path, section: str, lines: list[Line], revision: int
 ) -> Iterator[tuple[str, Record]]:
-    """Each with the name of its table in .rawx."""
+    """A section's records, each with the name that .rawx gives its table."""
     waiting = iter(lines)
 
     def record(first: Line, *layouts: str) -> Record:
@@ -56,7 +56,7 @@ def records_of(
 
 
 def _layouts(revision: int) -> dict[str, tuple[str, ...]]:
-    """One for each line of a record."""
+    """By section, the field names on each line of a record. `_` is a field that is not read."""
     dummies = " ".join(f"dum{k}" for k in range(1, 10))
     return {
         "bus": ("ibus _ _ ide " + ("gl bl _ _" if revision <= 30 else "_ _ _") + " vm",),
@@ -92,7 +92,7 @@ def _induction_machine(line: str, revision: int) -> str:
 
 
 def has_name(line: str) -> bool:
-    """Of a line since revision 34. Some programs keep the layout of 33, with a rating there."""
+    """Whether a branch record has the name field of revision 34. Some programs leave it out."""
     if is_quoted(line, 6):
         return True
     values = fields(line)

@@ -17,7 +17,7 @@ END = re.compile(r"\s*0[\s,]*(/.*|END OF .*)?", re.IGNORECASE)  # the line that 
 
 
 def fields(line: str) -> list[str]:
-    """Separated by commas or spaces, up to the slash that starts a comment."""
+    """A line's fields, separated by commas or spaces, up to the slash that starts a comment."""
     if _PLAIN.fullmatch(line):  # the same result, several times as fast
         return list(map(str.strip, line.replace("'", "").split(",")))
     return [
@@ -45,7 +45,7 @@ class Record:
         return value
 
     def lenient(self, name: str, default: float = 0.0) -> float:
-        """NaN where it is no number."""
+        """Like `number`, but NaN in place of an error."""
         if (value := self.values.get(name)) is None or value == "":
             return default
         try:

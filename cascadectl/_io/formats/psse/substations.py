@@ -59,7 +59,7 @@ class Sections:
         self._split(numbers)
 
     def row(self, kind: str, bus: int, name: str, buses: Iterable[int] = ()) -> int:
-        """Of the bus or section at which an element stands."""
+        """The row of the bus or bus section to which an element is connected."""
         if node := self._node_of(kind, bus, name, buses):
             return self._rows[self._joined[node]]
         return self._case.row(bus, f"a {_KINDS[kind]}")
@@ -91,7 +91,7 @@ class Sections:
         return self._nodes.get(Terminal(kind, bus, name.upper(), frozenset(buses)))
 
     def _add_station(self, station: float, tables: Tables) -> None:
-        """All of it, or nothing but its coordinates if a record is faulty."""
+        """Add a substation's nodes and switches; only its coordinates if a record is faulty."""
         nodes: dict[int, Node] = {}
         for record in tables["subnode"]:
             number, bus = record.bus("inode"), record.bus("ibus")
@@ -133,7 +133,7 @@ class Sections:
                 kinds[self._joined[node]]["B"] += 1
 
         def claim(section: Node) -> tuple[bool, bool, int]:
-            """To its bus's number, which the slack's section keeps, or else the largest."""
+            """Rank sections for keeping the bus's number: live, then the slack's, then largest."""
             bus = case.buses[case.row(section.bus, "a node")]
             is_slack = bus.is_reference and kinds[section]["M"] > 0
             return section.is_live, is_slack, kinds[section].total()

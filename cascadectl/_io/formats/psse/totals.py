@@ -74,7 +74,7 @@ def _drawn(load: Record, bus: Record) -> float:
 
 
 def _winding_ratings(transformer: Record, is_live: list[bool]) -> list[float]:
-    """One for each branch in service that a transformer stands for."""
+    """The rating of each branch in service that a transformer becomes."""
     if not (status := transformer.number("stat", 1)):
         return []
     if len(is_live) == 2:

@@ -194,7 +194,7 @@ class _Reader:
 
 
 def _may_stop(generator: Row) -> bool:
-    """Whether its least output is no must, because PyPSA could also switch it off."""
+    """Whether a unit is committable and off, so that its minimum output does not bind."""
     is_running = bool(number(generator, "p_set"))
     return generator["committable"] and generator["p_min_pu"] > 0 and not is_running
 

@@ -24,7 +24,7 @@ _CAPACITIES = dict.fromkeys(BRANCHES, "s_nom") | {"generators": "p_nom"}
 
 
 def restate(case: Builder, tables: Tables, network: Any, position: int) -> bool:
-    """Change the rows, with notes, and say whether they now hold a stored dispatch."""
+    """Write an optimisation's results into the rows, and say whether they hold its dispatch."""
     is_optimised = _is_optimised(network, tables)
     is_dispatched = is_optimised and _has_dispatch(tables)
     if is_dispatched:

@@ -88,7 +88,7 @@ class _Evaluator:
         return False
 
     def _put_off(self, statement: syntax.Assign, error: MatlabError) -> None:
-        """Make the targets Unknown, or raise the error if more than they may be at stake."""
+        """Mark what a failed statement sets as Unknown, or raise if it may do more than that."""
         targets, source = statement.targets, statement.value
         self._ends.clear()
         names = [name for part in (*targets, source) for name in syntax.names_in(part)]
@@ -240,7 +240,7 @@ class _Evaluator:
                 return self._spend(values.concatenate(parts))
 
     def _holds(self, condition: Expression) -> bool:
-        """After `if`, | and & too stop at a single number that decides."""
+        """The condition of an `if`, in which | and & short-circuit on a scalar."""
         match condition:
             case syntax.Operation("|" | "&" as symbol, (left, right)):
                 first = self._value(left)

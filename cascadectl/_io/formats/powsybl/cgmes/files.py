@@ -68,7 +68,7 @@ class File:
 
 
 def parsed(name: str, data: bytes) -> File:
-    """Of XML that is known to be valid and to have no DOCTYPE."""
+    """Parse XML that has been checked to be valid and to have no DOCTYPE."""
     file, depth = File(name, data), 0
     for event, element in ElementTree.iterparse(io.BytesIO(data), ("start", "end")):
         depth += 1 if event == "start" else -1
