@@ -34,7 +34,7 @@ def with_extras():
 
 @cache
 def _with_extras():
-    net = pn.case9()
+    net = case9()
     pp.create_dcline(net, 3, 6, 25, 2, 1, 1, 1)
     pp.create_dcline(net, 4, 8, -10, 1, 0, 1, 1)
     pp.create_sgen(net, 4, 30, scaling=0.5)
@@ -49,7 +49,12 @@ def _with_extras():
     return net
 
 
-_multivoltage = cache(pn.example_multivoltage)
+# pandapower takes a second or more to build each.
+_case9, _multivoltage = cache(pn.case9), cache(pn.example_multivoltage)
+
+
+def case9():
+    return copy.deepcopy(_case9())
 
 
 def multivoltage():

@@ -10,7 +10,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from helpers import rows_of, run
-from nets import their_flow, with_extras
+from nets import case9, multivoltage, their_flow, with_extras
 from pytest import approx
 
 import cascadectl
@@ -19,9 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 NETS = {
-    name: getattr(pn, name)
-    for name in ("case118", "case300", "case1354pegase", "mv_oberrhein", "example_multivoltage")
-} | {"cigre": pn.create_cigre_network_hv, "extras": with_extras}
+    name: getattr(pn, name) for name in ("case118", "case300", "case1354pegase", "mv_oberrhein")
+} | {"multivoltage": multivoltage, "cigre": pn.create_cigre_network_hv, "extras": with_extras}
 
 
 @pytest.mark.parametrize("name", NETS)
@@ -70,11 +69,11 @@ def test_elements_go_by_their_own_names():
     assert [branch.branch for branch in result.branches if branch.outaged] == [
         f"trafo3w:0:{side}" for side in ("hv", "mv", "lv")
     ]
-    assert cascadectl.flow("case9", outage="gen:0").served_mw == approx(315 - 163)
+    assert cascadectl.flow(case9(), outage="gen:0").served_mw == approx(315 - 163)
 
 
 def test_zero_reactance_and_optimal_dispatch():
-    net = pn.case9()
+    net = case9()
     net.line.loc[2, "x_ohm_per_km"] = 0.0
     nearly = copy.deepcopy(net)
     nearly.line.loc[2, "x_ohm_per_km"] = 1e-5
@@ -92,7 +91,7 @@ def test_zero_reactance_and_optimal_dispatch():
     ],
 )
 def test_faults_name_the_element(table, column, value, cause):
-    net = pn.case9()
+    net = case9()
     net[table].loc[1, column] = value
     with pytest.raises(cascadectl.InputError, match=cause):
         cascadectl.flow(net)
@@ -100,7 +99,7 @@ def test_faults_name_the_element(table, column, value, cause):
 
 @pytest.fixture(scope="module")
 def saved():
-    return pp.to_json(pn.case9())
+    return pp.to_json(case9())
 
 
 @pytest.mark.parametrize("place", ["top", "cell", "escaped", "path"])
@@ -127,7 +126,7 @@ def test_a_file_can_neither_import_nor_open_anything(place, saved, tmp_path, mon
 
 
 def test_a_controller_is_left_out_and_announced(tmp_path):
-    net = pn.case9()
+    net = case9()
     pp.control.ConstControl(net, "load", "p_mw", 0)
     pp.to_json(net, str(tmp_path / "net.json"))
     assert "1 controller left out" in run("flow", tmp_path / "net.json").stderr

@@ -19,7 +19,9 @@ import cascadectl
 from cascadectl._study.tasks.folder import Folder
 from cascadectl._study.tasks.workers import pool_size
 
+OUTAGES = 70  # enough that a sweep is still running when a test disturbs it
 LONG = ["sweep", "case118", "--T", "3", "--N", "10", "--validate", "20", "--format", "csv"]
+LONG += ["--sample", str(OUTAGES)]
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +68,8 @@ def start():
 def test_a_sweep_ranks_what_solve_finds(undisturbed):
     rows = rows_of(undisturbed)
     yields = [round(float(row["yield"]), 9) for row in rows]
-    assert len(rows) == 186 and yields == sorted(yields)
-    for row in rows[::40]:
+    assert len(rows) == OUTAGES and yields == sorted(yields)
+    for row in rows[::14]:
         found = cascadectl.solve("case118", T=3, N=10, validate=20, outage=row["outage"])
         alone = found.yield_, found.comparison[1].yield_, found.validation.mean
         assert [float(row[key]) for key in ("yield", "no_control", "validation_mean")] == approx(
@@ -120,8 +122,8 @@ def test_the_same_command_resumes(stop, jobs, undisturbed, start, tmp_path):
         process.send_signal(signal.SIGCONT)
     said = process.communicate(timeout=60)[1]  # returns only once the workers have gone too
     assert process.returncode != 0 and "Traceback" not in said
-    assert bool(children) == (jobs > 1) and saved(tmp_path) < 186
-    resumed = run(*LONG, "--out", tmp_path)
+    assert bool(children) == (jobs > 1) and saved(tmp_path) < OUTAGES
+    resumed = run(*LONG, "--jobs", 1, "--out", tmp_path)
     assert "Resuming" in resumed.stderr and resumed.stdout == undisturbed
 
 
@@ -132,6 +134,7 @@ def test_a_killed_local_worker_costs_no_result(undisturbed, start, tmp_path):
         c for c in psutil.Process(process.pid).children() if "spawn_main" in str(c.cmdline())
     ]
     workers[0].kill()
+    assert saved(tmp_path) < OUTAGES
     assert (process.communicate(timeout=120)[0], process.returncode) == (undisturbed, 0)
 
 
@@ -219,9 +222,9 @@ def test_dask_finishes_when_one_of_two_workers_is_killed(undisturbed, cluster, s
     (address, add_worker), out = cluster, tmp_path / "out"
     workers = [add_worker() for _ in range(2)]
     process = start(*COMMAND, *LONG, "--scheduler", address, "--out", out)
-    wait_until(lambda: saved(out) > 20)
+    wait_until(lambda: saved(out) > 10)
     workers[0].kill()
-    assert saved(out) < 186
+    assert saved(out) < OUTAGES
     assert (process.communicate(timeout=180)[0], process.returncode) == (undisturbed, 0)
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 import cascadectl
+from cascadectl._study.problem import prepare
 from cascadectl._study.tasks.folder import Folder, claimed, stored_identity
 from cascadectl._study.tasks.job import Job, Task
 from cascadectl._study.tasks.run import run_tasks
@@ -21,7 +22,7 @@ class Inverses(Folder):
 
 
 def test_another_command_saves_its_own_records_and_finds_them_again(tmp_path):
-    job = Inverting(cascadectl.solve("tiny", T=1, validate=0, jobs=1)._problem)
+    job = Inverting(prepare("tiny", {"jobs": 1}))
     with claimed(tmp_path, "survey", "tiny", {"outages_sha256": "first"}):
         run_tasks(job, iter(TASKS), 4, 4, Inverses(tmp_path), None)
     damaged = tmp_path / "outages" / "0000003-T1.json"
