@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+from cascadectl._errors import InputError
 from cascadectl._io.report_files import HTML, MARKDOWN, RESULT, CsvFile
 from cascadectl._io.writing import Content
 from cascadectl._report.blocks import (
@@ -54,6 +55,8 @@ class Report(ABC):
         if format == "json":
             return json_chunks(self.data)
         if format == "csv":
+            if not self.sheets:
+                raise InputError("The result was loaded from a folder that holds no CSV table.")
             return self.sheets[0].chunks()
         return iter([self.text(layout or Markdown())])
 

@@ -75,3 +75,10 @@ def test_a_stored_folder_without_its_report_still_renders_and_saves(name, tmp_pa
     assert loaded.frames().keys() == {path.stem for path in folder.glob("*.csv")}
     cascadectl.save(loaded, tmp_path)
     assert cascadectl.load(tmp_path) == loaded
+
+
+def test_csv_of_a_folder_without_tables_is_refused(tmp_path):
+    cascadectl.save(cascadectl.flow("tiny"), tmp_path)
+    (tmp_path / "flow.csv").unlink()
+    with pytest.raises(cascadectl.InputError, match="no CSV table"):
+        cascadectl.render(cascadectl.load(tmp_path), "csv")
