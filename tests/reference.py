@@ -1,10 +1,27 @@
 """The model again, dense and unpruned, sharing no code with the package."""
 
 from dataclasses import dataclass, replace
+from functools import wraps
 
 import numpy as np
 
 HOLDS = 1 + 1e-9
+
+
+def remembered(method):
+    """Brute force reaches the same grid by many paths."""
+    known = {}
+
+    @wraps(method)
+    def recall(grid, *arrays):
+        key = tuple(array.tobytes() for array in (*vars(grid).values(), *arrays))
+        if key not in known:
+            if len(known) > 2000:
+                known.clear()
+            known[key] = method(grid, *arrays)
+        return known[key]
+
+    return recall
 
 
 @dataclass(frozen=True)
@@ -18,13 +35,15 @@ class Grid:
     closed: np.ndarray
 
     def islands(self):
-        reach = np.eye(len(self.supply), dtype=int)
+        reach = np.eye(len(self.supply))
         for a, b in self.ends[self.closed]:
             reach[a, b] = reach[b, a] = 1
         for _ in range(len(reach).bit_length()):
             reach = np.minimum(reach @ reach, 1)
-        return [row.astype(bool) for row in np.unique(reach, axis=0)]
+        is_first = reach.argmax(axis=1) == np.arange(len(reach))
+        return list(reach[is_first] > 0)
 
+    @remembered
     def without(self, tripped):
         grid = replace(self, closed=self.closed & ~tripped)
         supply, demand = self.supply.copy(), self.demand.copy()
@@ -50,6 +69,7 @@ class Grid:
                 flow[rows] = (incidence @ angles - self.shift[rows]) / self.x[rows]
         return flow
 
+    @remembered
     def loading(self):
         return np.abs(self.flows()) / self.limit
 

@@ -97,8 +97,12 @@ def test_a_stopped_search_brackets_the_brute_force_optimum(seed, tmp_path):
 HARD = {"outage": "branch:31", "N": 30, "validate": 0}
 
 
-def test_random_budgets_bracket_the_optimum_and_repeat_for_any_jobs():
-    best = cascadectl.solve("case118", **HARD)
+@pytest.fixture(scope="module")
+def best():
+    return cascadectl.solve("case118", **HARD)
+
+
+def test_random_budgets_bracket_the_optimum_and_repeat_for_any_jobs(best):
     assert best.status == "optimal"
     for budget in np.random.default_rng(0).integers(1, best._optimum.power_flows // 2, 5):
         one, two = (cascadectl.solve("case118", max_flows=budget, jobs=j, **HARD) for j in (1, 2))
@@ -119,10 +123,12 @@ def test_searching_side_by_side_repeats_for_any_jobs(monkeypatch):
         assert {each._optimum.power_flows for each in more} == {one._optimum.power_flows}
 
 
-def test_a_cache_that_keeps_overflowing_changes_no_optimum(monkeypatch):
-    best = cascadectl.solve("case118", **HARD)
-    monkeypatch.setattr(trees, "_CACHE_BYTES", 1_000_000)
+def test_a_cache_that_keeps_overflowing_changes_no_optimum(best, monkeypatch):
+    clear, clearings = trees.ScenarioTrees._clear, []
+    monkeypatch.setattr(trees.ScenarioTrees, "_clear", lambda self: clearings.append(clear(self)))
+    monkeypatch.setattr(trees, "_CACHE_BYTES", 3_000_000)
     squeezed = cascadectl.solve("case118", **HARD)
+    assert len(clearings) > 5
     assert squeezed._optimum.power_flows > best._optimum.power_flows
     assert (squeezed.status, squeezed.yield_) == ("optimal", approx(best.yield_))
 

@@ -20,8 +20,21 @@ from cascadectl._cascade.stepwise import draws
 print(draws(Noise(TWO_POINT, 0.0, 0.25, 1.0), numpy.arange(1), 1, numpy.arange(2)).sum())
 """
 
+# Quicker to import and to compile than any function of the package.
+SMALL = """
+import logging
+logging.basicConfig(level=logging.INFO)
+from cascadectl._jit import compiled
 
-def start(cache, program=PROGRAM, **variables):
+@compiled
+def half(value):
+    return value / 2
+
+print(half(1.0))
+"""
+
+
+def start(cache, program="import small", **variables):
     env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(ROOT)} | variables
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen([sys.executable, "-c", program], env=env, cwd=cache, text=True, **pipes)
@@ -34,6 +47,7 @@ def has_compiled(process):
 
 
 def test_first_runs_at_once_compile_once_and_a_damaged_file_is_replaced(tmp_path):
+    (tmp_path / "small.py").write_text(SMALL)
     runs = [start(tmp_path) for _ in range(3)]
     assert sum(map(has_compiled, runs)) == 1
     (entry,) = tmp_path.rglob("*.bin")
