@@ -12,6 +12,7 @@ from plan_reference import plan_step
 from pytest import approx
 
 import cascadectl
+from cascadectl._io.schedules import schedule_json
 from cascadectl._study.controls import CONTROLS
 from cascadectl._study.problem import prepare
 from cascadectl._study.sweep.refine import better_of
@@ -77,7 +78,7 @@ def check_plans(seed, folder, **kind):
     path, options, problem, whole = random_problem(seed, folder, steps=2 + seed % 2, **kind)
     no_trips, opened = RULES[seed % len(RULES)]
     found = raw(path, control="bus", no_trips=no_trips, open=opened, **options)
-    own = CONTROLS["bus"].to_json(found.schedule)
+    own = schedule_json("bus", found.schedule)
     short = problem.outcome(own)[0]
     rivals = [
         *random_schedules(problem, np.random.default_rng(seed), 30),

@@ -233,7 +233,7 @@ def test_dask_says_when_it_waits_and_refuses_another_version(cluster, start, tmp
     command = ("sweep", "tiny", "--scheduler", address, "--out", out)
     process = start(*COMMAND, *command)
     assert "has no workers" in process.stderr.readline()
-    add_worker("--preload", "import cascadectl; cascadectl.__version__ = '0.0.7'")
+    add_worker("--preload", "import cascadectl; cascadectl._version.__version__ = '0.0.7'")
     joined_later = process.communicate(timeout=180)[1]
     assert process.returncode == 2 and "has cascadectl 0.0.7" in joined_later
     assert "has cascadectl 0.0.7" in run(*command, code=2).stderr and not saved(out)

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import cascadectl
+from cascadectl import _version
 from cascadectl._errors import CascadectlError, InputError
 from cascadectl._notes import log, note
 from cascadectl._study.tasks.batches import Backlog, Batch, Results, completed, run_batch
@@ -114,7 +114,7 @@ def _guarded() -> Callable[..., Any]:
 
         found = "no cascadectl"
         try:
-            from cascadectl import __version__
+            from cascadectl._version import __version__
 
             found = f"cascadectl {__version__} (an earlier build)"
             from cascadectl._study.tasks.cluster import release, run_parcel
@@ -130,13 +130,13 @@ def _guarded() -> Callable[..., Any]:
 
 
 def release() -> str:
-    return f"cascadectl {cascadectl.__version__} (build {_sources_hash()})"
+    return f"cascadectl {_version.__version__} (build {_sources_hash()})"
 
 
 @cache
 def _sources_hash() -> str:
     """Two checkouts may differ under one version number."""
-    package, digest = Path(cascadectl.__file__).parent, hashlib.sha256()
+    package, digest = Path(_version.__file__).parent, hashlib.sha256()
     for source in sorted(package.rglob("*.py"), key=Path.as_posix):
         digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]
