@@ -33,6 +33,9 @@ def _api_page():
     for title, belongs in ("Functions", inspect.isfunction), ("Classes", inspect.isclass):
         names = [name for name in cascadectl.__all__ if belongs(getattr(cascadectl, name))]
         lines += [f"## {title}", *(f"::: cascadectl.{name}" for name in names)]
+    # The options' text is made at import, which mkdocstrings, reading only source, does not see.
+    options = inspect.getdoc(cascadectl.Options).partition("Attributes:\n")[2]
+    lines += ["## All options", re.sub(r"^ +(\w+):", r"- `\1`:", options, flags=re.MULTILINE)]
     return "\n\n".join(lines)
 
 
