@@ -21,11 +21,13 @@ class Options(TypedDict, total=False):
     """Keyword arguments of the API: the command line's options, with underscores for hyphens."""
 
     outage: str | tuple[int, int] | Sequence[str | tuple[int, int]]
+    reserve: float
     dispatch: Literal["auto", "slack", "scale", "opf"]
     taps: Literal["use", "ignore"]
     rating: Literal["a", "b", "c"]
     headroom: float | None
     min_limit: float
+    trip_at: str | float | None
     opf_margin: float
     trafo_model: Literal["t", "pi"]
     snapshot: str | None
@@ -36,6 +38,8 @@ class Options(TypedDict, total=False):
     no_trips: bool
     open: int
     ramp: float
+    keep_pmin: bool
+    max_actions: int | None
     priorities: str | os.PathLike[str] | None
     delay: int
     trips: Literal["step", "relay"]
@@ -100,6 +104,9 @@ class Settings:
     outage: tuple[str, ...] = _option(
         (), "event", list, "What fails first; repeatable. 4-5, 4-5:2 (circuit), branch:3, bus:8, "
         "gen:5, line:17, the file's own id or name, several joined by +, or none.", "NAME")
+    reserve: float = _option(
+        0.0, "event", float, "Where supply is short, each unit rises by up to this share of its "
+        "PMAX before any load is lost.", "SHARE", 0, 1)
     dispatch: Literal["auto", "slack", "scale", "opf"] = _option(
         "auto", "grid", ("auto", "slack", "scale", "opf"), "How each island is balanced before "
         "the event; auto is slack, or scale where slack would turn a plant into a load.")
@@ -112,6 +119,9 @@ class Settings:
         0, 10**9, (0,))
     min_limit: float = _option(
         0.1, "grid", float, "The lowest limit that --headroom sets.", "MW", 1e-9, 10**9)
+    trip_at: str | None = _option(
+        None, "grid", Name, "Branches trip at X times their limit (1.25), or at another rating "
+        "(c, 1.25c). The end state must still be within the limit.", "X")
     opf_margin: float = _option(
         0.0, "grid", float, "Share of each rating that --dispatch opf leaves unused.", "X",
         0, 1, (1,))
@@ -131,6 +141,11 @@ class Settings:
     ramp: float = _option(
         0.0, "plan", float, "Bus control: each generator may rise by this share of its PMAX.",
         "SHARE", 0, 1)
+    keep_pmin: bool = _option(
+        False, "plan", bool, "Bus control: each unit ends at its PMIN or more, or is stopped.")
+    max_actions: int | None = _option(
+        None, "plan", int, "Bus control: name at most K loads, plants, links and openings in all.",
+        "K", 0, 10**6)
     priorities: str | None = _option(
         None, "plan", str, "Bus control: a CSV of bus, weight and min_share.", "FILE.csv")
     delay: int = _option(0, "delay", int, "Nobody acts in the first K steps.", "K", 0, MAX_T)
@@ -191,8 +206,8 @@ HEADINGS = {
     "Validation and checks": ("validation", "gap", "check"),
     "Search": ("search", "stop", "jobs"),
 }
-BUS_ONLY = ("no_trips", "open", "ramp", "priorities")
-PLAN_OPTIONS = (*BUS_ONLY, "delay")
+BUS_ONLY = ("no_trips", "open", "ramp", "priorities", "keep_pmin", "max_actions")
+PLAN_OPTIONS = (*BUS_ONLY, "delay", "reserve", "trip_at")
 
 
 def _documented(name: str) -> str:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from helpers import bus, gen, line, write_case
 
 from cascadectl._cascade.relay import RelayRule, follow_relays
-from cascadectl._network.state import Action, acted, after_outage, no_control
+from cascadectl._network.contingency import after_outage
+from cascadectl._network.state import Action, acted, no_control
 from cascadectl._study.problem import prepare
 
 HOSTILE = [

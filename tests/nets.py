@@ -7,8 +7,9 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.outage import Elements
-from cascadectl._network.state import Action, acted, after_outage
+from cascadectl._network.state import Action, acted
 from cascadectl._study.problem import prepare
 
 

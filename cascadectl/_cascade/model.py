@@ -12,7 +12,7 @@ from cascadectl._cascade.pattern import Pattern, find_pattern
 from cascadectl._cascade.step import TripRules
 from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.grid import Grid
-from cascadectl._network.outage import Event
+from cascadectl._network.state import GridState
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,22 @@ class Model:
         return 1.0 + 0.004 * len(pattern.link_bus) + 0.0003 * len(pattern.fill_link)
 
 
-def build_model(grid: Grid, event: Event, steps: int, pattern: Pattern | None = None) -> Model:
-    """The noiseless model. A sweep passes the `pattern`, which no outage changes."""
+def build_model(grid: Grid, start: GridState, steps: int, pattern: Pattern | None = None) -> Model:
+    """The noiseless model, from the state after the outage.
+
+    A sweep passes the `pattern`, which no outage changes.
+    """
     network = grid.network
     pattern = pattern or find_pattern(network)
-    closed, dispatch = event.apply(grid)
     order = np.argsort(pattern.place)
     circuit = Circuit(
         pattern,
-        np.where(closed[pattern.row], EVERY_LANE, 0).astype(np.uint8),
+        np.where(start.closed[pattern.row], EVERY_LANE, 0).astype(np.uint8),
         1.0 / network.reactance[pattern.row],
         network.shift[pattern.row],
-        1.0 / grid.limit_mw[pattern.row],
-        dispatch.supply()[order],
-        dispatch.demand()[order],
+        1.0 / grid.trip_mw[pattern.row],
+        start.fed_mw[order],
+        start.drawn_mw[order],
         1e-12 * max(grid.demand_mw, float(np.abs(grid.flow_mw).max(initial=0.0))),
     )
     return Model(grid, circuit, grid.demand_mw, steps)

@@ -49,19 +49,18 @@ class Outcomes(NamedTuple):
 def flows(model: Model, state: GridState) -> Floats:
     """MW on every branch of a balanced state."""
     factors = model.factors
+    if factors and getattr(_solver, "state", None) is state:  # search, replay and report all ask
+        return _solver.flow
     if factors and np.array_equal(factors.closed, live_branches(model.grid.network, state)):
-        # Searching, replaying and reporting all ask for the flows just after the outage.
-        if getattr(_solver, "state", None) is not state:
-            _solver.flow = factors.flows(state.injection_mw, state.shift)
-            _solver.state = state
+        _solver.state, _solver.flow = state, factors.flows(state.injection_mw, state.shift)
         return _solver.flow
     pattern = model.circuit.pattern
     order = np.argsort(pattern.place)
     circuit = model.circuit._replace(
         closed=np.where(state.closed[pattern.row], EVERY_LANE, 0).astype(np.uint8),
         shift=state.shift[pattern.row],
-        supply=state.supply_mw[order],
-        demand=state.demand_mw[order],
+        supply=state.fed_mw[order],
+        demand=state.drawn_mw[order],
     )
     model, states = replace(model, circuit=circuit), getattr(_solver, "states", None)
     if states is None or states.model.circuit.pattern is not pattern:
@@ -90,7 +89,7 @@ def _parts(scenarios: Ints, width: int) -> list[Ints]:
 
 def _trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tuple[Ints, Ints]]:
     """Each set of branches that trips at a step, with the scenarios in which it does."""
-    noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
+    noise, loading = model.noise, np.abs(flow) / model.grid.trip_mw
     sure = loading * (1.0 + noise.low) > HOLDS
     rows = np.flatnonzero((loading * (1.0 + noise.high) > HOLDS) & ~sure)
     if not len(rows):
@@ -117,16 +116,17 @@ def _after(model: Model, state: GridState, rows: Ints) -> GridState:
 
 def ceilings(model: Model, flow: Floats, scenarios: Ints) -> Floats:
     """1/ψ for each scenario: the share of everything that termination leaves."""
-    noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
+    noise, loading = model.noise, np.abs(flow) / model.grid.trip_mw
+    least = max(1.0, float((np.abs(flow) / model.grid.limit_mw).max(initial=0.0)))
     if not model.measured:
         worst = np.full(len(scenarios), loading.max(initial=0.0) * (1.0 + noise.high))
-        return 1.0 / np.maximum(1.0, worst)
+        return 1.0 / np.maximum(least, worst)
     rows = np.flatnonzero(loading > model.rules.safe_loading)
     seen = [
         (loading[rows] * (1.0 + draws(noise, part, model.steps, rows))).max(axis=1, initial=0.0)
         for part in _parts(scenarios, len(rows))
     ]
-    return 1.0 / np.maximum(1.0, np.concatenate(seen) / model.rules.margin)
+    return 1.0 / np.maximum(least, np.concatenate(seen) / model.rules.margin)
 
 
 def terminated(model: Model, state: GridState, scenario: int, by_island: bool = False) -> GridState:
@@ -216,7 +216,7 @@ def play(
 
 
 def _hangs_on_noise(model: Model, flow: Floats, step: int) -> bool:
-    noise, loading = model.noise, np.abs(flow) / model.grid.limit_mw
+    noise, loading = model.noise, np.abs(flow) / model.grid.trip_mw
     if step == model.steps:
         at_risk = loading > model.rules.safe_loading * HOLDS
         return model.measured and noise.low < noise.high and bool(at_risk.any())

@@ -13,6 +13,8 @@ from cascadectl._settings import DEFAULTS, HEADINGS, SPECS, Choices, Name, Spec,
 
 Command = Callable[..., None]
 
+_OPPOSITES = {"deterministic": "--robust", "no_trips": "--let-trip", "keep_pmin": "--ignore-pmin"}
+
 
 class GroupedCommand(click.Command):
     """Its help lists the command's own options first, and the others under headings."""
@@ -61,7 +63,7 @@ def _option(name: str, spec: Spec) -> Callable[[Command], Command]:
         shape["type"] = click.Choice(spec.kind, case_sensitive=False)
         shape["multiple"] = isinstance(spec.kind, Choices)
     elif spec.kind is bool:
-        opposite = "--robust" if name == "deterministic" else "--let-trip"
+        opposite = _OPPOSITES[name]
         return click.option(f"{flag(name)}/{opposite}", name, help=spec.help)
     elif spec.kind is Name:
         shape["type"] = str

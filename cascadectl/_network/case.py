@@ -4,14 +4,13 @@ Rows keep the file's order, out-of-service ones included, so that row numbers me
 expect. Readers check the data: whatever is in service has finite values here.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._network.ac.data import AcData
 
 # Readers refuse larger values, so that no sum or product of them overflows.
 LARGEST = 1e15
@@ -39,6 +38,7 @@ class Loads:
     power_mw: Floats  # drawn; negative where the element injects
     is_transfer: Bools  # an end of a DC link
     other_end: Ints | None = None  # the row of that link's other end; -1 where there is none
+    is_pump: Bools | None = None  # a pump, or storage that charges
 
     @classmethod
     def of(
@@ -131,13 +131,10 @@ class Case:
     notes: tuple[str, ...] = ()  # every repair and assumption the reader made
     # The file's own identifiers, each with the labels of the elements that it stands for.
     identifiers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    # For export: a dict of MATPOWER's tables, or a pandapower net. Never changed.
+    # With the AC data: a dict of MATPOWER's tables, or a pandapower net. Never changed.
     original: Any = field(default=None, repr=False, compare=False)
     constraints: tuple[Constraints, ...] = ()
     opf_notes: tuple[str, ...] = ()  # assumptions that matter only to the optimal dispatch
-    # The AC data, or a function that makes it when an AC flow needs it and may raise `NoAcData`.
-    # Workers get it pickled, so it is no closure. Read it with `ac.validation.ac_data`.
-    ac: AcData | Callable[["Case"], AcData] | None = field(default=None, repr=False, compare=False)
 
     @property
     def has_demand(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._network.case import Case, Loads
+from cascadectl._network.links import NO_LINKS, Links
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,18 @@ class Dispatch:
 
     def demand(self) -> Floats:
         return self._flowing(-1.0)
+
+    def pumping(self) -> Floats:
+        """The part of each bus's demand that pumps and charging storage draw."""
+        loads = self.loads
+        stored = loads.power_mw.clip(0.0) * (False if loads.is_pump is None else loads.is_pump)
+        return self._by_bus(self.generator_bus, (-self.output_mw).clip(0.0)) + self._by_bus(
+            loads.bus, stored
+        )
+
+    def links(self) -> tuple[Links, Floats]:
+        """The DC links, and what each takes in."""
+        return NO_LINKS, np.zeros(0)
 
     def scaled(self, supply_factor: Floats, demand_factor: Floats) -> "Dispatch":
         """Scale each bus's supply and demand, whichever element they come from."""

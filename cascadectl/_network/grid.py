@@ -12,6 +12,7 @@ from cascadectl._network.balance import scale_dispatch, slack_dispatch
 from cascadectl._network.case import Case
 from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.network import Network
+from cascadectl._network.thresholds import thresholds
 
 # A branch exactly at its limit holds; this much slack keeps rounding from tripping it.
 HOLDS = 1.0 + 1e-9
@@ -33,6 +34,7 @@ class GridOptions:
     headroom: float | None = None
     min_limit: float = 0.1
     opf_margin: float = 0.0
+    trip_at: str | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Grid:
     network: Network
     dispatch: Dispatch
     flow_mw: Floats
-    limit_mw: Floats  # infinite where unlimited
+    limit_mw: Floats  # that the end state must keep; infinite where unlimited
+    trip_mw: Floats  # above which a branch trips: the limit, unless --trip-at sets another
     notes: tuple[str, ...]
 
     @property
@@ -88,7 +91,8 @@ def build_grid(case: Case, options: GridOptions, time_limit: float | None = None
         limit[~network.in_service] = np.inf
     _note_wiring(case, notes)
     _note_overloads(case, options, flow, limit, notes)
-    return Grid(case, options, network, dispatch, flow, limit, tuple(notes))
+    trip = thresholds(case, limit, options.trip_at, notes)
+    return Grid(case, options, network, dispatch, flow, limit, trip, tuple(notes))
 
 
 def require_solvable(grid: Grid) -> None:
@@ -108,7 +112,7 @@ def require_solvable(grid: Grid) -> None:
 
 def margin_notes(grid: Grid, largest_noise: float) -> list[str]:
     """Say so if the optimal dispatch leaves branches where noise alone trips them."""
-    options, loading = grid.options, np.abs(grid.flow_mw) / grid.limit_mw
+    options, loading = grid.options, np.abs(grid.flow_mw) / grid.trip_mw
     rows = np.flatnonzero(loading * (1.0 + largest_noise) > HOLDS)
     if options.dispatch != "opf" or options.headroom is not None or not len(rows):
         return []

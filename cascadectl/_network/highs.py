@@ -39,6 +39,17 @@ _OPTIONS = {
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": _SMALL,
 }
+_INTEGER = {
+    "presolve": "on",
+    "solver": "choose",
+    "simplex_scale_strategy": 2,
+    "simplex_iteration_limit": 2**31 - 1,
+    "objective_bound": math.inf,
+    "mip_rel_gap": 0.0,
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+    "mip_feasibility_tolerance": 1e-7,
+}
 _UNSCALED = {"simplex_scale_strategy": 0}  # where all coefficients are of one order already
 # For a basis that is often replaced: exact edge weights would be worked out anew each time.
 _DEVEX = {"simplex_dual_edge_weight_strategy": 1}
@@ -62,6 +73,7 @@ _STATUS = {
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kObjectiveBound: Status.INFEASIBLE,
 }
+_INTEGER_STATUS = _STATUS | {highspy.HighsModelStatus.kInterrupt: Status.STOPPED}
 # By the start of SciPy's message, since its status 2 also stands for a model that HiGHS refused.
 _SCIPY_STATUS = {
     "Optimization terminated successfully": Status.OPTIMAL,
@@ -105,6 +117,7 @@ class Solver:
         strategy: Literal["growing", "restarted", "network"] = "restarted",
     ) -> None:
         self._highs, self.work, self._is_refused = highspy.Highs(), work or Work(), False
+        self._solution: Floats | None = None  # of branch and bound, which HiGHS does not keep
         for name, value in (_OPTIONS | _STRATEGIES[strategy]).items():
             self._set(name, value)
 
@@ -142,6 +155,9 @@ class Solver:
         columns = np.arange(len(cost), dtype=np.int32)
         self._check(self._highs.changeColsCost(len(cost), columns, cost), cost)
 
+    def set_row_bounds(self, row: int, low: float, high: float) -> None:
+        self._check(self._highs.changeRowBounds(row, low, high))
+
     def start_from(self, columns: Ints, rows: Ints) -> None:
         """Set the basis by each column's and row's place in it."""
         basis = highspy.HighsBasis()
@@ -159,6 +175,7 @@ class Solver:
     def run(self, stop: Stop, cutoff: float = math.inf) -> Status:
         """INFEASIBLE also where the optimum is no less than `cutoff`."""
         highs = self._highs
+        self._solution = None
         self._set("objective_bound", cutoff)
         size = highs.getNumNz() + 20 * highs.getNumRow()
         status, iterations = self._run_in_slices(stop, max(20, _SLICE // (size + 1)))
@@ -168,10 +185,55 @@ class Solver:
             return Status.INFEASIBLE
         return status
 
+    def run_integer(
+        self, whole: Ints, stop: Stop, gap: float = 0.0, start: Floats | None = None
+    ) -> Status:
+        """Branch and bound on these columns, until the bound is within `gap` of the objective.
+
+        Whatever the status, `integer_bound` and `has_solution` say how far it came.
+        """
+        highs, columns = self._highs, whole.astype(np.int32)
+        self._check(highs.changeColsIntegrality(len(whole), columns, np.ones(len(whole), np.uint8)))
+        self.integer_bound, self.has_solution, self._solution = -math.inf, False, None
+        if self._is_refused:
+            return Status.FAILED
+        usual = {name: highs.getOptionValue(name)[1] for name in _INTEGER}
+        for name, value in (_INTEGER | {"mip_abs_gap": gap}).items():
+            self._set(name, value)
+        if start is not None:  # one that HiGHS refuses is only a hint lost
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        counted = self.work.power_flows
+
+        def look(event: Any) -> None:
+            self.work.power_flows = counted + 1 + int(event.data_out.mip_node_count)
+            event.interrupt(stop())
+
+        highs.cbMipInterrupt.subscribe(look)
+        code = highs.run()
+        highs.cbMipInterrupt.clear()
+        status, info = _INTEGER_STATUS.get(highs.getModelStatus(), Status.FAILED), highs.getInfo()
+        status = Status.FAILED if code == highspy.HighsStatus.kError else status
+        if status in (Status.OPTIMAL, Status.STOPPED):
+            self.integer_bound = info.mip_dual_bound
+            self.has_solution = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        self._solution = self.values()
+        for name, value in usual.items():
+            self._set(name, value)
+        self._check(
+            highs.changeColsIntegrality(len(whole), columns, np.zeros(len(whole), np.uint8))
+        )
+        return status
+
+    @property
+    def row_count(self) -> int:
+        return self._highs.getNumRow()
+
     def objective(self) -> float:
         return float(self._highs.getObjectiveValue()) if self._highs.getNumCol() else 0.0
 
     def values(self) -> Floats:
+        if self._solution is not None:
+            return self._solution
         return np.array(self._highs.getSolution().col_value)
 
     def duals(self) -> Floats:

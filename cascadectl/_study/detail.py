@@ -5,8 +5,8 @@ from functools import cached_property
 
 from cascadectl._cascade.history import History
 from cascadectl._control.uniform.search import safe_scale
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.outage import Event
-from cascadectl._network.state import after_outage
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
 from cascadectl._study.controls import control_of

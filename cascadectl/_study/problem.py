@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,13 @@ from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget, catching_interrupt
 from cascadectl._errors import InputError
 from cascadectl._io.sources import Source, locate, read_case
-from cascadectl._io.user_files.priorities_file import Priorities, read_priorities
+from cascadectl._io.user_files.priorities_file import read_priorities
 from cascadectl._io.user_files.scenario_file import read_scenarios
+from cascadectl._network.contingency import Contingency, Priorities, contingency, missing_unit_data
 from cascadectl._network.grid import Grid, GridOptions, build_grid, margin_notes, require_solvable
 from cascadectl._network.outage import Elements, Event
 from cascadectl._network.outage_factors import IntactGrid
-from cascadectl._network.state import GridState, after_outage
+from cascadectl._network.state import GridState
 from cascadectl._notes import announce, note
 from cascadectl._settings import (
     ARRAY,
@@ -45,6 +45,7 @@ class Problem:
     case_name: str | None
     settings: Settings
     event: Event
+    contingency: Contingency  # the grid just after the event
     sample: Model  # with the N scenarios that the robust search sees
     elements: Elements
     priorities: Priorities | None
@@ -67,9 +68,9 @@ class Problem:
         """Of the demand before the event: plain MW without priorities."""
         return self.priorities.worth_mw if self.priorities else self.sample.demand_mw
 
-    @cached_property
+    @property
     def start(self) -> GridState:
-        return after_outage(self.grid, self.event, self.settings.ramp)
+        return self.contingency.state
 
     @property
     def noiseless(self) -> Model:
@@ -121,10 +122,12 @@ class Problem:
         self, names: tuple[str, ...], event: Event, intact: IntactGrid | None = None
     ) -> "Problem":
         """The same problem with another initiating outage, whose flows `intact` can give."""
-        circuit = build_model(self.grid, event, 1, self.sample.circuit.pattern).circuit
-        factors = intact.after(after_outage(self.grid, event)) if intact else None
+        settings = replace(self.settings, outage=names)
+        after = contingency(self.grid, event, settings.ramp, settings.reserve, self.priorities)
+        circuit = build_model(self.grid, after.state, 1, self.sample.circuit.pattern).circuit
+        factors = intact.after(after.state) if intact else None
         sample = replace(self.sample, circuit=circuit, factors=factors)
-        return replace(self, event=event, sample=sample).changed(outage=names)
+        return replace(self, settings=settings, event=event, contingency=after, sample=sample)
 
     @contextmanager
     def budget(
@@ -180,15 +183,18 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         settings = replace(settings, N=values.shape[0], T=values.shape[1])
         check_together(settings)
         noise = noise.replaced_by(values)
-    model = build_model(grid, event, settings.T)
+    path = settings.priorities
+    priorities = read_priorities(Path(path), grid, elements) if path else None
+    used = [name for name in ("reserve", "ramp", "keep_pmin") if getattr(settings, name)]
+    announce(missing_unit_data(grid, used))
+    after = contingency(grid, event, settings.ramp, settings.reserve, priorities)
+    model = build_model(grid, after.state, settings.T)
     sample = replace(
         model,
         noise=noise,
         delay=min(settings.delay, settings.T - 1),
         measured=settings.termination == "measured",
     )
-    path = settings.priorities
-    priorities = read_priorities(Path(path), grid, elements) if path else None
     if settings.delay and settings.delay >= settings.T - 1:
         note(f"With --delay {settings.delay} and T = {settings.T}, no step is left to act in.")
     return Problem(
@@ -196,6 +202,7 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         source.name,
         settings,
         event,
+        after,
         sample,
         elements,
         priorities,

@@ -12,14 +12,12 @@ from cascadectl._cascade.relay.cascade import Cascade, RelayRule
 from cascadectl._cascade.relay.factor import Wiring
 from cascadectl._cascade.states import States
 from cascadectl._cascade.step import ROOT
-from cascadectl._network.outage import Event
 from cascadectl._network.state import before_outage, no_control, rebalanced
 from cascadectl._study.problem import prepare
 
 
 def batch_kernel(model, unbalanced):
-    lost = Event(tuple(np.flatnonzero(~unbalanced.closed).tolist()))
-    states = States(build_model(model.grid, lost, 2, model.circuit.pattern))
+    states = States(build_model(model.grid, unbalanced, 2, model.circuit.pattern))
     found = states.snapshot(ROOT)
     assert states.pivoted_flows == 0
     return found.island, found.supply_mw, found.demand_mw, found.flow_mw

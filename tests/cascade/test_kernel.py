@@ -12,7 +12,8 @@ from cascadectl._cascade import stepwise
 from cascadectl._cascade.noise import VALIDATION
 from cascadectl._cascade.states import new_moves
 from cascadectl._cascade.step import ROOT
-from cascadectl._network.state import after_outage, scaled
+from cascadectl._network.contingency import after_outage
+from cascadectl._network.state import scaled
 from cascadectl._study.problem import prepare
 
 

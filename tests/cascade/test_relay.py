@@ -11,7 +11,8 @@ from helpers import bus, gen, line, random_grid, write_case
 from cascadectl._cascade.relay import RelayRule, follow_relays, relay_yields, scenarios
 from cascadectl._cascade.relay import cascade as cascades
 from cascadectl._errors import InputError
-from cascadectl._network.state import Action, acted, after_outage, no_control
+from cascadectl._network.contingency import after_outage
+from cascadectl._network.state import Action, acted, no_control
 from cascadectl._study.problem import prepare
 
 RULE = RelayRule()

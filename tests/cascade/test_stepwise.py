@@ -6,7 +6,8 @@ from helpers import random_grid
 
 from cascadectl._cascade import stepwise
 from cascadectl._cascade.replay import replay
-from cascadectl._network.state import after_outage, scaled
+from cascadectl._network.contingency import after_outage
+from cascadectl._network.state import scaled
 from cascadectl._study.problem import prepare
 
 

@@ -15,7 +15,7 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._control.uniform.curve import best_by_scale
 from cascadectl._control.uniform.search import search, shed_at_once
-from cascadectl._network.state import after_outage
+from cascadectl._network.contingency import after_outage
 from cascadectl._study.playing import to_factors
 from cascadectl._study.problem import prepare
 

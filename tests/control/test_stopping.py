@@ -12,7 +12,7 @@ from cascadectl._control.by_island.search import search_by_island
 from cascadectl._control.uniform import search as uniform
 from cascadectl._control.uniform import trees
 from cascadectl._control.uniform.search import search
-from cascadectl._network.state import after_outage
+from cascadectl._network.contingency import after_outage
 from cascadectl._study.problem import prepare
 
 

@@ -12,9 +12,10 @@ from pytest import approx
 from cascadectl._io.formats.matpower.files import read_m
 from cascadectl._io.formats.matpower.state import ppc_of_state
 from cascadectl._io.formats.matpower.writing import text_of_state
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.grid import GridOptions, build_grid
 from cascadectl._network.outage import Event
-from cascadectl._network.state import Action, acted, after_outage, scaled, without
+from cascadectl._network.state import Action, acted, scaled, without
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)

@@ -10,8 +10,9 @@ from pytest import approx
 
 import cascadectl
 from cascadectl._io.formats.pandapower.state import json_of_state, net_of_state
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.outage import Event
-from cascadectl._network.state import Action, acted, after_outage
+from cascadectl._network.state import Action, acted
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -8,10 +8,10 @@ from helpers import awkward_case
 from pytest import approx
 from scipy.sparse.csgraph import connected_components
 
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.outage import Event
 from cascadectl._network.outage_factors import IntactGrid, OutageFactors
-from cascadectl._network.state import after_outage
 from cascadectl._study.problem import prepare
 
 

@@ -11,7 +11,8 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from cascadectl._cascade.stepwise import follow
-from cascadectl._network.state import Action, acted, after_outage, no_control
+from cascadectl._network.contingency import after_outage
+from cascadectl._network.state import Action, acted, no_control
 from cascadectl._report.map import scene as scenes
 from cascadectl._report.map import stress
 from cascadectl._report.map.figure import map_figure, map_picture

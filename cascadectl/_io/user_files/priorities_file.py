@@ -1,29 +1,20 @@
 """A CSV of what each bus's load is worth, and how much of it must stay."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Floats
 from cascadectl._errors import InputError, listing, suggestion
 from cascadectl._io.text import SMALL_FILE_BYTES, read_text
 from cascadectl._io.user_files.csv_table import Row, Table, find_table
 from cascadectl._io.user_files.element_cells import bus_row
+from cascadectl._network.contingency import Priorities
 from cascadectl._network.element_names import ElementNames
 from cascadectl._network.grid import Grid
 from cascadectl._notes import announce, note
 
 # Each column's default and largest value. The solver loses the weights far below the largest.
 _COLUMNS = {"weight": (1.0, 1e6), "min_share": (0.0, 1.0)}
-
-
-class Priorities(NamedTuple):
-    """The weight of each bus's load, and the MW that it must keep."""
-
-    weight: Floats
-    floor_mw: Floats
-    worth_mw: float  # of all the demand before the event
 
 
 def read_priorities(path: Path, grid: Grid, names: ElementNames) -> Priorities:

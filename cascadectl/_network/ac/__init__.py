@@ -1,1 +1,0 @@
-"""The AC power flow of a state, and the data that it needs beyond the DC model."""
