@@ -18,9 +18,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cascadectl._cascade.relay import RelayRule, follow_relays
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.grid import HOLDS
 from cascadectl._network.outage import Event
-from cascadectl._network.state import after_outage, no_control
+from cascadectl._network.state import no_control
 from cascadectl._study.problem import prepare
 
 PAIRS, ROUNDS, STEPS = 10, 3, 16

@@ -36,6 +36,7 @@ _STOPS = {
     "interrupt": "the search was interrupted",
     "rounding": "the search ended, but replay does not confirm its last digits",
     "no_proof": "the search ended without closing the gap",
+    "rules": "no plan was found that keeps --max-actions and --keep-pmin",
     "floors": "it is not proved that no plan misses the floors by less",
     "bound_exceeded": "the search's own bound was wrong; see the note",
 }

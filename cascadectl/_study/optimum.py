@@ -59,7 +59,8 @@ def optimise(
     if found.is_contradicted:
         bound, stopped_by = proof.contradicted("A plan is better than its bound", uncut)
     else:
-        cause = budget.stopped_by or (control.unproved if found.is_shortfall_least else "floors")
+        cause = budget.stopped_by or found.unproved or control.unproved
+        cause = found.unproved if found.unproved == "rules" else cause
         bound, stopped_by = proof.verdict(
             played.objective, found.bound, found.proved, control.tolerance, cause, uncut
         )

@@ -19,7 +19,10 @@ from cascadectl._network.state import LEVELS, GridState
 
 
 def choices(problem: PlanProblem, stop: Stop) -> list[Bools] | None:
-    """Each is a mask of buses. None if an LP failed, so that the choices are not known."""
+    """Each is a mask of buses. None where they are not known.
+
+    That is so if an LP fails, or if links or a count of actions tie the islands together.
+    """
     islands, limits = problem.shifter_islands, problem.limits
     if len(islands) < 2:
         return []
@@ -27,6 +30,8 @@ def choices(problem: PlanProblem, stop: Stop) -> list[Bools] | None:
     for place, island in enumerate(islands):
         inside = problem.factors.island[problem.network.from_bus] == island
         if (np.abs(problem.shifter_mw) > limits.final - limits.margin)[inside].any():
+            if problem.rules.has_choices or problem.state.link_mw.any():
+                return None
             own = replace(limits, final=np.where(inside, limits.final, np.inf))
             program = CorrectiveProgram(easing, own)
             if program.solve_without_tie_break(stop) != Status.OPTIMAL:

@@ -27,7 +27,7 @@ def finished(
     program: MultistageProgram, plan: StagedPlan, scenarios: Ints, stop: Stop
 ) -> list[FoundPlan]:
     """The plan, and under measured termination its bolder variants, as far as replay confirms."""
-    plan = _pruned(program, plan, stop)
+    plan = pruned(program, plan, stop)
     plans: list[StagedPlan | None] = [_tidied(program, plan, stop)]
     if program.problem.has_noisy_end:
         for limits in measured.bolder_limits(program.problem):
@@ -37,7 +37,7 @@ def finished(
     return [each for each in found if each]
 
 
-def _pruned(program: MultistageProgram, plan: StagedPlan, stop: Stop) -> StagedPlan:
+def pruned(program: MultistageProgram, plan: StagedPlan, stop: Stop) -> StagedPlan:
     """Without the trips and openings that buy nothing."""
     cutoff, size = plan.loss + program.problem.least_gain / 2, -1
     while size != len(plan.switching):
@@ -104,7 +104,7 @@ def _confirmed(
     """If replay finds a flow too near its limit, the LP is solved again with wider margins."""
     problem, limits = program.problem, program.problem.limits
     for wider in (30.0, 1e3, None):
-        if found := _played(problem, plan, scenarios):
+        if found := played(problem, plan, scenarios):
             return found
         if wider is None:
             break
@@ -114,7 +114,8 @@ def _confirmed(
     return None
 
 
-def _played(problem: PlanProblem, plan: StagedPlan, scenarios: Ints) -> FoundPlan | None:
+def played(problem: PlanProblem, plan: StagedPlan, scenarios: Ints) -> FoundPlan | None:
+    """None unless replay gives the LP's trips under every draw."""
     actions, model = _actions_of(problem, plan), problem.model
     if (visits := clear_of_noise(problem, actions)) is None:
         return None
@@ -124,8 +125,6 @@ def _played(problem: PlanProblem, plan: StagedPlan, scenarios: Ints) -> FoundPla
     certain = not problem.has_noisy_end or bool((np.abs(flow) <= problem.limits.final).all())
     left = ceilings(model, flow, scenarios[:1] if certain else scenarios)
     worth = float(left.mean()) * problem.rules.worth(demand)
-    # A higher rating moves the flow at which a branch holds, and the one at which it trips.
-    ratio = np.abs(plan.flow_mw) / model.grid.limit_mw
-    price = (plan.price * ratio).sum(axis=0)
+    price = problem.by_rating(plan.price, plan.flow_mw).sum(axis=0)
     short = problem.rules.short_mw(left.min() * demand)
     return FoundPlan(actions, worth, short, certain, plan.switching, problem.binding(price))

@@ -17,6 +17,8 @@ from cascadectl._network.state import LEVELS, Action, GridState
 # Charged for each MW moved, beside a loss of about 1 for each MW shed, so that among equal plans
 # the one that moves least wins.
 _TIE_BREAK = 1e-7
+# An optimal dispatch leaves units this near to PMAX by its solver's rounding.
+_NO_ROOM_MW = 1e-5
 
 
 class Lever(NamedTuple):
@@ -31,7 +33,15 @@ class Lever(NamedTuple):
 
 
 def shed(state: GridState, rules: PlanRules) -> Lever:
-    return Lever("demand_mw", -1.0, state.demand_mw - rules.protected_mw(state))
+    unprotected = state.demand_mw - rules.protected_mw(state)
+    return Lever("demand_mw", -1.0, unprotected - stop_pumps(state, rules).most)
+
+
+def stop_pumps(state: GridState, rules: PlanRules) -> Lever:
+    most = np.minimum(
+        rules.pump_share * state.demand_mw, state.demand_mw - rules.protected_mw(state)
+    )
+    return Lever("demand_mw", -1.0, most, reluctance=0.25)
 
 
 def shed_below_floor(state: GridState, rules: PlanRules) -> Lever:
@@ -43,7 +53,12 @@ def lower_supply(state: GridState, rules: PlanRules) -> Lever:
 
 
 def raise_supply(state: GridState, rules: PlanRules) -> Lever:
-    return Lever("supply_mw", 1.0, state.ramp_mw, reversible=np.inf)
+    room = state.ramp_mw * (state.ramp_mw > _NO_ROOM_MW)
+    return Lever("supply_mw", 1.0, room, reversible=np.inf)
+
+
+def lower_link(state: GridState, rules: PlanRules) -> Lever:
+    return Lever("link_mw", -1.0, state.link_mw)
 
 
 def ease_shifters(state: GridState, rules: PlanRules) -> Lever:
@@ -53,7 +68,15 @@ def ease_shifters(state: GridState, rules: PlanRules) -> Lever:
 
 
 Definition = Callable[[GridState, PlanRules], Lever]
-LEVERS: tuple[Definition, ...] = (shed, shed_below_floor, lower_supply, raise_supply, ease_shifters)
+LEVERS: tuple[Definition, ...] = (
+    shed,
+    stop_pumps,
+    shed_below_floor,
+    lower_supply,
+    raise_supply,
+    lower_link,
+    ease_shifters,
+)
 
 
 @dataclass(frozen=True)

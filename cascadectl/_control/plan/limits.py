@@ -23,12 +23,12 @@ class Limits:
 
     @classmethod
     def of(cls, model: Model) -> "Limits":
-        rating, noise = model.grid.limit_mw, model.noise
-        limited = np.isfinite(rating)
-        final = np.where(limited, rating, 0.0) * model.rules.safe_loading
-        margin = _OF_LIMIT * final + np.minimum(_OF_DEMAND * model.demand_mw, 1e-3 * final)
-        trip = rating / (1.0 + noise.low) if noise.low > -1.0 else np.full(len(rating), np.inf)
-        return cls(rating / (1.0 + noise.high), np.where(limited, final, np.inf), trip, margin)
+        threshold, noise = model.grid.trip_mw, model.noise
+        final = np.minimum(model.grid.limit_mw, threshold * model.rules.safe_loading)
+        finite = np.where(np.isfinite(final), final, 0.0)
+        margin = _OF_LIMIT * finite + np.minimum(_OF_DEMAND * model.demand_mw, 1e-3 * finite)
+        trip = threshold / (1.0 + noise.low) if noise.low > -1.0 else np.full(len(final), np.inf)
+        return cls(threshold / (1.0 + noise.high), final, trip, margin)
 
     @cached_property
     def surely_over(self) -> Floats:

@@ -75,8 +75,12 @@ class PlanProblem:
 
     @property
     def has_noisy_end(self) -> bool:
-        """Whether the last step's draw decides how much termination cuts."""
-        return self.model.measured and self.model.noise.low < self.model.noise.high
+        """Whether the last step's draw decides how much termination cuts.
+
+        A plan with a count of actions or a PMIN to keep leaves termination nothing.
+        """
+        model = self.model
+        return model.measured and model.noise.low < model.noise.high and not self.rules.has_choices
 
     @property
     def tolerance(self) -> float:
@@ -97,6 +101,10 @@ class PlanProblem:
         if short > self.rules.allowed_short_mw + 1e-9 * self.state.served_mw:
             return math.inf
         return (self.worth - plan.worth) / self.levers.worth_unit
+
+    def by_rating(self, prices: Floats, flow_mw: Floats) -> Floats:
+        """From a price for each MW of flow to one for each MW of rating, which scales that flow."""
+        return prices * np.abs(flow_mw) / self.model.grid.limit_mw
 
     def binding(self, prices: Floats) -> list[tuple[int, float]]:
         """From shadow prices in loss by branch, to those in weighted MW, highest first.

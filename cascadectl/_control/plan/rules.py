@@ -10,6 +10,7 @@ import numpy as np
 from cascadectl._arrays import Floats
 from cascadectl._control.plan.switching import Switching
 from cascadectl._network.state import Action, GridState
+from cascadectl._network.units import Units
 
 # A plan is proved if its bounds are within this share of what the state still serves.
 PROOF = 3e-7
@@ -29,6 +30,13 @@ class PlanRules:
     weight: Floats | None = None  # by bus: the worth of a MW, at least 0
     floor_mw: Floats | None = None  # by bus: demand that is cut only if nothing else helps
     allowed_short_mw: float = 0.0  # how far a plan may go below the floors, summed over the buses
+    pump_share: Floats | float = 0.0  # of each bus's demand, which is shed first among equals
+    units: Units | None = None  # if each is to keep its minimum or stop
+    max_actions: int | None = None
+
+    @property
+    def has_choices(self) -> bool:
+        return self.units is not None or self.max_actions is not None
 
     @property
     def has_floors(self) -> bool:
@@ -67,6 +75,7 @@ class FoundPlan:
     switching: Switching = field(default_factory=dict)  # its trips and openings
     # Branch row, and the worth gained for each extra MW of its rating; highest first.
     binding: list[tuple[int, float]] = field(default_factory=list)
+    keeps_rules: bool = True  # False if none was found within the count of actions, or at PMIN
     # The bounds are as the search found them, never adjusted to the plan.
     bound: float = math.inf  # on the worth of every plan that falls no further short of the floors
     least_short_mw: float = 0.0  # no plan falls less short in all
@@ -75,15 +84,22 @@ class FoundPlan:
     def total_short_mw(self) -> float:
         return sum(self.short_mw.values())
 
+    @property
+    def count(self) -> int:
+        """Of its actions."""
+        return sum(action.count for action in self.actions)
+
     def meets_floor_bound(self, tolerance: Tolerance) -> bool:
         return abs(self.total_short_mw - self.least_short_mw) <= tolerance.short_mw
 
     def is_proved(self, tolerance: Tolerance) -> bool:
         """The shortfall is the least possible, and at that shortfall the worth is the most."""
-        return self.meets_floor_bound(tolerance) and abs(self.bound - self.worth) <= tolerance.worth
+        meets_bound = abs(self.bound - self.worth) <= tolerance.worth
+        return self.keeps_rules and self.meets_floor_bound(tolerance) and meets_bound
 
 
 def best_of(plans: Sequence[FoundPlan], tolerance: Tolerance) -> FoundPlan:
-    """Floors come before worth. Among equals, the first."""
+    """The rules come before the floors, and those before worth. Among equals, the first."""
+    plans = [plan for plan in plans if plan.keeps_rules] or plans
     allowed = min(plan.total_short_mw for plan in plans) + tolerance.short_mw / 2
     return max((p for p in plans if p.total_short_mw <= allowed), key=lambda plan: plan.worth)

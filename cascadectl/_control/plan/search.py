@@ -14,7 +14,7 @@ from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.stepwise import ceilings, draws, flows, play
 from cascadectl._control.budget import Budget
-from cascadectl._control.plan import blackouts, finishing
+from cascadectl._control.plan import blackouts, discrete, finishing
 from cascadectl._control.plan.bounds import measured
 from cascadectl._control.plan.bounds.transport import Transport
 from cascadectl._control.plan.exploration import Exploration
@@ -64,7 +64,9 @@ def find_plan(
         idle = FoundPlan((Action(),) * (model.steps - first_step), worth, short, certain)
         return replace(idle, bound=worth, least_short_mw=idle.total_short_mw)
     problem = PlanProblem(model, state, first_step, rules)
-    return _over_blackouts(problem, scenarios, budget, _minimise)
+    return _over_blackouts(
+        problem, scenarios, budget, _with_choices if rules.has_choices else _minimise
+    )
 
 
 def plan_without_trips(
@@ -77,7 +79,12 @@ def plan_without_trips(
         progress.note(least_loss=corrected.least_loss)
         return min(filter(None, (corrected.plan, known)), key=progress.problem.loss)
 
-    problem = PlanProblem(model, state, model.steps - 1, replace(rules, no_trips=True, open=0))
+    problem = PlanProblem(
+        model,
+        state,
+        model.steps - 1,
+        replace(rules, no_trips=True, open=0, units=None, max_actions=None),
+    )
     budget.start()
     return _over_blackouts(problem, np.arange(1), budget, method)
 
@@ -122,6 +129,19 @@ def _floors_then_worth(
     best = method(progress, scenarios, known)
     bound = problem.worth - problem.levers.worth_unit * progress.least_loss
     return replace(best, bound=bound, least_short_mw=least_short)
+
+
+def _with_choices(progress: Progress, scenarios: Ints, known: FoundPlan | None) -> FoundPlan:
+    """The problem without the choices comes first. Its bound holds with them too."""
+    relaxed = Progress(progress.problem, progress.budget, is_shown=False)
+    with progress.budget.portion(0.5):
+        plan = _minimise(relaxed, scenarios, known)
+    progress.note(least_loss=relaxed.least_loss)
+    plan = discrete.keeping_the_rules(
+        progress, plan, known, scenarios, progress.overtime(_OVERTIME)
+    )
+    progress.note(progress.problem.loss(plan))
+    return plan
 
 
 def _minimise(progress: Progress, scenarios: Ints, known: FoundPlan | None) -> FoundPlan:
@@ -198,7 +218,7 @@ def _bound_without_trips(
 def _doing_nothing(problem: PlanProblem, scenarios: Ints, to_beat: float) -> FoundPlan | None:
     """That may be best where noise decides between trips that are all harmless."""
     model, state, rules = problem.model, problem.state, problem.rules
-    if rules.has_floors:
+    if rules.has_floors or rules.has_choices:
         return None
     weight = 1.0 if rules.weight is None else rules.weight
     for some in (scenarios[:_FIRST_LOOK], scenarios):

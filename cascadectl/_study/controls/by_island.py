@@ -8,8 +8,9 @@ from cascadectl._arrays import Floats, Ints
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._errors import InputError, listing
+from cascadectl._network.contingency import after_outage
 from cascadectl._network.grid import Grid
-from cascadectl._network.state import Act, GridState, after_outage, live_islands, scaled
+from cascadectl._network.state import Act, GridState, live_islands, scaled
 from cascadectl._schedule import IslandSchedule, IslandShed
 from cascadectl._study.controls.factors import rounded_down
 from cascadectl._study.controls.interface import Found, Kind, Record

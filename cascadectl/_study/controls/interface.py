@@ -24,7 +24,7 @@ class Found(Generic[Held]):
     proved: bool
     limits: tuple[BindingLimit, ...] = ()
     shortfalls: tuple[Shortfall, ...] = ()
-    is_shortfall_least: bool = True  # proved
+    unproved: str | None = None  # `stopped_by`, where something other than the gap bars a proof
     is_contradicted: bool = False  # a bound behind `bound`, or that on the shortfall, is passed
 
 

@@ -40,7 +40,7 @@ class TripRisk:
             self._sorted_draws[row] = np.sort(seen[:, 0])[::-1]
         too_many = math.ceil(len(self.scenarios) * (target - least) / (without - least))
         draw = float(self._sorted_draws[row][max(too_many, 1) - 1])
-        return HOLDS * float(problem.model.grid.limit_mw[row]) / max(1.0 + draw, 1e-12)
+        return HOLDS * float(problem.model.grid.trip_mw[row]) / max(1.0 + draw, 1e-12)
 
 
 def applies(problem: PlanProblem) -> bool:

@@ -19,7 +19,7 @@ def highest_final_mw(problem: PlanProblem) -> Floats:
     limits, noise = problem.limits, problem.model.noise
     if not problem.has_noisy_end:
         return limits.final
-    most = limits.final * (1.0 + noise.high) / max(1.0 + noise.low, 1e-12)
+    most = _left_mw(problem, np.array(noise.low), slice(None))
     return np.minimum(most, limits.safe) if problem.rules.no_trips else most
 
 
@@ -28,23 +28,22 @@ def mean_final_mw(problem: PlanProblem, scenarios: Ints) -> Floats:
     most = highest_final_mw(problem)
     if not problem.has_noisy_end or len(scenarios) * len(most) > _MOST_DRAWS:
         return most
-    return np.minimum(
-        most, problem.limits.final * _room(problem, scenarios, np.arange(len(most))).mean(axis=0)
-    )
+    seen = draws(problem.model.noise, scenarios, problem.model.steps, np.arange(len(most)))
+    return np.minimum(most, _left_mw(problem, seen, slice(None)).mean(axis=0))
 
 
-def _room(problem: PlanProblem, scenarios: Ints, rows: Ints) -> Floats:
-    """For each scenario and branch, the most flow that termination leaves, over the safe flow."""
-    model = problem.model
-    return (1.0 + model.noise.high) / (1.0 + draws(model.noise, scenarios, model.steps, rows))
+def _left_mw(problem: PlanProblem, noise: Floats, rows: Ints | slice) -> Floats:
+    """The most that termination leaves on these branches, under these last draws."""
+    grid, margin = problem.model.grid, problem.model.rules.margin
+    sensed = grid.trip_mw[rows] * margin / np.maximum(1.0 + noise, 1e-12)
+    return np.minimum(grid.limit_mw[rows], sensed)
 
 
 def bolder_limits(problem: PlanProblem) -> Iterator[Limits]:
     """Final limits between the safe ones and those at which a branch may trip."""
-    limits = problem.limits
-    top = min(1.0 / problem.model.rules.margin, 1e3)
+    limits, top = problem.limits, min(1.0 / problem.model.rules.margin, 1e3)
     for ratio in np.linspace(1.0, top, 5)[1:]:
-        yield replace(limits, final=ratio * limits.final)
+        yield replace(limits, final=np.minimum(ratio * limits.final, problem.model.grid.limit_mw))
 
 
 def most_without_trips(
@@ -55,12 +54,14 @@ def most_without_trips(
     If the most loaded priced branch carries t times its safe flow, duality bounds the worth before
     termination, and that branch's draws bound the share which termination leaves.
     """
-    rows, top = np.flatnonzero(prices > 0), 1.0 / problem.model.rules.margin
+    rows, model, limits = np.flatnonzero(prices > 0), problem.model, problem.limits
+    top = float((limits.safe[rows] / limits.final[rows]).max(initial=1.0).clip(None, 1e12))
     slope, most = float(prices[rows] @ problem.limits.final[rows]), worth
     for row in rows:
         if stop():
             return np.inf
-        room = np.sort(_room(problem, scenarios, np.array([row]))[:, 0])
+        seen = draws(model.noise, scenarios, model.steps, np.array([row]))
+        room = np.sort(_left_mw(problem, seen, np.array([row]))[:, 0]) / limits.final[row]
         # Between two draws the product is convex or rising, so it peaks at one.
         t = np.minimum(np.r_[room, top], top)
         cut = np.searchsorted(room, t)

@@ -81,7 +81,7 @@ class CorrectiveProgram:
             action = replace(action, factor=1.0 / loading).with_levels(levels)
         if status == Status.OPTIMAL and loading > 1.0 + 1e-7:
             status = Status.FAILED
-        prices = self.prices() * problem.model.rules.safe_loading * (status == Status.OPTIMAL)
+        prices = problem.by_rating(self.prices(), self.flow_mw) * (status == Status.OPTIMAL)
         actions = (action, *[Action()] * (problem.steps - 1))
         plan = FoundPlan(actions, rules.worth(demand), rules.short_mw(demand))
         return replace(plan, binding=problem.binding(prices)), status

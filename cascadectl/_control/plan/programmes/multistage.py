@@ -81,7 +81,7 @@ class MultistageProgram:
         shape = min(stages, problem.steps), len(levers)  # nobody acts after the last step's trips
         most = np.broadcast_to(levers.most, shape) if overrides.most is None else overrides.most
         cost = np.broadcast_to(levers.loss, shape) if overrides.cost is None else overrides.cost
-        low, high, gone = _flow_bounds(switching, stages, overrides.limits or problem.limits)
+        low, high, gone = flow_bounds(switching, stages, overrides.limits or problem.limits)
         self.solver.work.cost += _FLOW_COST * low.size
         basis = self._basis(near, stages, shape[0])
         watched = (basis.flows != BASIC) | (low >= 0) | (high <= 0)
@@ -97,7 +97,8 @@ class MultistageProgram:
             part = RestrictedProgram(
                 problem, self.solver, used, watched, gone | (basis.angles == BASIC)
             )
-            part.load(cost, most, low, high, gone, basis)
+            part.load(cost, most, low, high, gone)
+            part.start_from(basis)
             while True:
                 if self.solver.run(stop, cutoff) != Status.OPTIMAL:
                     return None
@@ -112,28 +113,11 @@ class MultistageProgram:
             dual, reduced = part.duals(cost)
             if (wanted := usable & ~used & (reduced < -1e-7)).any():
                 used |= wanted
-            elif use[frozen := self._stranded(switching, shape)].any():
+            elif use[frozen := stranded(problem, switching, shape)].any():
                 most = most * ~frozen
             else:
                 loss = float(levers.loss @ use.sum(axis=0))
                 return StagedPlan(switching, loss, use, flow, dual, reduced, basis)
-
-    def _stranded(self, switching: Switching, shape: tuple[int, int]) -> Bools:
-        """The levers in parts that trips have just cut off, for the stage after those trips.
-
-        If these are not used then, each part was in balance when it was cut off. Replay would
-        otherwise rebalance it in a way that the LP does not see.
-        """
-        problem, frozen = self.problem, np.zeros(shape, dtype=bool)
-        for stage in {s.stage for s in switching.values() if s.sign and s.stage + 1 < shape[0]}:
-            done = {row: s for row, s in switching.items() if s.stage <= stage}
-            part = problem.network.islands(closed_at(problem.live, done, stage + 1))
-            size, largest = np.bincount(part)[part], np.zeros(len(part), dtype=np.int64)
-            rank = size * len(part) + part
-            np.maximum.at(largest, problem.factors.island, rank)
-            is_cut_off = rank < largest[problem.factors.island]
-            frozen[stage + 1] = is_cut_off @ abs(problem.levers.injection) > 0
-        return frozen
 
     def _likely_levers(self, switching: Switching, near: StagedPlan) -> Bools:
         """Those that were cheapest in `near`, and those with most effect on the new switches."""
@@ -163,7 +147,25 @@ class MultistageProgram:
         return basis
 
 
-def _flow_bounds(switching: Switching, stages: int, limits: Limits) -> tuple[Floats, Floats, Bools]:
+def stranded(problem: PlanProblem, switching: Switching, shape: tuple[int, int]) -> Bools:
+    """The levers in parts that trips have just cut off, for the stage after those trips.
+
+    If these are not used then, each part was in balance when it was cut off. Replay would
+    otherwise rebalance it in a way that the LP does not see.
+    """
+    frozen = np.zeros(shape, dtype=bool)
+    for stage in {s.stage for s in switching.values() if s.sign and s.stage + 1 < shape[0]}:
+        done = {row: s for row, s in switching.items() if s.stage <= stage}
+        part = problem.network.islands(closed_at(problem.live, done, stage + 1))
+        size, largest = np.bincount(part)[part], np.zeros(len(part), dtype=np.int64)
+        rank = size * len(part) + part
+        np.maximum.at(largest, problem.factors.island, rank)
+        is_cut_off = rank < largest[problem.factors.island]
+        frozen[stage + 1] = is_cut_off @ abs(problem.levers.injection) > 0
+    return frozen
+
+
+def flow_bounds(switching: Switching, stages: int, limits: Limits) -> tuple[Floats, Floats, Bools]:
     high = np.array([*[limits.safe] * (stages - 1), limits.final]) - limits.margin
     low, gone = -high, np.zeros(high.shape, dtype=bool)
     for row, switch in switching.items():

@@ -40,10 +40,9 @@ class RestrictedProgram:
         self.uses = acting * len(self.used)
         self.first_own = len(self.used) + acting * len(self.balance)
         self.first_flow = self.first_own + len(problem.rows.low)
+        self._foreign = np.zeros(0, dtype=int)
 
-    def load(
-        self, cost: Floats, most: Floats, low: Floats, high: Floats, gone: Bools, basis: Basis
-    ) -> None:
+    def load(self, cost: Floats, most: Floats, low: Floats, high: Floats, gone: Bools) -> None:
         used, count, angles = self.used, len(self.used), len(self.angles)
         own, zeros = self.problem.rows, np.zeros(self.first_own - count)
         balances = np.zeros((self.first_flow - count, self.uses + angles))
@@ -65,6 +64,9 @@ class RestrictedProgram:
                 np.concatenate([np.ones(self.uses), values]),
             ),
         )
+
+    def start_from(self, basis: Basis) -> None:
+        used = self.used
         self.solver.start_from(
             np.concatenate([basis.uses[:, used].ravel(), basis.angles.flat[self.angles]]),
             np.concatenate(
@@ -76,6 +78,10 @@ class RestrictedProgram:
                 ]
             ),
         )
+
+    def skip_rows(self, count: int) -> None:
+        """After another programme has added so many rows of its own. No basis is stored then."""
+        self._foreign = self.first_flow + len(self.rows) + np.arange(count)
 
     def watch(self, places: Ints, low: Floats, high: Floats) -> None:
         self.solver.add_rows(*self._flow_rows(places, low, high))
@@ -97,7 +103,7 @@ class RestrictedProgram:
         values, use, angles = self.solver.values(), np.zeros(most.shape), np.zeros(self.shape)
         use[:, self.used] = values[: self.uses].reshape(self.acting, -1)
         use = np.where(use > 1e-12 * most + 1e-11, np.minimum(use, most), 0.0)
-        angles.flat[self.angles] = values[self.uses :]
+        angles.flat[self.angles] = values[self.uses :][: len(self.angles)]
         flows = [self.problem.flows(use[: t + 1].sum(axis=0), gap) for t, gap in enumerate(angles)]
         return use, np.array(flows)
 
@@ -112,7 +118,7 @@ class RestrictedProgram:
 
     def duals(self, cost: Floats) -> tuple[Floats, Floats]:
         """The dual value of each stage's flows, and each lever's least reduced cost."""
-        duals, dual = self.solver.duals(), np.zeros(self.shape)
+        duals, dual = np.delete(self.solver.duals(), self._foreign), np.zeros(self.shape)
         dual.flat[self.rows] = duals[self.first_flow :]
         rows = np.flatnonzero(dual.any(axis=0))
         later = dual[::-1, rows].cumsum(axis=0)[::-1][: self.acting]

@@ -7,7 +7,7 @@ import numpy as np
 from cascadectl._cascade.history import History
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
-from cascadectl._control.plan.rules import FoundPlan
+from cascadectl._control.plan.rules import FoundPlan, Tolerance
 from cascadectl._control.plan.search import find_plan
 from cascadectl._network.state import Act, GridState, no_control
 from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
@@ -71,7 +71,7 @@ class ByBus(Kind[Plan]):
         delay = problem.delay
         state = self.follow(problem, schedule).states[delay] if delay else problem.start
         actions = to_actions(problem, schedule)[delay:]
-        short = rounded_actions(problem.model, state, delay + 1, actions, rules_of(problem))
+        short = rounded_actions(problem.model, state, delay + 1, actions, rules_of(problem, state))
         steps = [*schedule[:delay], *to_steps(problem.grid, short)]
         first = [replace(each, schedule=Plan(steps)) for each in schedule.plans[:1]]
         return Plan(steps, [*first, *schedule.plans[1:]], schedule._settings)
@@ -118,7 +118,7 @@ class ByBus(Kind[Plan]):
         return [row | settings for row in rows]
 
     def from_factors(self, problem: Problem, factors: GridSchedule) -> Plan | None:
-        if problem.settings.no_trips or problem.priorities:
+        if problem.settings.no_trips or problem.priorities or rules_of(problem).has_choices:
             return None
         return Plan(map(PlanStep, factors), (), _settings(problem))
 
@@ -167,10 +167,16 @@ def _combined(
         all(found.is_proved(tolerance) for found in results),
         limits,
         shortfalls,
-        all(found.meets_floor_bound(tolerance) for found in results),
+        _unproved(results, tolerance),
         any(
             found.worth > found.bound + tolerance.worth
             or found.total_short_mw < found.least_short_mw - tolerance.short_mw
             for found in results
         ),
     )
+
+
+def _unproved(results: list[FoundPlan], tolerance: Tolerance) -> str | None:
+    if not all(found.keeps_rules for found in results):
+        return "rules"
+    return None if all(found.meets_floor_bound(tolerance) for found in results) else "floors"

@@ -39,7 +39,7 @@ def plan_for(problem: Problem, schedule: Plan, state: GridState) -> Plan:
         return known
     note("A cascade reached a state that has no plan yet; it gets the one that lets nothing trip.")
     budget = Budget(problem.time_limit, 0, interrupt=monitor().interrupt)
-    found = find_plan(problem.model, state, problem.delay + 1, 1, rules_of(problem), budget)
+    found = find_plan(problem.model, state, problem.delay + 1, 1, rules_of(problem, state), budget)
     return delayed(problem, found)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from cascadectl._arrays import Ints
 from cascadectl._cascade import stepwise
 from cascadectl._control.budget import Budget
+from cascadectl._control.plan.limits import Limits
 from cascadectl._control.plan.rules import FoundPlan, PlanRules, best_of
 from cascadectl._control.plan.search import find_plan
 from cascadectl._io.user_files.element_cells import branch_rows
@@ -32,15 +33,24 @@ class Reached:
         return state
 
 
-def rules_of(problem: Problem) -> PlanRules:
-    settings, priorities = problem.settings, problem.priorities
-    if priorities is None:
-        return PlanRules(settings.no_trips, settings.open)
-    return PlanRules(settings.no_trips, settings.open, priorities.weight, priorities.floor_mw)
+def rules_of(problem: Problem, state: GridState | None = None) -> PlanRules:
+    """For a plan from this state, by default the one just after the outage."""
+    settings, priorities, units = problem.settings, problem.priorities, problem.contingency.units
+    if settings.keep_pmin and state is not None:
+        units = units.falling_to(state.supply_mw)
+    return PlanRules(
+        settings.no_trips,
+        settings.open,
+        priorities.weight if priorities else None,
+        priorities.floor_mw if priorities else None,
+        pump_share=problem.contingency.pump_share,
+        units=units if settings.keep_pmin else None,
+        max_actions=settings.max_actions,
+    )
 
 
 def state_key(state: GridState) -> bytes:
-    power = np.round(np.r_[state.supply_mw, state.demand_mw], 7) + 0.0
+    power = np.round(np.r_[state.supply_mw, state.demand_mw, state.link_mw], 7) + 0.0
     return hashlib.sha256(state.closed.tobytes() + power.tobytes()).digest()
 
 
@@ -77,15 +87,22 @@ def known_plans(problem: Problem, schedule: Plan) -> dict[bytes, Plan]:
 def plan_each(
     problem: Problem, reached: list[Reached], budget: Budget, searching: float = 1.0
 ) -> list[FoundPlan]:
-    """Hold in every state first. Then search on, for this share of the time, widest gap first."""
+    """Plan every state without trips first.
+
+    Then search on for this share of the time, widest gap first.
+    """
     model, rules, first = problem.model, rules_of(problem), problem.delay + 1
     shares = np.array([len(each.scenarios) for each in reached]) / problem.count
+
+    def planned(each: Reached, part: Budget) -> FoundPlan:
+        state = each.state(problem)
+        return find_plan(model, state, first, each.scenarios, rules_of(problem, state), part)
+
     budget.start()
     found = []
     with budget.only_clock():
         for each in takewhile(lambda _: not budget.exhausted(), reached):
-            state = each.state(problem)
-            found.append(find_plan(model, state, first, each.scenarios, rules, _part(budget)))
+            found.append(planned(each, _part(budget)))
     if unplanned := reached[len(found) :]:
         note(
             f"The search stopped before {len(unplanned):,} of {len(reached):,} states had a plan. "
@@ -105,7 +122,7 @@ def plan_each(
         if budget.exhausted():
             break
         each, part = reached[index], _part(budget, gaps[index] / gaps.sum())
-        better = find_plan(model, each.state(problem), first, each.scenarios, rules, part)
+        better = planned(each, part)
         budget.max_flows -= part.power_flows
         found[index], gaps[index] = _better_of(problem, found[index], better), 0.0
         cut_short = cut_short or part.stopped_by
@@ -114,7 +131,7 @@ def plan_each(
 
 
 def _part(budget: Budget, share: float = 0.0) -> Budget:
-    """With no share, only hold and its bound are found."""
+    """With no share, only the plan without trips and its bound are found."""
     seconds = budget.seconds - budget.elapsed
     if not share:
         return Budget(seconds, 0, budget.jobs, budget.interrupt)
@@ -132,9 +149,10 @@ def _better_of(problem: Problem, old: FoundPlan, new: FoundPlan) -> FoundPlan:
 def _scaled_down(problem: Problem, state: GridState) -> FoundPlan:
     """When time is up: one λ that leaves nothing to trip."""
     model, steps = problem.model, problem.settings.T - 1 - problem.delay
-    loading = float((np.abs(stepwise.flows(model, state)) / problem.grid.limit_mw).max(initial=0))
-    factor = 1.0 / max(1.0, loading / model.rules.safe_loading)
+    flow = np.abs(stepwise.flows(model, state))
+    factor = 1.0 / float((flow / Limits.of(model).final).max(initial=1.0))
     worth = float((problem.weight * state.demand_mw).sum())
     actions = (Action(factor), *[Action()] * steps)[:steps]
     short = rules_of(problem).short_mw(factor * state.demand_mw)
-    return FoundPlan(actions, factor * worth, short, bound=worth)
+    keeps_rules = factor == 1.0 or not rules_of(problem).has_choices
+    return FoundPlan(actions, factor * worth, short, bound=worth, keeps_rules=keeps_rules)
