@@ -7,13 +7,14 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class PlanStep:
-    """Applied in the order of its fields. Buses go by the case's own numbers, as text."""
+    """The factors apply first, then the rest. Buses go by the case's own numbers, as text."""
 
     factor: float = 1.0  # λ, on all supply, demand and shifter angles
     shift: float = 1.0  # on the shifter angles alone
     demand_mw: Mapping[str, float] = field(default_factory=dict)  # the most each may draw
     supply_mw: Mapping[str, float] = field(default_factory=dict)  # or, with a ramp, its new level
     open: tuple[str, ...] = ()
+    link_mw: Mapping[str, float] = field(default_factory=dict)  # the most a DC link may take in
 
 
 class Plan(tuple[PlanStep, ...]):

@@ -8,6 +8,7 @@ from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._network.case import LARGEST, Case
 from cascadectl._network.dispatch import Dispatch
+from cascadectl._network.links import is_fed, settled
 from cascadectl._network.network import Network
 
 # Losses, which the DC model leaves out, explain a mismatch of a few percent and no more.
@@ -18,14 +19,31 @@ _PAST_LIMIT_MW = 1e-6
 _NO_MINIMUM_MW = -9999.0
 
 
+def given_dispatch(case: Case, notes: list[str]) -> Dispatch:
+    """The file's own, except that no DC link delivers more than it takes in."""
+    given = Dispatch.of(case, case.generators.output_mw)
+    power, (start, end) = given.loads.power_mw.copy(), given.loads.link_ends.T
+    taken, delivered = power[start].clip(0.0), -power[end]
+    notes += [
+        f"{case.links.labels[row]} would deliver {delivered[row]:,.6g} MW for the "
+        f"{taken[row]:,.6g} MW that it takes in; it delivers only that much."
+        for row in np.flatnonzero(delivered > taken + _ROUNDING_MW)
+    ]
+    power[start], power[end] = taken, -np.minimum(delivered, taken)
+    return replace(given, loads=replace(given.loads, power_mw=power))
+
+
 def scale_dispatch(case: Case, network: Network, given: Dispatch, notes: list[str]) -> Dispatch:
-    """Scale all supply in each island to its demand."""
+    """Scale all supply in each island to its demand. DC links keep their power if they can."""
     island = network.islands(network.in_service)
     running = island[given.generator_bus[given.output_mw > 0]]
     generating = np.isin(np.arange(island.max() + 1), running)
     given = _without_unfed(case, island, generating, given, "no supply to scale", notes)
-    supply, demand = np.bincount(island, given.supply()), np.bincount(island, given.demand())
-    return given.scaled(_share(demand, supply)[island], np.ones(len(island)))
+    given = _balanced_by_links(case, island, generating, given, notes)
+    supply = np.bincount(island, given.supply())
+    given = _links_settled(case, island, given, supply > 0, np.zeros(len(supply)), notes)
+    factor = _share(_needed(island, given).clip(0.0), supply)
+    return given.scaled(factor[island], np.ones(len(island)))
 
 
 def slack_dispatch(
@@ -39,9 +57,14 @@ def slack_dispatch(
     island = network.islands(network.in_service)
     references = _references(case, island, notes)
     given, has_plant = balanced_without_plants(case, island, given, notes)
-    taken = _mismatches(case, network, island, given, references, has_plant, notes)
     takers = _slack_machines(case, references)
     home = given.generator_bus[takers]
+    if may_scale:  # scaling cannot help where imports alone exceed what an island can use
+        room = (given.output_mw.clip(None, 0.0) - _least_output(case))[takers].clip(0.0)
+        is_free = np.bincount(island, has_plant) > 0
+        room = np.bincount(island[home], room, len(is_free))
+        given = _evened(island, is_free, _links_settled(case, island, given, is_free, room, notes))
+    taken = _mismatches(case, network, island, given, references, has_plant, notes)
     output = given.output_mw.copy()
     output[takers] += np.bincount(references, taken, len(island))[home] / np.bincount(home)[home]
     balanced = replace(given, output_mw=output)
@@ -79,10 +102,11 @@ def _scaled_down(
     bus = given.generator_bus
     # Of several references, one can draw though the island is short. The others then keep what
     # they took on, since the file's outputs may all be zero.
-    has_surplus = np.bincount(island, given.supply() - given.demand())[island] >= 0
+    needed = _needed(island, given)
+    has_surplus = ((np.bincount(island, given.supply()) >= needed) & (needed >= 0))[island]
     output = np.where((is_scaled & has_surplus)[bus], given.output_mw, balanced.output_mw)
     start = replace(given, output_mw=np.where(is_scaled[bus], np.fmax(output, least_mw), output))
-    supply, demand = np.bincount(island, start.supply()), np.bincount(island, start.demand())
+    supply, demand = np.bincount(island, start.supply()), _needed(island, start).clip(0.0)
     factor = np.where(is_scaled, _share(demand, supply)[island], 1.0)
     return start.scaled(factor, np.ones(len(island))), 1.0 - float(factor.min())
 
@@ -121,7 +145,7 @@ def balanced_without_plants(
     has_plant = np.isin(np.arange(island.max() + 1), island[_plant_buses(case)])
     given = _without_unfed(case, island, has_plant, given, "no generator in service", notes)
     given = _balanced_by_links(case, island, has_plant, given, notes)
-    supply, demand = np.bincount(island, given.supply()), np.bincount(island, given.demand())
+    supply, demand = np.bincount(island, given.fed()), np.bincount(island, given.drawn())
     served = np.minimum(supply, demand)
     uneven = ~has_plant & (np.abs(supply - demand) > _ROUNDING_MW) & (served > 0)
     if uneven.any():
@@ -131,8 +155,50 @@ def balanced_without_plants(
             f"fixed injections, {supply[uneven].sum():,.6g} MW for {demand[uneven].sum():,.6g} MW "
             "of demand; the larger is scaled down to the smaller before the event."
         )
-    factors = (np.where(has_plant, 1.0, _share(served, total)) for total in (supply, demand))
-    return given.scaled(*(factor[island] for factor in factors)), has_plant[island]
+    given = _links_settled(case, island, given, has_plant, np.where(has_plant, np.inf, 0.0), notes)
+    return _evened(island, has_plant, given), has_plant[island]
+
+
+def _evened(island: Ints, has_plant: Bools, given: Dispatch) -> Dispatch:
+    """In each island with no plant, the larger of supply and demand is scaled down."""
+    supply, demand = np.bincount(island, given.supply()), np.bincount(island, given.demand())
+    imported = demand - _needed(island, given)
+    served = np.minimum(supply + imported, demand).clip(0.0)
+    shares = _share((served - imported).clip(0.0), supply), _share(served, demand)
+    return given.scaled(*(np.where(has_plant, 1.0, share)[island] for share in shares))
+
+
+def _needed(island: Ints, given: Dispatch) -> Floats:
+    """By island: the supply that meets its demand and exports, less its imports."""
+    needed: Floats = np.bincount(island, given.drawn() - (given.fed() - given.supply()))
+    return needed
+
+
+def _links_settled(
+    case: Case, island: Ints, given: Dispatch, is_free: Bools, room: Floats, notes: list[str]
+) -> Dispatch:
+    """Turn down the DC links that their islands cannot feed, or cannot use.
+
+    By island: `is_free` if its supply can be set to anything, and the `room` it has to draw more.
+    """
+    links, before = given.links()
+    supply, demand = np.bincount(island, given.supply()), np.bincount(island, given.demand())
+    demand = demand + np.minimum(room, before.sum())
+    most = np.where(is_free, demand + 2 * before.sum(), supply)
+    after, _ = settled(links, before, island, most, demand, supply * ~is_free)
+    if changes := _link_changes(case, before, after):
+        notes.append(
+            f"The islands at the ends of a DC link cannot balance at its given power: {changes}."
+        )
+    return given.with_links(after)
+
+
+def _link_changes(case: Case, before: Floats, after: Floats) -> str:
+    changes = [
+        f"{case.links.labels[row]} takes in {after[row]:,.6g} MW, not {before[row]:,.6g}"
+        for row in np.flatnonzero(np.abs(after - before) > _PAST_LIMIT_MW)
+    ]
+    return listing(changes, 3) if changes else ""
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
@@ -151,43 +217,43 @@ def _without_unfed(
 ) -> Dispatch:
     """Switch off the islands that no power reaches, and the DC links that start or end there."""
     loads, fed = given.loads, generating.copy()
-    home, injects = island[loads.bus], loads.power_mw < 0
-    other = np.full(len(home), -1) if loads.other_end is None else loads.other_end
-    linked = other >= 0
-    fed[home[injects & ~linked]] = True
-    while (reached := injects & linked & fed[home[other]] & ~fed[home]).any():
-        fed[home[reached]] = True
+    fed[island[loads.bus[(loads.power_mw < 0) & ~loads.is_linked]]] = True
+    links, link_mw = given.links()
+    fed = is_fed(island[links.sender], island[links.receiver], link_mw * links.efficiency, fed)
     _note_unfed(case, given, ~fed[island], cause, notes)
-    stranded = linked & fed[home] & ~fed[home[other]] & (loads.power_mw != 0)
-    if stranded.any():
-        names = listing([case.buses.labels[bus] for bus in loads.bus[stranded]])
-        notes.append(f"The DC link at bus {names} carries nothing: its other end has no supply.")
-    loads = replace(loads, power_mw=np.where(stranded, 0.0, loads.power_mw))
+    is_dead = ~fed[island[links.sender]] | ~fed[island[links.receiver]]
+    if len(rows := np.flatnonzero(is_dead & (link_mw > 0))):
+        names = listing([case.links.labels[row] for row in rows])
+        notes.append(f"The DC link {names} carries nothing: one of its ends has no supply.")
     kept = fed[island].astype(float)
-    return replace(given, loads=loads).scaled(kept, kept)
+    return given.with_links(link_mw * ~is_dead).scaled(kept, kept)
 
 
 def _balanced_by_links(
     case: Case, island: Ints, has_plant: Bools, given: Dispatch, notes: list[str]
 ) -> Dispatch:
-    """A DC link that feeds an island with no generator is its slack, as in MATPOWER."""
-    loads = given.loads
-    ends = np.flatnonzero(loads.is_transfer & (loads.power_mw < 0) & ~has_plant[island[loads.bus]])
-    ends = ends[np.argsort(~case.buses.is_reference[loads.bus[ends]], kind="stable")]
-    fed, first = np.unique(island[loads.bus[ends]], return_index=True)
-    ends, power = ends[first], loads.power_mw.copy()
-    power[ends] += np.bincount(island, given.supply() - given.demand())[fed]
-    changes = [
-        f"{-power[end]:,.6g} MW, not {-loads.power_mw[end]:,.6g}, "
-        f"at bus {case.buses.labels[loads.bus[end]]}"
-        for end in ends[np.abs(power - loads.power_mw)[ends] > _ROUNDING_MW]
-    ]
-    if changes:
-        notes.append(
-            "A DC link takes the mismatch of an island with no generator: it gives "
-            f"{listing(changes, 3)}. Its other end stays as it is."
-        )
-    return replace(given, loads=replace(loads, power_mw=power))
+    """A DC link that feeds an island with no generator is its slack, and its sender follows."""
+    links, before = given.links()
+    sender, receiver = island[links.sender], island[links.receiver]
+    # Outwards from the islands with supply, so that no ring of links is its own slack.
+    tiers: list[Ints] = []
+    for sources in (has_plant, np.bincount(island, given.supply()) > 0):
+        reached = sources | has_plant
+        for rows in tiers:
+            reached[receiver[rows]] = True
+        works = before * links.efficiency > 0
+        while len(rows := np.flatnonzero(works & reached[sender] & ~reached[receiver])):
+            rows = rows[np.argsort(~case.buses.is_reference[links.receiver[rows]], kind="stable")]
+            tiers.append(rows[np.unique(receiver[rows], return_index=True)[1]])
+            reached[receiver[rows]] = True
+    after = before.copy()
+    for rows in reversed(tiers):
+        now = given.with_links(after)
+        short = np.bincount(island, now.drawn() - now.fed())[receiver[rows]]
+        after[rows] = (after[rows] + short / links.efficiency[rows]).clip(0.0)
+    if changes := _link_changes(case, before, after):
+        notes.append(f"A DC link takes the mismatch of an island with no generator: {changes}.")
+    return given.with_links(after)
 
 
 def _slack_machines(case: Case, references: Ints) -> Ints:

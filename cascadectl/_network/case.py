@@ -16,6 +16,7 @@ from cascadectl._arrays import Bools, Floats, Ints
 LARGEST = 1e15
 
 Placed = tuple[Ints, Floats]  # rows of Buses, and the MW that each element draws there
+_NOWHERE: Placed = np.zeros(0, dtype=np.int64), np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -37,26 +38,39 @@ class Loads:
     bus: Ints
     power_mw: Floats  # drawn; negative where the element injects
     is_transfer: Bools  # an end of a DC link
-    other_end: Ints | None = None  # the row of that link's other end; -1 where there is none
-    is_pump: Bools | None = None  # a pump, or storage that charges
+    link_ends: Ints  # shape (links, 2): the rows of each link's sending and receiving end
+    # Those rows are neither demand nor supply. A receiving end that draws too, for the losses of
+    # an idle converter, is not among them.
+    is_linked: Bools
+    is_pump: Bools  # a pump, or storage that charges
 
     @classmethod
     def of(
         cls,
         loads: Sequence[Placed],
         transfers: Sequence[Placed] = (),
-        links: Sequence[tuple[Placed, Placed]] = (),
+        links: tuple[Placed, Placed] = (_NOWHERE, _NOWHERE),
+        pumps: Sequence[int] = (),
     ) -> "Loads":
-        """`links` are DC links by their two ends, and `transfers` ends that come alone."""
-        parts = [(np.zeros(0, dtype=np.int64), np.zeros(0)), *loads, *transfers]
-        other_end = np.full(sum(len(rows) for rows, _ in parts), -1)
-        for one, other in links:
-            parts += [one, other]
-            rows = len(other_end) + np.arange(len(one[0]))
-            other_end = np.r_[other_end, rows + len(rows), rows]
+        """`links` are the two ends of each row of DcLinks, and `transfers` ends that come alone."""
+        parts = _NOWHERE, *loads, *transfers, *links
         bus, power = (np.concatenate(column) for column in zip(*parts, strict=True))
-        is_transfer = np.arange(len(bus)) >= sum(len(rows) for rows, _ in loads)
-        return cls(bus, power, is_transfer, other_end)
+        rows, (one, other) = np.arange(len(bus)), (mw for _, mw in links)
+        ends = rows[len(bus) - 2 * len(one) :].reshape(2, -1).T
+        ends = np.where((one >= other)[:, None], ends, ends[:, ::-1])
+        is_linked = np.isin(rows, ends[:, 0]) | (np.isin(rows, ends[:, 1]) & (power <= 0))
+        is_transfer = rows >= sum(len(at) for at, _ in loads)
+        return cls(bus, power, is_transfer, ends, is_linked, np.isin(rows, pumps))
+
+
+@dataclass(frozen=True)
+class DcLinks:
+    """What they are called. Their buses and power are among the Loads."""
+
+    labels: tuple[str, ...] = ()  # as --outage takes them: "dcline:1"
+    # False too when either end is out of service. Both ends then have 0 MW.
+    in_service: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    names: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -135,6 +149,7 @@ class Case:
     original: Any = field(default=None, repr=False, compare=False)
     constraints: tuple[Constraints, ...] = ()
     opf_notes: tuple[str, ...] = ()  # assumptions that matter only to the optimal dispatch
+    links: DcLinks = field(default_factory=DcLinks)
 
     @property
     def has_demand(self) -> bool:

@@ -85,7 +85,7 @@ def _finite_limits(
     low = np.where(no_least, 0.0, generators.min_mw[rows])
     high = np.where(no_most, 0.0, generators.max_mw[rows])
     forced = low.clip(0.0).sum() + (-high).clip(0.0).sum()
-    reach = np.full(len(rows), idle.demand().sum() + idle.supply().sum() + forced)
+    reach = np.full(len(rows), idle.drawn().sum() + idle.fed().sum() + forced)
     if _can_trade(no_least, no_most):  # until the branches at their buses are full
         rated = np.where(np.isfinite(rating_mw), rating_mw, 0.0)
         ends = np.r_[branches.from_bus, branches.to_bus]

@@ -6,12 +6,15 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._network.case import Case, Loads
-from cascadectl._network.links import NO_LINKS, Links
+from cascadectl._network.links import Links
 
 
 @dataclass(frozen=True)
 class Dispatch:
-    """Signed MW by element: each counts as supply if it injects, and as demand if it draws."""
+    """Signed MW by element: each counts as supply if it injects, and as demand if it draws.
+
+    The two ends of a DC link are neither, and change only together.
+    """
 
     bus_count: int
     generator_bus: Ints
@@ -47,17 +50,38 @@ class Dispatch:
     def demand(self) -> Floats:
         return self._flowing(-1.0)
 
+    def fed(self) -> Floats:
+        """Each bus's supply, and what DC links deliver there."""
+        return self._flowing(1.0, with_links=True)
+
+    def drawn(self) -> Floats:
+        """Each bus's demand, and what DC links take in there."""
+        return self._flowing(-1.0, with_links=True)
+
     def pumping(self) -> Floats:
         """The part of each bus's demand that pumps and charging storage draw."""
         loads = self.loads
-        stored = loads.power_mw.clip(0.0) * (False if loads.is_pump is None else loads.is_pump)
+        stored = loads.power_mw.clip(0.0) * loads.is_pump
         return self._by_bus(self.generator_bus, (-self.output_mw).clip(0.0)) + self._by_bus(
             loads.bus, stored
         )
 
     def links(self) -> tuple[Links, Floats]:
         """The DC links, and what each takes in."""
-        return NO_LINKS, np.zeros(0)
+        loads = self.loads
+        start, end = loads.link_ends.T
+        taken, given = loads.power_mw[start], -loads.power_mw[end] * loads.is_linked[end]
+        efficiency = np.divide(given, taken, out=np.ones(len(taken)), where=taken > 0)
+        return Links(loads.bus[start], loads.bus[end], np.abs(efficiency)), taken
+
+    def with_links(self, link_mw: Floats) -> "Dispatch":
+        """Each link takes in this much, and loses the same share of it as before."""
+        loads, (links, _) = self.loads, self.links()
+        power, (start, end) = loads.power_mw.copy(), loads.link_ends.T
+        moved = link_mw != power[start]
+        power[start] = link_mw
+        power[end] = np.where(moved & loads.is_linked[end], -links.efficiency * link_mw, power[end])
+        return replace(self, loads=replace(loads, power_mw=power))
 
     def scaled(self, supply_factor: Floats, demand_factor: Floats) -> "Dispatch":
         """Scale each bus's supply and demand, whichever element they come from."""
@@ -66,15 +90,17 @@ class Dispatch:
             return np.where(injection >= 0, supply_factor[bus], demand_factor[bus])
 
         loads, output = self.loads, self.output_mw
+        of_loads = np.where(loads.is_linked, 1.0, factor(loads.bus, -loads.power_mw))
         return replace(
             self,
             output_mw=output * factor(self.generator_bus, output),
-            loads=replace(loads, power_mw=loads.power_mw * factor(loads.bus, -loads.power_mw)),
+            loads=replace(loads, power_mw=loads.power_mw * of_loads),
         )
 
-    def _flowing(self, sign: float) -> Floats:
+    def _flowing(self, sign: float, with_links: bool = False) -> Floats:
+        power = self.loads.power_mw * (with_links | ~self.loads.is_linked)
         generated = self._by_bus(self.generator_bus, np.maximum(sign * self.output_mw, 0.0))
-        return generated + self._by_bus(self.loads.bus, np.maximum(-sign * self.loads.power_mw, 0))
+        return generated + self._by_bus(self.loads.bus, np.maximum(-sign * power, 0))
 
     def _by_bus(self, bus: Ints, power: Floats) -> Floats:
         return np.bincount(bus, power, self.bus_count).astype(float)

@@ -1,4 +1,4 @@
-"""Finding a case's branches, buses and generators by the names that users give.
+"""Finding a case's branches, buses, generators and DC links by the names that users give.
 
 In order of precedence, a name is a label (branch:3), one of the file's own identifiers, a pair of
 buses (4-5), or the name that the file gives the element.
@@ -14,11 +14,11 @@ import numpy as np
 from cascadectl._errors import InputError, listing, suggestion
 from cascadectl._network.grid import Grid
 
-Element = tuple[str, int]  # "branches", "buses" or "generators", and the row there
+Element = tuple[str, int]  # "branches", "buses", "generators" or "links", and the row there
 Group = tuple[Element, ...]  # all that one name stands for, such as a transformer's windings
 
-_FORMS = "Write 4-5, 4-5:2, branch:3, bus:8, gen:5, line:17, trafo:2 or none."
-_PREFIXES = {"branches": "branch", "buses": "bus", "generators": "gen"}
+_FORMS = "Write 4-5, 4-5:2, branch:3, bus:8, gen:5, dcline:1, line:17, trafo:2 or none."
+_PREFIXES = {"branches": "branch", "buses": "bus", "generators": "gen", "links": "dcline"}
 # PSS/E's users also write a circuit as 101-102-1 or 101, 102, '1'.
 _CIRCUIT = re.compile(r"(\d+)[-_, ]+(\d+)[-_, ]+(?:(\d+)[-_, ]+)?'? ?([^\s']{1,2}) ?'?")
 _UNIT = re.compile(r"gen:(\d+):(\S+)", re.IGNORECASE)
@@ -104,6 +104,8 @@ class ElementNames:
                 groups[whole] = groups.get(whole, ()) + groups[label]
         for row, label in enumerate(case.generators.labels):
             groups[label] = (("generators", row),)
+        for row, label in enumerate(case.links.labels):
+            groups[label] = (("links", row),)
         buses = {label: row for row, label in enumerate(case.buses.labels)}
         for label, row in (buses | dict(case.buses.aliases)).items():
             groups[f"bus:{label}"] = (("buses", row),)

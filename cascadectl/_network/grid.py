@@ -8,7 +8,7 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats
 from cascadectl._errors import InputError, counted, listing
-from cascadectl._network.balance import scale_dispatch, slack_dispatch
+from cascadectl._network.balance import given_dispatch, scale_dispatch, slack_dispatch
 from cascadectl._network.case import Case
 from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.network import Network
@@ -52,6 +52,19 @@ class Grid:
     def demand_mw(self) -> float:
         return float(self.dispatch.demand().sum())
 
+    @property
+    def has_links(self) -> bool:
+        """Whether any DC link carries power."""
+        loads = self.dispatch.loads
+        return bool(loads.power_mw[loads.link_ends[:, 0]].any())
+
+    def link_name(self, row: int) -> str:
+        """'2-4 (dcline:1)', or '2-4 (dcline:1, Strait)' where the case has names. Sender first."""
+        case = self.case
+        label, name = case.links.labels[row], case.links.names[row] if case.links.names else ""
+        ends = [case.buses.labels[bus] for bus in case.loads.bus[case.loads.link_ends[row]]]
+        return f"{'-'.join(ends)} ({label if name in ('', label) else f'{label}, {name}'})"
+
     def branch_name(self, row: int, brief: bool = False) -> str:
         """'4-5 (branch:3)', or '4-5 (branch:3, Mill to Ford)' where the case has names.
 
@@ -84,8 +97,8 @@ def build_grid(case: Case, options: GridOptions, time_limit: float | None = None
     rating = case.branches.ratings_mw[:, "abc".index(options.rating)]
     limit = np.where(network.in_service & (rating > 0), rating, np.inf)
     dispatch, options = _balance(case, network, limit, options, seconds, notes)
-    demand = dispatch.demand()
-    flow = network.flows(network.live(network.in_service, demand), dispatch.supply() - demand)
+    drawn = dispatch.drawn()
+    flow = network.flows(network.live(network.in_service, drawn), dispatch.fed() - drawn)
     if options.headroom is not None:
         limit = np.maximum(options.headroom * np.abs(flow), options.min_limit)
         limit[~network.in_service] = np.inf
@@ -139,7 +152,7 @@ def _balance(
 
         margin = options.opf_margin
         return optimal_dispatch(case, network, rating_mw, margin, seconds, notes), options
-    given = Dispatch.of(case, case.generators.output_mw)
+    given = given_dispatch(case, notes)
     if options.dispatch == "scale":
         return scale_dispatch(case, network, given, notes), options
     dispatch, is_scaled = slack_dispatch(case, network, given, options.dispatch == "auto", notes)

@@ -48,8 +48,8 @@ def settled(
     def share(part: Floats, whole: Floats) -> Floats:
         return np.where(part > 0, part / np.maximum(whole, part + (part <= 0)), 0.0)
 
-    sent = link_mw * _is_fed(sender, receiver, link_mw, most > 0)[sender]
-    sent = sent * _is_fed(receiver, sender, sent, demand > 0)[receiver]
+    sent = link_mw * is_fed(sender, receiver, link_mw, most > 0)[sender]
+    sent = sent * is_fed(receiver, sender, sent, demand > 0)[receiver]
     _, exports, losses = exchange(sent)
     mw, kept = sent, np.ones(count)
     for _ in range(_MOST_ROUNDS):
@@ -71,7 +71,7 @@ def settled(
     return mw, imports - exports - losses
 
 
-def _is_fed(start: Ints, end: Ints, link_mw: Floats, is_source: Bools) -> Bools:
+def is_fed(start: Ints, end: Ints, link_mw: Floats, is_source: Bools) -> Bools:
     """The islands that a chain of working links reaches from a source."""
     reached = is_source.copy()
     while (new := (link_mw > 0) & reached[start] & ~reached[end]).any():

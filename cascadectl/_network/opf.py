@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._errors import CascadectlError, InputError
-from cascadectl._network.balance import balanced_without_plants, scale_dispatch
+from cascadectl._network.balance import balanced_without_plants, given_dispatch, scale_dispatch
 from cascadectl._network.case import Case, Constraints
 from cascadectl._network.costs import cost_curves, note_unbounded
 from cascadectl._network.dispatch import Dispatch
@@ -25,7 +25,7 @@ def optimal_dispatch(
 ) -> Dispatch:
     deadline = time.monotonic() + seconds
     island = network.islands(network.in_service)
-    given = Dispatch.of(case, case.generators.output_mw)
+    given = given_dispatch(case, notes)
     given, has_plant = balanced_without_plants(case, island, given, notes)
     movable = case.generators.in_service & has_plant[case.generators.bus]
     idle = replace(given, output_mw=np.where(movable, 0.0, given.output_mw))
@@ -40,7 +40,7 @@ def optimal_dispatch(
     widths = np.concatenate([np.diff(curve.output) for curve in curves])
     prices = np.concatenate([curve.price for curve in curves])
     base = replace(idle, output_mw=idle.output_mw + np.bincount(rows, least, len(movable)))
-    fed = has_plant | np.isin(island, island[idle.supply() > 0])
+    fed = has_plant | np.isin(island, island[idle.fed() > 0])
     offers = Offers(case.generators.bus[owner], widths, prices)
     closed = network.in_service & fed[network.from_bus]
     # A grid that was sized for its dispatch has no room to spare, and is solved again without.

@@ -1,7 +1,7 @@
 """The initiating event: from the names users give to rows of the case."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class Event:
     branches: tuple[int, ...] = ()
     buses: tuple[int, ...] = ()
     generators: tuple[int, ...] = ()
+    links: tuple[int, ...] = ()
 
     def apply(self, grid: Grid) -> tuple[Bools, Dispatch]:
         """The branches still closed and the injections left, before rebalancing."""
@@ -26,8 +27,14 @@ class Event:
         closed[list(self.branches)] = False
         output = grid.dispatch.output_mw.copy()
         output[list(self.generators)] = 0.0
+        loads = grid.dispatch.loads
+        stopped = ~standing[loads.bus[loads.link_ends]].all(axis=1)
+        stopped[list(self.links)] = True
+        power = loads.power_mw.copy()
+        power[loads.link_ends[stopped]] = 0.0
+        dispatch = replace(grid.dispatch, output_mw=output, loads=replace(loads, power_mw=power))
         kept = standing.astype(float)
-        return closed, replace(grid.dispatch, output_mw=output).scaled(kept, kept)
+        return closed, dispatch.scaled(kept, kept)
 
     def describe(self, grid: Grid) -> str:
         names = [grid.branch_name(row) for row in self.branches]
@@ -36,6 +43,7 @@ class Event:
         for row in self.generators:
             label, name = generators.labels[row], generators.names[row] if generators.names else ""
             names.append(label if name in ("", label) else f"{label} ({name})")
+        names += [grid.link_name(row) for row in self.links]
         return ", ".join(names) or "none"
 
 
@@ -50,7 +58,7 @@ class Elements(ElementNames):
             if not all(nothing):
                 raise self.error("none", "it cannot be combined with other outages.")
             return Event()
-        rows: dict[str, list[int]] = {"branches": [], "buses": [], "generators": []}
+        rows: dict[str, list[int]] = {kind.name: [] for kind in fields(Event)}
         for name in names:
             if not (live := self.in_service(self.find(name))):
                 raise self.error(name, "it is already out of service in the case.")

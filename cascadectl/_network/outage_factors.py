@@ -23,7 +23,7 @@ class IntactGrid:
     def __init__(self, grid: Grid) -> None:
         self.network = network = grid.network
         self.factors = DistributionFactors(
-            network, network.live(network.in_service, grid.dispatch.demand())
+            network, network.live(network.in_service, grid.dispatch.drawn())
         )
 
     def after(self, state: GridState) -> DistributionFactors:

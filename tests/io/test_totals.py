@@ -24,7 +24,7 @@ def built(held):
     case.add_generator(Generator("on", 0, 80, 0, 100))
     case.add_generator(Generator("off", 0, 30, 0, 100, in_service=False))
     case.loads += [Load("town", 1, 75), Load("roofs", 1, -5)]
-    case.links.append((Load("link", 0, 10), Load("link", 1, -9)))
+    case.add_link("dcline:1", "", (Load("link", 0, 10), Load("link", 1, -9)))
     return case.case(held)
 
 

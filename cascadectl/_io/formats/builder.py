@@ -10,7 +10,17 @@ import numpy as np
 
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._io.formats.totals import Totals, compared
-from cascadectl._network.case import LARGEST, Branches, Buses, Case, Cost, Generators, Loads, Placed
+from cascadectl._network.case import (
+    LARGEST,
+    Branches,
+    Buses,
+    Case,
+    Cost,
+    DcLinks,
+    Generators,
+    Loads,
+    Placed,
+)
 
 
 @dataclass(slots=True)
@@ -61,6 +71,13 @@ class Load(NamedTuple):
     what: str
     bus: int
     power_mw: float  # drawn
+    is_pump: bool = False  # or storage that charges
+
+
+class Link(NamedTuple):
+    label: str
+    name: str
+    ends: Sequence[Load]  # two, or none if it is switched off
 
 
 @dataclass
@@ -73,7 +90,7 @@ class Builder:
     generators: list[Generator] = field(default_factory=list)
     loads: list[Load] = field(default_factory=list)
     transfers: list[Load] = field(default_factory=list)  # ends of DC links that come alone
-    links: list[tuple[Load, Load]] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
     _rows: dict[Hashable, int] = field(default_factory=dict)
     _claims: dict[str, list[tuple[str, ...]]] = field(default_factory=lambda: defaultdict(list))
 
@@ -99,6 +116,32 @@ class Builder:
         generator.label = generator.label or f"gen:{len(self.generators)}"
         return generator.label
 
+    def add_link(self, label: str, name: str, ends: Sequence[Load] = ()) -> list[str]:
+        """A DC link by its terminals, or by none if it is off. Returns the labels that it gets.
+
+        With more than two, each sender feeds each receiver in proportion, as a link of its own.
+        """
+        parts = [Link(label, name, ends)]
+        if len(ends) not in (0, 2):
+            senders = [end for end in ends if not end.power_mw <= 0]  # NaN is refused later
+            receivers = [end for end in ends if end.power_mw < 0]
+            sent, received = (sum(end.power_mw for end in side) for side in (senders, receivers))
+            pairs = [
+                (
+                    one._replace(power_mw=one.power_mw * other.power_mw / received),
+                    other._replace(power_mw=other.power_mw * one.power_mw / sent),
+                )
+                for one in senders
+                for other in receivers
+            ]
+            if not pairs:  # nothing passes through it
+                self.transfers += ends
+                return []
+            parts = [Link(f"{label}:{k}", name, pair) for k, pair in enumerate(pairs, 1)]
+            self.identify([label], *(part.label for part in parts))
+        self.links += parts
+        return [part.label for part in parts]
+
     def identify(self, identifiers: Iterable[str], *labels: str) -> None:
         """Let users name elements by these identifiers. One that is ambiguous names none."""
         for identifier in identifiers:
@@ -117,6 +160,7 @@ class Builder:
         """The case so far, without the check of its totals, for a trial power flow."""
         if not self.buses:
             raise InputError(f"{self.source}: it holds no bus.")
+        labels = tuple(link.label for link in self.links)
         return Case(
             self.source,
             self.base_mva,
@@ -126,6 +170,7 @@ class Builder:
             self._loads(),
             tuple(self.notes),
             {name: claims[0] for name, claims in self._claims.items() if len(claims) == 1},
+            links=DcLinks(labels, self._working_links(), _names(self.links)),
             **more,
         )
 
@@ -191,6 +236,10 @@ class Builder:
             is_slack=_column(generators, "is_slack", bool),
         )
 
+    def _working_links(self) -> Any:
+        live = [[self.buses[end.bus].in_service for end in link.ends] for link in self.links]
+        return np.array([ends == [True, True] for ends in live], dtype=bool)
+
     def _loads(self) -> Loads:
         def is_live(load: Load) -> bool:
             return self.buses[load.bus].in_service
@@ -200,11 +249,16 @@ class Builder:
             power = self._usable(rows, "power_mw", np.ones(len(rows), dtype=bool))
             return _column(rows, "bus", np.int64), power
 
-        links = [ends for ends in self.links if all(map(is_live, ends))]
+        loads = list(filter(is_live, self.loads))
+        links = [
+            link.ends if is_working else [Load(link.label, 0, 0.0)] * 2
+            for link, is_working in zip(self.links, self._working_links(), strict=True)
+        ]
         return Loads.of(
-            [placed(filter(is_live, self.loads))],
+            [placed(loads)],
             [placed(filter(is_live, self.transfers))],
-            [(placed(one for one, _ in links), placed(other for _, other in links))],
+            (placed(one for one, _ in links), placed(other for _, other in links)),
+            [row for row, load in enumerate(loads) if load.is_pump],
         )
 
     def _usable(self, rows: Sequence[Any], name: str, used: Any) -> Any:

@@ -27,7 +27,7 @@ def dispatch_of_state(grid: Grid, state: GridState, event: Event) -> Dispatch:
     room = np.where(able, generators.max_mw - output, 0.0).clip(0.0)
     total_room = np.bincount(bus, room, len(supply))
     raised = np.where(total_room > 0, state.supply_mw - supply, 0.0).clip(0.0)
-    dispatch = dispatch.scaled(
+    dispatch = dispatch.with_links(state.link_mw).scaled(
         ratio(state.supply_mw - raised, supply, 0.0),
         ratio(state.demand_mw, dispatch.demand(), 0.0),
     )

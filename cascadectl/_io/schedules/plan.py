@@ -15,7 +15,7 @@ from cascadectl._settings import MAX_T, PLAN_OPTIONS, checked
 Record = dict[str, Any]
 
 _FACTORS = ("lambda", "shift")
-_LEVELS = ("demand_mw", "supply_mw")
+_LEVELS = ("demand_mw", "supply_mw", "link_mw")
 _KEYS = (*_FACTORS, *_LEVELS, "open")
 # The last two only inform.
 _ACTIONS = (*_KEYS, "let_trip", "none")
@@ -53,11 +53,13 @@ def to_json(schedule: Plan) -> list[Any]:
 
 
 def step_json(step: PlanStep) -> Record:
+    links = {"link_mw": dict(step.link_mw)} if step.link_mw else {}
     return {
         "lambda": step.factor,
         "shift": step.shift,
         "demand_mw": dict(step.demand_mw),
         "supply_mw": dict(step.supply_mw),
+        **links,
         "open": list(step.open),
     }
 
@@ -118,16 +120,17 @@ def _step(where: str, item: Any) -> PlanStep:
             )
     levels = []
     for key in _LEVELS:
-        if not isinstance(by_bus := item.get(key, {}), Mapping):
-            raise InputError(f'{where}: {key} gives MW by bus, such as {{"11": 42.5}}.')
+        kind, example = ("link", "dcline:1") if key == "link_mw" else ("bus", "11")
+        if not isinstance(given := item.get(key, {}), Mapping):
+            raise InputError(f'{where}: {key} gives MW by {kind}, such as {{"{example}": 42.5}}.')
         levels.append(
-            {str(bus): _amount(where, f"{key} of bus {bus}", mw) for bus, mw in by_bus.items()}
+            {str(at): _amount(where, f"{key} of {kind} {at}", mw) for at, mw in given.items()}
         )
     opened = item.get("open", ())
     if isinstance(opened, str) or not isinstance(opened, Sequence):
         raise InputError(f'{where}: open is a list of branches, such as ["branch:14"].')
     factor, shift = (_amount(where, key, item.get(key, 1.0), 1.0) for key in _FACTORS)
-    return PlanStep(factor, shift, levels[0], levels[1], tuple(map(str, opened)))
+    return PlanStep(factor, shift, levels[0], levels[1], tuple(map(str, opened)), levels[2])
 
 
 def _amount(where: str, name: str, value: Any, most: float = _MOST_MW) -> float:

@@ -1,8 +1,8 @@
-"""Buses and branches as the cells of a user's table name them."""
+"""Buses, branches and DC links as the cells of a user's table name them."""
 
 import re
 
-from cascadectl._errors import InputError
+from cascadectl._errors import InputError, listing
 from cascadectl._network.element_names import ElementNames, Group
 
 
@@ -20,6 +20,14 @@ def branch_rows(names: ElementNames, where: str, cell: str) -> list[int]:
     """The rows that a cell names: several for a transformer with three windings."""
     name = f"branch:{cell}" if cell.isdecimal() else cell
     return [row for _, row in _find(names, where, name, "branches")]
+
+
+def link_row(names: ElementNames, where: str, cell: str) -> int:
+    group = _find(names, where, f"dcline:{cell}" if cell.isdecimal() else cell, "links")
+    if group[1:]:
+        choices = listing([names.label(each) for each in group])
+        raise InputError(f"{where}: '{cell}' has several terminals. Choose from {choices}.")
+    return group[0][1]
 
 
 def _find(names: ElementNames, where: str, name: str, kind: str) -> Group:

@@ -86,7 +86,7 @@ def _listed(grid: Grid, outages: Selection) -> list[Names]:
             event = elements.event(names)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        key = tuple(map(frozenset, (event.branches, event.buses, event.generators)))
+        key = tuple(map(frozenset, (event.branches, event.buses, event.generators, event.links)))
         if key in seen:
             notes.append(
                 f"{place}: {'+'.join(names)} repeats an earlier outage; it is solved once."

@@ -23,7 +23,16 @@ from cascadectl._io.formats.matpower.table import (
     require_known,
 )
 from cascadectl._io.formats.totals import Totals, compared
-from cascadectl._network.case import LARGEST, Branches, Buses, Case, Generators, Loads, Placed
+from cascadectl._network.case import (
+    LARGEST,
+    Branches,
+    Buses,
+    Case,
+    DcLinks,
+    Generators,
+    Loads,
+    Placed,
+)
 
 _LAYOUT = {"bus": (BUS, 13), "gen": (GEN, 10), "branch": (BRANCH, 11), "dcline": (DCLINE, 17)}
 
@@ -48,7 +57,7 @@ def case_from_tables(
         bus.raw("BUS_TYPE")[bus.raw("BUS_TYPE") == 5] = PV
     buses = _buses(bus, notes)
     numbers, live = bus.raw("BUS_I"), buses.in_service
-    links = _links(dcline, numbers, live, notes)
+    links, link_ends = _links(dcline, numbers, live, notes)
     loads = more.loads(live)
     branch_names = names.of_rows(fields, headers, "branch", len(branch), notes)
     branch.data = np.vstack([branch.data, more.branches(len(branch))])
@@ -68,7 +77,8 @@ def case_from_tables(
             _generators(gen, numbers, live, notes),
             names=names.of_rows(fields, headers, "gen", len(gen), notes),
         ),
-        Loads.of(loads, links=[links]),
+        Loads.of(loads, links=link_ends),
+        links=replace(links, names=names.of_rows(fields, headers, "dcline", len(dcline), notes)),
     )
     more.note_the_rest()
     original = _original(fields, base, bus, gen, branch, dcline)
@@ -152,7 +162,7 @@ def _buses(table: Table, notes: list[str]) -> Buses:
 
 def _links(
     table: Table, numbers: Floats, bus_live: Bools, notes: list[str]
-) -> tuple[Placed, Placed]:
+) -> tuple[DcLinks, tuple[Placed, Placed]]:
     on = table.finite("BR_STATUS") > 0
     start, end = table.bus_rows(numbers, on, notes, "F_BUS", "T_BUS")
     live = on & bus_live[start] & bus_live[end]
@@ -160,10 +170,11 @@ def _links(
     received = live * (sent - table.finite("LOSS0", live) - table.finite("LOSS1", live) * sent)
     if live.any():
         notes.append(
-            f"{counted(int(live.sum()), 'dcline')} taken as fixed injections that cannot trip: "
+            f"{counted(int(live.sum()), 'dcline')} taken at a set power that cannot trip: "
             "PF leaves one end, and PF less losses enters the other."
         )
-    return (start, sent), (end, -received)
+    labels = tuple(f"dcline:{row + 1}" for row in range(len(table)))
+    return DcLinks(labels, live), ((start, sent), (end, -received))
 
 
 def _branches(table: Table, numbers: Floats, bus_live: Bools, notes: list[str]) -> Branches:

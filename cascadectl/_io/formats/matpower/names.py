@@ -15,7 +15,8 @@ Headers = Mapping[str, list[str]]  # PowerModels' column names, by table
 _PLACES = ("bus_coords", "bus_coord", "bus_coordinates", "bus_xy", "bus_geo")
 _AXES = (("lon", "lat"), ("longitude", "latitude"), ("x", "y"))
 _ENDINGS = ("name", "names", "data")
-FIELDS = (*_PLACES, *(f"{kind}_{end}" for kind in ("bus", "gen", "branch") for end in _ENDINGS))
+_NAMED = ("bus", "gen", "branch", "dcline")
+FIELDS = (*_PLACES, *(f"{kind}_{end}" for kind in _NAMED for end in _ENDINGS))
 
 _HEADER = re.compile(r"%column_names%([^\n]*+)\s*+(?:%[^\n]*+\s*+){0,5}+\w++\.(\w++)[ \t]*+=")
 

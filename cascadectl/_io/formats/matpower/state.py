@@ -38,7 +38,7 @@ def ppc_of_state(
     """
     case, ppc = grid.case, template(grid.case)
     island = grid.network.islands(state.closed)
-    alive = (np.bincount(island, state.demand_mw) > 0)[island] & case.buses.in_service
+    alive = (np.bincount(island, state.drawn_mw) > 0)[island] & case.buses.in_service
     dispatch = dispatch_of_state(grid, state, event)
     running = case.generators.in_service & alive[case.generators.bus]
     running[list(event.generators)] = False
@@ -95,7 +95,7 @@ def _set_branches(branch: Floats, grid: Grid, state: GridState, keep_taps: bool)
 
 
 def _add_links(ppc: dict[str, Any], grid: Grid, dispatch: Dispatch, alive: Bools) -> None:
-    """As generators, since the ends may have parted, and a plain power flow ignores dcline."""
+    """As generators, since a plain power flow ignores dcline."""
     loads, dcline = dispatch.loads, ppc.pop("dcline", None)
     at, power = loads.bus[loads.is_transfer], -loads.power_mw[loads.is_transfer]
     used = (grid.case.loads.power_mw[loads.is_transfer] != 0) & alive[at]

@@ -14,7 +14,7 @@ from cascadectl._io.formats.pandapower.ratings import SIDES, note_fused_ratings,
 from cascadectl._io.formats.pandapower.tables import Net, Table, named, numbers, says
 from cascadectl._io.formats.pandapower.totals import totals_of
 from cascadectl._io.formats.totals import compared
-from cascadectl._network.case import Branches, Buses, Case, Generators, Loads
+from cascadectl._network.case import Branches, Buses, Case, DcLinks, Generators, Loads
 
 
 def case_from_net(source: str, given: Net | SavedNet, trafo_model: str, notes: list[str]) -> Case:
@@ -25,8 +25,15 @@ def case_from_net(source: str, given: Net | SavedNet, trafo_model: str, notes: l
         reader = _Reader(source, net, model, notes)
         opf_notes: list[str] = []
         parts = reader.buses(), reader.branches(), reader.generators(opf_notes), reader.loads()
+        links = reader.links()
         case = Case(
-            source, net.sn_mva, *parts, tuple(notes), original=net, opf_notes=tuple(opf_notes)
+            source,
+            net.sn_mva,
+            *parts,
+            tuple(notes),
+            original=net,
+            opf_notes=tuple(opf_notes),
+            links=links,
         )
         return compared(case, totals_of(net, model))
 
@@ -80,19 +87,25 @@ class _Reader:
         self._check_net_load()
         buses = net.bus.index.to_numpy()
         groups = load_groups(net, buses[self._live[node_of_bus[buses]]])
-        *fixed, lone_start, lone_end, start, end = [
+        *fixed, start, end = [
             (node_of_bus[net[name][column].to_numpy(dtype=np.int64)[chosen]], power[chosen])
             for name, column, chosen, power in groups
         ]
-        lone = groups[-4].chosen | groups[-3].chosen
-        if count := len(start[0]) + int(lone.sum()):
-            self._notes.append(f"{counted(count, 'dcline')} taken as fixed injections.")
-        if lone.any():
+        tables = np.repeat([each.name for each in groups], [each.chosen.sum() for each in groups])
+        return Loads.of(fixed, (), (start, end), np.flatnonzero(tables == "storage").tolist())
+
+    def links(self) -> DcLinks:
+        table = self._net.dcline
+        start, end = (self._place(table, side)[1] for side in ("from_bus", "to_bus"))
+        if count := int((start & end).sum()):
+            self._notes.append(f"{counted(count, 'dcline')} taken at a set power that cannot trip.")
+        if (start != end).any():
             self._notes.append(
-                f"{named('dcline', net.dcline, lone)}: one end is dead, and the other keeps its "
-                "power, as in pandapower's rundcpp."
+                f"{named('dcline', table, start != end)}: one end is dead, so it carries nothing. "
+                "pandapower's rundcpp keeps the power of the other end."
             )
-        return Loads.of(fixed, [lone_start, lone_end], [(start, end)])
+        own_labels = tuple(f"dcline:{index}" for index in table.index)
+        return DcLinks(own_labels, start & end, _known(labels.names(table)))
 
     def _check_net_load(self) -> None:
         """Guards against a pandapower that reads its tables in another way."""

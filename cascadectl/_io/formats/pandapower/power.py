@@ -24,19 +24,15 @@ class Group(NamedTuple):
 
 
 def load_groups(net: Net, live_buses: Ints) -> list[Group]:
-    """One group for each table in DRAWING, then four for the ends of DC lines.
-
-    Those are the from and to ends of lines with one live end, then of lines with two.
-    """
+    """One group for each table in DRAWING, then the from and to ends of every DC line."""
 
     def live(name: str, column: str) -> Bools:
         return net[name].in_service.to_numpy(dtype=bool) & np.isin(net[name][column], live_buses)
 
     groups = [Group(name, "bus", live(name, "bus"), drawn_mw(net, name)) for name in DRAWING]
     whole = live("dcline", "from_bus") & live("dcline", "to_bus")
-    for chosen in (~whole, whole):
-        for end, power in zip(("from_bus", "to_bus"), link_mw(net.dcline), strict=True):
-            groups.append(Group("dcline", end, live("dcline", end) & chosen, power))
+    for end, power in zip(("from_bus", "to_bus"), link_mw(net.dcline), strict=True):
+        groups.append(Group("dcline", end, np.ones_like(whole), np.where(whole, power, 0.0)))
     return groups
 
 

@@ -77,7 +77,7 @@ def state_net(grid: Grid, state: GridState, event: Event) -> StateNet:
     net, rows = copy.deepcopy(case.original), bus_rows(case)
     island = grid.network.islands(state.closed)
     served, before = (np.bincount(island, mw) for mw in (state.demand_mw, grid.dispatch.demand()))
-    alive = (served > 0)[island] & case.buses.in_service
+    alive = (np.bincount(island, state.drawn_mw) > 0)[island] & case.buses.in_service
     # For elements with no active power to follow: as the demand at their bus, or in their island.
     share = _ratio(state.demand_mw, grid.dispatch.demand(), _ratio(served, before, 0.0)[island])
     dispatch = dispatch_of_state(grid, state, event)

@@ -1,4 +1,4 @@
-"""HVDC lines: fixed injections, or branches where they emulate AC within their maximum."""
+"""HVDC lines: DC links, or branches where they emulate AC within their maximum."""
 
 import math
 from dataclasses import replace
@@ -29,12 +29,15 @@ def add_hvdc(case: Builder, network: Any, topology: Topology) -> int:
     )
     fixed = []
     ranges: Ranges = {}
-    for line in rows(network.get_hvdc_lines()):
+    emulating: dict[int, tuple[str, str]] = {}  # each one's label and id
+    for number, line in enumerate(rows(network.get_hvdc_lines()), 1):
+        label, name = f"dcline:{number}", name_of(line) or line["id"]
         ends = [stations[line[f"converter_station{side}_id"]] for side in "12"]
         (start, is_on), (end, is_also_on) = map(topology.find, ends)
         if not (is_on and is_also_on):
+            case.identify(spellings(line["id"]), *case.add_link(label, name))
             continue
-        name, droop = name_of(line) or line["id"], droops.get(line["id"], {})
+        droop = droops.get(line["id"], {})
         islands = {topology.views[bus]["synchronous_component"] for bus in (start, end)}
         if droop.get("enabled") and droop["droop"] and len(islands) == 1:
             reactance = case.base_mva / math.degrees(droop["droop"])  # droop is in MW a degree
@@ -45,21 +48,28 @@ def add_hvdc(case: Builder, network: Any, topology: Topology) -> int:
                 -limits.get("opr_from_cs2_to_cs1", most),
                 limits.get("opr_from_cs1_to_cs2", most),
             )
-            case.identify(spellings(line["id"]), case.add_branch(branch))
+            emulating[len(case.branches)] = label, line["id"]
+            case.add_branch(branch)
         else:
             if not line["converters_mode"].startswith("SIDE_1_RECTIFIER"):
                 start, end, ends = end, start, ends[::-1]
             what = f"HVDC line {line['id']}"
             sent, received = line["target_p"], _received(line, *ends)
-            case.links.append((Load(what, start, sent), Load(what, end, -received)))
+            terminals = Load(what, start, sent), Load(what, end, -received)
+            case.identify(spellings(line["id"]), *case.add_link(label, name, terminals))
             fixed.append(name)
     held = _at_maximum(case, ranges)
-    _hold(case, held)
-    free = [case.branches[row].name for row in ranges if row not in held]
     full = [f"{case.branches[row].name} at {abs(power):g} MW" for row, power in held.items()]
-    case.note(fixed, "HVDC line", "taken as fixed injections that cannot trip, less their losses")
+    for row, (label, identifier) in emulating.items():
+        if row in held:
+            _hold(case, row, held[row], label)
+            case.identify(spellings(identifier), label)
+        else:
+            case.identify([label, *spellings(identifier)], case.branches[row].label)
+    free = [case.branches[row].name for row in ranges if row not in held]
+    case.note(fixed, "HVDC line", "taken at a set power that cannot trip, less the losses")
     case.note(free, "HVDC line", "emulating AC: taken as a branch with no limit and no losses")
-    what = "emulating AC, at the maximum: taken as fixed injections that cannot trip"
+    what = "emulating AC, at the maximum: taken at a set power that cannot trip"
     case.note(full, "HVDC line", what)
     return len(free)
 
@@ -96,13 +106,15 @@ def _at_maximum(case: Builder, ranges: Ranges) -> dict[int, float]:
 
 def _flows(case: Builder, held: dict[int, float]) -> Floats:
     trial = replace(case, branches=list(case.branches), links=list(case.links))
-    _hold(trial, held)
+    for row, power in held.items():
+        _hold(trial, row, power, "")
     return build_grid(trial.unguarded(), GridOptions()).flow_mw
 
 
-def _hold(case: Builder, held: dict[int, float]) -> None:
-    """Fix these lines at their MW. Each branch stays, out of service, to keep the numbering."""
-    for row, power in held.items():
-        branch = case.branches[row] = replace(case.branches[row], in_service=False)
-        what = f"HVDC line {branch.what}"
-        case.links.append((Load(what, branch.start, power), Load(what, branch.end, -power)))
+def _hold(case: Builder, row: int, power: float, label: str) -> None:
+    """Make a line a link of this power. Its branch stays, out of service, to keep the numbering."""
+    branch = case.branches[row]
+    case.branches[row] = replace(branch, in_service=False, name="")
+    what = f"HVDC line {branch.what}"
+    ends = Load(what, branch.start, power), Load(what, branch.end, -power)
+    case.add_link(label, branch.name, ends)

@@ -142,26 +142,30 @@ class _Reader:
 
     def add_links(self) -> None:
         case, moving = self.case, []
-        for table in LINKS:
-            for element in self._tables[table]:
-                what = f"link {element['name']}"
-                ends = [
-                    Load(what, case.row(bus, what), _drawn(element, column[3:], table))
-                    for column, bus in element.items()
-                    if re.fullmatch(r"bus\d+", column) and isinstance(bus, str) and bus
-                    if bus not in self.other_carriers
-                ]
-                if not (element["active"] and ends):
-                    continue
-                if len(ends) == 2 and ends[0].power_mw * ends[1].power_mw <= 0:
-                    case.links.append((ends[0], ends[1]))
-                elif ends[1:]:
-                    case.transfers += ends
-                else:  # to another carrier, it is a load or a fixed plant
-                    case.loads += ends
-                    self.to_other_carriers_mw += ends[0].power_mw
-                moving.append(element["name"])
-        case.note(moving, "link", "taken as fixed injections that cannot trip")
+        # A charger feeds a bus that has a store and no load of its own.
+        storing = {row["bus"] for row in self._tables["stores"]} & self.other_carriers
+        storing -= {row["bus"] for row in self._tables["loads"]}
+        elements = [(table, element) for table in LINKS for element in self._tables[table]]
+        for row, (table, element) in enumerate(elements, 1):
+            name, what = element["name"], f"link {element['name']}"
+            ends = [
+                Load(what, case.row(bus, what), _drawn(element, column[3:], table))
+                for column, bus in element.items()
+                if re.fullmatch(r"bus\d+", column) and isinstance(bus, str) and bus
+                if bus not in self.other_carriers
+            ]
+            is_on = element["active"]
+            if len(ends) == 2 and ends[0].power_mw * ends[1].power_mw > 0:  # nothing passes
+                case.transfers += ends * is_on
+            elif ends[1:]:
+                if labels := case.add_link(element["label"], "", ends * is_on):
+                    case.identify([name, f"dcline:{row}"], *labels)
+            elif ends and is_on:  # to another carrier, it is a load or a fixed plant
+                is_pump = bool({element["bus0"], element["bus1"]} & storing)
+                case.loads.append(ends[0]._replace(is_pump=is_pump))
+                self.to_other_carriers_mw += ends[0].power_mw
+            moving += [name] * bool(is_on and ends)
+        case.note(moving, "link", "taken at a set power that cannot trip")
 
     def choose_slacks(self) -> None:
         """In each island the first generator marked Slack, or else its first, or its first bus."""
@@ -172,7 +176,7 @@ class _Reader:
                 slacks[islands[machine.bus]], machine.is_slack = machine.bus, True
         running = [machine for machine in case.generators if machine.in_service]
         drawn = [(machine.bus, -machine.output_mw) for machine in running]
-        ends = [end for link in case.links for end in link]
+        ends = [end for link in case.links for end in link.ends]
         drawn += [(load.bus, load.power_mw) for load in (*case.loads, *case.transfers, *ends)]
         mismatch: dict[int, float] = {}
         for bus, power in drawn:

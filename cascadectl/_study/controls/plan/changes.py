@@ -2,6 +2,7 @@
 
 from cascadectl._cascade.history import History
 from cascadectl._errors import listing
+from cascadectl._network.state import LEVELS
 from cascadectl._notes import note
 from cascadectl._plan import Plan
 from cascadectl._study.controls.interface import Record
@@ -19,18 +20,21 @@ def changes(problem: Problem, plan: Plan, history: History) -> list[Record]:
     ):
         factors = {"lambda": action.factor, "shift": action.shift}
         found: list[Record] = [{"action": k, "value": v} for k, v in factors.items() if v != 1]
-        for kind in ("demand_mw", "supply_mw"):
+        for kind in LEVELS:
             before, levels = action.factor * getattr(step.found, kind), getattr(action, kind)
-            found += [
-                {
+            table = case.links if kind == "link_mw" else case.buses
+            for row in sorted(levels, key=lambda row: -abs(before[row] - levels[row])):
+                record: Record = {
                     "action": kind,
-                    "element": case.buses.labels[row],
+                    "element": table.labels[row],
                     "value": levels[row],
-                    "name": case.buses.names[row] if case.buses.names else "",
+                    "name": table.names[row] if table.names else "",
                     "before_mw": float(before[row]),
                 }
-                for row in sorted(levels, key=lambda row: -abs(before[row] - levels[row]))
-            ]
+                if kind == "demand_mw" and (share := problem.contingency.pump_share[row]):
+                    cut = max(before[row] - levels[row], 0.0)
+                    record["pump_mw"] = float(min(cut, share * before[row]))  # pumps go first
+                found.append(record)
         for kind, lost in (("open", action.opened), ("let_trip", [t.row for t in step.trips])):
             found += [
                 {
@@ -59,5 +63,8 @@ def note_idle_actions(problem: Problem, plan: Plan, history: History) -> None:
             if above := [grid.bus_name(r) for r in levels if levels[r] > reach[r] + _ROUNDING_MW]:
                 rule = "demand never rises" if kind == "demand" else "it rises only within --ramp"
                 note(f"{where}: bus {listing(above)} cannot reach that {kind}; {rule}.")
+        reach = action.factor * found.link_mw + _ROUNDING_MW
+        if above := [grid.link_name(r) for r, mw in action.link_mw.items() if mw > reach[r]]:
+            note(f"{where}: {listing(above)} cannot reach that power; a link is only turned down.")
         if gone := [grid.branch_name(row) for row in action.opened if not found.closed[row]]:
             note(f"{where}: {listing(gone)} is open already.")

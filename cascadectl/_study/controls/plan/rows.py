@@ -1,9 +1,10 @@
 """Between a plan's names and the case's rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from cascadectl._errors import InputError
-from cascadectl._io.user_files.element_cells import branch_rows, bus_row
+from cascadectl._io.user_files.element_cells import branch_rows, bus_row, link_row
+from cascadectl._network.element_names import ElementNames
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import Act, Action, acted
 from cascadectl._plan import Plan, PlanStep
@@ -13,8 +14,8 @@ from cascadectl._study.problem import Problem
 def to_steps(grid: Grid, actions: Iterable[Action]) -> list[PlanStep]:
     buses, branches = grid.case.buses.labels, grid.case.branches.labels
 
-    def named(levels: Mapping[int, float]) -> dict[str, float]:
-        return {buses[row]: float(levels[row]) for row in sorted(levels)}
+    def named(levels: Mapping[int, float], labels: tuple[str, ...] = buses) -> dict[str, float]:
+        return {labels[row]: float(levels[row]) for row in sorted(levels)}
 
     return [
         PlanStep(
@@ -23,26 +24,32 @@ def to_steps(grid: Grid, actions: Iterable[Action]) -> list[PlanStep]:
             named(action.demand_mw),
             named(action.supply_mw),
             tuple(branches[row] for row in action.opened),
+            named(action.link_mw, grid.case.links.labels),
         )
         for action in actions
     ]
 
 
 def to_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
-    names = problem.elements
+    names, grid = problem.elements, problem.grid
 
-    def by_row(where: str, levels: Mapping[str, float]) -> dict[int, float]:
+    def by_row(
+        where: str, levels: Mapping[str, float], find: Callable[[ElementNames, str, str], int]
+    ) -> dict[int, float]:
         rows: dict[int, float] = {}
-        for bus, level in levels.items():
-            if (row := bus_row(names, where, bus)) in rows:
-                raise InputError(f"{where}: bus {problem.grid.bus_name(row)} is named twice.")
+        for name, level in levels.items():
+            if (row := find(names, where, name)) in rows:
+                twice = f"bus {grid.bus_name(row)}" if find is bus_row else grid.link_name(row)
+                raise InputError(f"{where}: {twice} is named twice.")
             rows[row] = level
         return rows
 
     def action(where: str, step: PlanStep) -> Action:
         opened = tuple(row for name in step.open for row in branch_rows(names, where, name))
-        levels = by_row(where, step.demand_mw), by_row(where, step.supply_mw)
-        return Action(step.factor, step.shift, *levels, opened)
+        levels = by_row(where, step.demand_mw, bus_row), by_row(where, step.supply_mw, bus_row)
+        return Action(
+            step.factor, step.shift, *levels, opened, by_row(where, step.link_mw, link_row)
+        )
 
     return tuple(action(f"{plan._where}, step {t}", step) for t, step in enumerate(plan, 1))
 
