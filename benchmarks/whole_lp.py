@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 
-def whole_lp(problem, method):
-    """The yield, and the seconds of CPU that it took."""
-    start, state, network = time.process_time(), problem.start, problem.grid.network
+def whole_model(problem):
+    """The costs, the equations, which equal zero, and the columns' bounds."""
+    state, network = problem.start, problem.grid.network
     closed = state.closed
     incidence, reactance = network.incidence(closed), network.reactance[closed]
     unit, buses = np.median(np.abs(reactance)), sparse.eye_array(network.bus_count)
@@ -25,7 +25,14 @@ def whole_lp(problem, method):
     angle[network.grounds(closed)] = 0
     low = np.r_[np.zeros(2 * len(angle)), -limit, -angle, 0]
     high = np.r_[state.demand_mw, state.supply_mw, limit, angle, 1]
-    cost, zeros = -1.0 * (np.arange(len(low)) < len(angle)), np.zeros(equations.shape[0])
+    return -1.0 * (np.arange(len(low)) < len(angle)), equations, low, high
+
+
+def whole_lp(problem, method):
+    """The yield, and the seconds of CPU that it took."""
+    start = time.process_time()
+    cost, equations, low, high = whole_model(problem)
+    zeros = np.zeros(equations.shape[0])
     result = linprog(cost, A_eq=equations, b_eq=zeros, bounds=np.c_[low, high], method=method)
     served = -result.fun / problem.model.demand_mw if result.success else np.nan
     return served, time.process_time() - start
