@@ -26,6 +26,7 @@ def random_problem(
     high_floors=False,
     far_weights=False,
     shifter_islands=False,
+    trip_at=False,
 ):
     """(case file, options, the reference's problem, worth before the outage)."""
     random = np.random.default_rng(seed)
@@ -75,6 +76,9 @@ def random_problem(
         options["scenarios"] = draws
     if ramp:
         options["ramp"] = ramp
+    if trip_at:
+        options["trip_at"] = ratio = 1.03 if seed % 3 == 0 else 1.25
+        problem = replace(problem, grid=replace(problem.grid, limit=ratio * limit), trip_at=ratio)
     if random.random() < 0.25:
         options["termination"], problem = "measured", replace(problem, measured=True)
     if random.random() < 0.3 or high_floors or far_weights:

@@ -80,6 +80,7 @@ class Problem:
     measured: bool = False
     weight: np.ndarray | float = 1.0
     floor: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    trip_at: float = 1.0  # the grid's `limit` is the trip threshold, this many times the rating
 
     @property
     def margin(self):
@@ -94,7 +95,8 @@ class Problem:
             trips += [(number, f"branch:{row + 1}") for row in rows]
             grid = grid.without(rows)
         noise = draws[-1] if self.measured else self.high
-        return grid.demand / max(1, (grid.loading() * (1 + noise)).max() / self.margin), trips
+        over = grid.loading() * np.maximum((1 + noise) / self.margin, self.trip_at)
+        return grid.demand / max(1, over.max()), trips
 
     def worth(self, schedule):
         """The mean, or -1 if some scenario misses a floor."""
@@ -143,7 +145,8 @@ class Problem:
             flow = (
                 at(acting, -by_bus, by_bus, shift=shifted, rows=len(factors)) / grid.limit[:, None]
             )
-            most = (self.margin if step == steps else 1) / (1 + self.high) * (1 - 1e-7)
+            final = min(self.margin / (1 + self.high), 1 / self.trip_at)
+            most = (final if step == steps else 1 / (1 + self.high)) * (1 - 1e-7)
             for row in np.flatnonzero(part.closed):
                 if sign := trips.get((step, row)):
                     less.append((-sign * flow[[row]], [-(1 + 1e-5) / (1 + self.low)]))

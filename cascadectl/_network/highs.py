@@ -45,10 +45,23 @@ _INTEGER = {
     "simplex_scale_strategy": 2,
     "simplex_iteration_limit": 2**31 - 1,
     "objective_bound": math.inf,
+    "objective_target": -math.inf,
     "mip_rel_gap": 0.0,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
+}
+# On a plan's small, dense programmes these cost three times the work that they save. Older
+# versions of HiGHS lack some of the options, and are only slower for it.
+_INTEGER_TUNING = {
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pool_soft_limit": 50,
+    "mip_pscost_minreliable": 0,
 }
 _UNSCALED = {"simplex_scale_strategy": 0}  # where all coefficients are of one order already
 # For a basis that is often replaced: exact edge weights would be worked out anew each time.
@@ -73,7 +86,10 @@ _STATUS = {
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kObjectiveBound: Status.INFEASIBLE,
 }
-_INTEGER_STATUS = _STATUS | {highspy.HighsModelStatus.kInterrupt: Status.STOPPED}
+_INTEGER_STATUS = _STATUS | {
+    highspy.HighsModelStatus.kInterrupt: Status.STOPPED,
+    highspy.HighsModelStatus.kObjectiveTarget: Status.OPTIMAL,
+}
 # By the start of SciPy's message, since its status 2 also stands for a model that HiGHS refused.
 _SCIPY_STATUS = {
     "Optimization terminated successfully": Status.OPTIMAL,
@@ -186,11 +202,17 @@ class Solver:
         return status
 
     def run_integer(
-        self, whole: Ints, stop: Stop, gap: float = 0.0, start: Floats | None = None
+        self,
+        whole: Ints,
+        stop: Stop,
+        gap: float = 0.0,
+        start: Floats | None = None,
+        enough: float = -math.inf,
     ) -> Status:
         """Branch and bound on these columns, until the bound is within `gap` of the objective.
 
-        Whatever the status, `integer_bound` and `has_solution` say how far it came.
+        An objective as low as `enough` ends it too. Whatever the status, `integer_bound` and
+        `has_solution` say how far it came.
         """
         highs, columns = self._highs, whole.astype(np.int32)
         self._check(highs.changeColsIntegrality(len(whole), columns, np.ones(len(whole), np.uint8)))
@@ -198,8 +220,10 @@ class Solver:
         if self._is_refused:
             return Status.FAILED
         usual = {name: highs.getOptionValue(name)[1] for name in _INTEGER}
-        for name, value in (_INTEGER | {"mip_abs_gap": gap}).items():
+        for name, value in (_INTEGER | {"mip_abs_gap": gap, "objective_target": enough}).items():
             self._set(name, value)
+        for name, value in _INTEGER_TUNING.items():
+            highs.setOptionValue(name, value)
         if start is not None:  # one that HiGHS refuses is only a hint lost
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         counted = self.work.power_flows

@@ -34,7 +34,7 @@ class Units(NamedTuple):
         the fewest are stopped. If no choice fits, all fall in proportion, below PMIN.
         """
         output = self.output_mw.copy()
-        for bus in np.flatnonzero(supply_mw != self.bus_supply_mw):
+        for bus in np.flatnonzero(np.abs(supply_mw - self.bus_supply_mw) > 1e-9):
             if len(rows := np.flatnonzero(self.bus == bus)):
                 output[rows] = self._shared(rows, self.bus_supply_mw[bus], supply_mw[bus])
         return output

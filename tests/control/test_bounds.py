@@ -103,7 +103,7 @@ def test_no_schedule_beats_its_bound(check, seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("kind", ["high_floors", "far_weights", "shifter_islands"])
+@pytest.mark.parametrize("kind", ["high_floors", "far_weights", "shifter_islands", "trip_at"])
 def test_no_plan_beats_its_bound(kind, seed, tmp_path):
     check_plans(seed, tmp_path, **{kind: True})
 

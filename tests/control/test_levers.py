@@ -39,3 +39,12 @@ def test_a_new_family_binds_the_plan_and_its_bound(no_trips, monkeypatch):
     monkeypatch.setattr(constraints, "FAMILIES", (shed_100_mw_at_least,))
     found = cascadectl.solve("case118", control="bus", no_trips=no_trips, T=3, validate=0)
     assert (found.shed_mw, found.status) == (approx(100), "optimal")
+
+
+def test_a_lever_that_replay_would_not_follow_is_refused(monkeypatch):
+    def from_nowhere(state, rules):
+        return levers.Lever("supply_mw", 1.0, 1.0 + state.ramp_mw)
+
+    monkeypatch.setattr(levers, "LEVERS", (*levers.LEVERS, from_nowhere))
+    with pytest.raises(ValueError, match="supply_mw"):
+        levers.Levers.of(prepare("tiny", {}).start, PlanRules())

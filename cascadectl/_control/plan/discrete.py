@@ -24,7 +24,8 @@ def keeping_the_rules(
     """
     problem, most = progress.problem, progress.problem.rules.max_actions
     allowed = math.inf if most is None else max(most, known.count if known else 0)
-    if relaxed.count <= allowed and _runs_every_unit(progress, relaxed):
+    is_unscaled = all(action.factor == 1.0 for action in relaxed.actions)
+    if is_unscaled and relaxed.count <= allowed and _runs_every_unit(progress, relaxed):
         return replace(relaxed, keeps_rules=most is None or relaxed.count <= most)
     switchings = [relaxed.switching, *([known.switching] if known else []), {}]
     linear, searches = MultistageProgram(problem, Solver(progress.work)), []
@@ -35,10 +36,9 @@ def keeping_the_rules(
             searches.append(
                 _Search(progress, IntegerProgram(problem, plan, choices, progress.work), stop)
             )
+    fewest = min((each.find_start(allowed) for each in searches), default=math.inf)
+    allowed = allowed if known else max(allowed, fewest)
     plans = [known, *(each.best(allowed, scenarios) for each in searches)]
-    if not any(plans) and most is not None:
-        allowed = min((each.fewest() for each in searches), default=math.inf)
-        plans = [each.best(allowed, scenarios) for each in searches]
     if not any(plans):
         return replace(relaxed, keeps_rules=False)
     best = min(filter(None, plans), key=problem.loss)
@@ -51,7 +51,6 @@ def _runs_every_unit(progress: Progress, plan: FoundPlan) -> bool:
         return True
     supply = problem.state.supply_mw.copy()
     for action in plan.actions:
-        supply *= action.factor
         supply[list(action.supply_mw)] = list(action.supply_mw.values())
     return bool((supply >= np.bincount(units.bus, units.min_mw, len(supply)) - 1e-9).all())
 
@@ -65,33 +64,34 @@ class _Search:
         self.actions = program.choices.actions
         self.start: Floats | None = None
 
+    def find_start(self, allowed: float) -> float:
+        """Look for any choices with few enough actions. Returns the fewest that it found."""
+        self.start = self._greedy(allowed - self.opened)
+        if self._count > allowed or self.start is None:
+            found = self.program.fewest_actions(allowed - self.opened, self._stop(), self.start)
+            self.start = self.start if found is None else found
+        return self._count
+
     def best(self, allowed: float, scenarios: Ints) -> FoundPlan | None:
         progress, program, problem = self.progress, self.program, self.progress.problem
-        if (allowed := allowed - self.opened) < 0:
+        if self.start is None or self._count > allowed:
             return None
-        if self.start is None:
-            self.start = self._greedy(allowed)
-        chosen = (
-            self.start if self.start is not None and self.actions @ self.start <= allowed else None
-        )
-        plan = None if chosen is None else program.plan(chosen, self.overtime)
+        plan = self._with_fewer(self.start)
         if plan is None or plan.loss > program.relaxed.loss + problem.tolerance / 2:
-            found, bound = program.least_loss(allowed, self._stop(plan is not None), chosen)
+            found, bound = program.least_loss(allowed - self.opened, self._stop(), self.start)
             if not problem.may_switch and bound < math.inf:
                 progress.note(least_loss=bound)
             if found is not None and (better := self._with_fewer(found)):
                 plan = better if plan is None or better.loss < plan.loss else plan
         return finishing.played(problem, plan, scenarios) if plan else None
 
-    def fewest(self) -> float:
-        found = self.program.fewest_actions(self._stop(self.start is not None), self.start)
-        if found is not None and self.program.plan(found, self.overtime):
-            self.start = found
+    @property
+    def _count(self) -> float:
         return math.inf if self.start is None else self.opened + float(self.actions @ self.start)
 
-    def _stop(self, has_plan: bool) -> Stop:
+    def _stop(self) -> Stop:
         """Without any plan yet, branch and bound is needed whatever the count of flows."""
-        return self.progress.budget.exhausted if has_plan else self.overtime
+        return self.progress.budget.exhausted if self.start is not None else self.overtime
 
     def _greedy(self, allowed: float) -> Floats | None:
         """Stop no unit, and drop the smallest actions for as long as a plan is left."""
@@ -121,11 +121,12 @@ class _Search:
         """Without the stops and actions that buy nothing."""
         if (plan := self.program.plan(chosen, self.overtime)) is None:
             return None
-        worst = plan.loss + self.progress.problem.least_gain / 2
+        chosen = chosen.copy()
+        problem, first = self.progress.problem, plan
         for place in np.flatnonzero(chosen):
             chosen[place] = 0.0
             found = self.program.plan(chosen, self.overtime)
-            if found and found.loss <= worst:
+            if found and finishing.is_as_good(problem, found, first):
                 plan = found
             else:
                 chosen[place] = 1.0

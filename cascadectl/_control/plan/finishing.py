@@ -7,7 +7,7 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.stepwise import ceilings
 from cascadectl._control.plan.bounds import measured
-from cascadectl._control.plan.levers import Levers
+from cascadectl._control.plan.levers import Levers, stop_pumps
 from cascadectl._control.plan.limits import Limits
 from cascadectl._control.plan.margins import clear_of_noise, trips_of
 from cascadectl._control.plan.problem import PlanProblem
@@ -54,6 +54,13 @@ def tiny(levers: Levers, use: Floats) -> Ints:
     return np.flatnonzero(small & (levers.quantity >= 0))
 
 
+def is_as_good(problem: PlanProblem, plan: StagedPlan, other: StagedPlan) -> bool:
+    """Fewer actions are no reason to serve less, nor to cut customers in place of pumps."""
+    pumps = problem.levers.columns(stop_pumps)
+    stops_pumps = plan.use[:, pumps].sum() >= other.use[:, pumps].sum() - _TINY_MW
+    return plan.loss <= other.loss + problem.least_gain and bool(stops_pumps)
+
+
 def _tidied(
     program: MultistageProgram, plan: StagedPlan, stop: Stop, limits: Limits | None = None
 ) -> StagedPlan:
@@ -83,7 +90,7 @@ def _tidied(
         favoured.flat[place] = levers.loss[place % len(levers)] - _WAITING
         for overrides in ((forbidden, cost), (most, favoured)):
             found = solve(*overrides) if plan.use.flat[place] else None
-            if found and counts(found) < counts(plan):
+            if found and counts(found) < counts(plan) and is_as_good(problem, found, priced):
                 plan, (most, cost) = found, overrides
     return replace(plan, dual=priced.dual)
 

@@ -98,6 +98,7 @@ class Levers:
     def of(cls, state: GridState, rules: PlanRules) -> "Levers":
         """The loss is the weighted load that is shed."""
         levers = [define(state, rules) for define in LEVERS]
+        _check_reach(state, levers)
         rows = [np.flatnonzero(each.most > 0) for each in levers]
         lever = np.repeat(np.arange(len(levers)), list(map(len, rows)))
         row = np.concatenate(rows)
@@ -105,7 +106,9 @@ class Levers:
         reversible = np.concatenate(
             [(each.reversible + 0 * each.most)[at] for each, at in zip(levers, rows, strict=True)]
         )
-        places = [LEVELS.index(each.quantity) if each.quantity in LEVELS else -1 for each in levers]
+        places = [
+            -1 if each.quantity == "shift" else LEVELS.index(each.quantity) for each in levers
+        ]
         quantity, sign = np.array(places)[lever], np.array([each.sign for each in levers])[lever]
 
         unit, is_load = _worth_unit(state, rules), quantity == LEVELS.index("demand_mw")
@@ -176,3 +179,13 @@ def _worth_unit(state: GridState, rules: PlanRules) -> float:
         return 1.0
     mean = rules.worth(state.demand_mw) / state.served_mw
     return min(float(np.sqrt(counted.min() * counted.max())), mean)
+
+
+def _check_reach(state: GridState, levers: list[Lever]) -> None:
+    """Replay would not follow a plan that goes below zero, or raises anything beyond the ramp."""
+    for name in LEVELS:
+        level = getattr(state, name)
+        for sign, reach in (-1.0, level), (1.0, state.ramp_mw if name == "supply_mw" else 0.0):
+            total = sum(each.most for each in levers if (each.quantity, each.sign) == (name, sign))
+            if np.any(total > reach + 1e-9 * (1.0 + level)):
+                raise ValueError(f"The levers can move {name} further than a plan's step can.")

@@ -61,18 +61,22 @@ def rounded_actions(
 
 
 def _as_reported(problem: PlanProblem, visits: list[Visit]) -> object:
-    """The trips, and the yield and the worth in the digits that a report shows."""
+    """The trips, whether PMIN is broken, and the yield and the worth in a report's digits."""
     model, rules, end = problem.model, problem.rules, visits[-1]
     left = 1.0 / max(1.0, float((np.abs(end.flow_mw) / problem.limits.final).max(initial=0.0)))
     whole = rules.worth(model.grid.dispatch.demand()) or 1.0
     shares = end.found.served_mw / model.demand_mw, rules.worth(end.found.demand_mw) / whole
-    return trips_of(visits), [f"{left * share:.2%}" for share in shares]
+    units = rules.units
+    below = units.are_below_minimum(units.outputs(end.found.supply_mw)).any() if units else False
+    return trips_of(visits), below, [f"{left * share:.2%}" for share in shares]
 
 
 def _set_points(
     problem: PlanProblem, actions: Sequence[Action], exact: list[Visit]
 ) -> Iterator[_SetPoint]:
-    protected = problem.rules.protected_mw(problem.state)
+    floors = {"demand_mw": problem.rules.protected_mw(problem.state)}
+    if units := problem.rules.units:
+        floors["supply_mw"] = np.bincount(units.bus, units.min_mw, len(units.bus_supply_mw))
     for stage, (action, visit) in enumerate(zip(actions, exact, strict=False)):
         for quantity in LEVELS:
             later = [getattr(each, quantity) for each in actions[stage + 1 :]]
@@ -83,8 +87,8 @@ def _set_points(
                     least, most = halfway, most + visit.found.ramp_mw[row]
                 else:
                     most = halfway
-                if quantity == "demand_mw" and level >= (1.0 - 1e-9) * protected[row]:
-                    least = protected[row]
+                if quantity in floors and level >= (1.0 - 1e-9) * floors[quantity][row]:
+                    least = max(least, floors[quantity][row])
                 wait = next((t for t, named in enumerate(later) if row in named), len(later) + 1)
                 most *= level > 0
                 yield _SetPoint(stage, quantity, row, level, least, most, stage + 1 + wait)

@@ -56,9 +56,10 @@ class IntegerProgram:
         cost = np.r_[loss, self._angles, 0 * self.choices.actions]
         return self._branch(cost, most_actions, self.problem.tolerance / 2, stop, start)
 
-    def fewest_actions(self, stop: Stop, start: Floats | None) -> Floats | None:
+    def fewest_actions(self, enough: float, stop: Stop, start: Floats | None) -> Floats | None:
+        """The choices with the fewest actions, or the first found with no more than `enough`."""
         cost = np.r_[np.zeros(self._most.size), self._angles, self.choices.actions]
-        return self._branch(cost, math.inf, 0.5, stop, start)[0]
+        return self._branch(cost, math.inf, 0.5, stop, start, enough + 0.5)[0]
 
     def plan(self, chosen: Floats, stop: Stop) -> StagedPlan | None:
         """The LP's optimum under these choices, with ties broken as in every plan."""
@@ -76,7 +77,13 @@ class IntegerProgram:
         return None
 
     def _branch(
-        self, cost: Floats, most_actions: float, gap: float, stop: Stop, start: Floats | None
+        self,
+        cost: Floats,
+        most_actions: float,
+        gap: float,
+        stop: Stop,
+        start: Floats | None,
+        enough: float = -math.inf,
     ) -> tuple[Floats | None, float]:
         solver, bound = self.solver, 0.0
         while True:
@@ -84,15 +91,17 @@ class IntegerProgram:
             solver.set_costs(cost)
             solver.set_row_bounds(self._count_row, 0.0, most_actions)
             solver.set_bounds(self._z, np.zeros(len(self._z)), np.ones(len(self._z)))
-            status = solver.run_integer(self._z, stop, gap, point)
+            status = solver.run_integer(self._z, stop, gap, point, enough)
             if status == Status.INFEASIBLE:
                 return None, math.inf
             bound = max(bound, solver.integer_bound)
             if not solver.has_solution:
                 return start, bound
             chosen, flow = solver.values()[self._z].round(), self._part.solution(self._most)[1]
-            if not self._watch_overloads(flow) or status != Status.OPTIMAL:
+            if not self._watch_overloads(flow):
                 return chosen, bound
+            if status != Status.OPTIMAL:
+                return start, bound
 
     def _is_near(self, flow: Floats) -> Bools:
         return (flow > _NEAR * self._high) | (flow < _NEAR * self._low)
