@@ -4,13 +4,14 @@ Rows keep the file's order, out-of-service ones included, so that row numbers me
 expect. Readers check the data: whatever is in service has finite values here.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._network.ac.data import AcData
 
 # Readers refuse larger values, so that no sum or product of them overflows.
 LARGEST = 1e15
@@ -145,11 +146,14 @@ class Case:
     notes: tuple[str, ...] = ()  # every repair and assumption the reader made
     # The file's own identifiers, each with the labels of the elements that it stands for.
     identifiers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    # With the AC data: a dict of MATPOWER's tables, or a pandapower net. Never changed.
+    # For export: a dict of MATPOWER's tables, or a pandapower net. Never changed.
     original: Any = field(default=None, repr=False, compare=False)
     constraints: tuple[Constraints, ...] = ()
     opf_notes: tuple[str, ...] = ()  # assumptions that matter only to the optimal dispatch
     links: DcLinks = field(default_factory=DcLinks)
+    # The AC data, or a function that makes it when an AC flow needs it and may raise `NoAcData`.
+    # Workers get it pickled, so it is no closure. Read it with `ac.validation.ac_data`.
+    ac: AcData | Callable[["Case"], AcData] | None = field(default=None, repr=False, compare=False)
 
     @property
     def has_demand(self) -> bool:

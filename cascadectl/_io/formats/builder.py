@@ -3,13 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cascadectl._errors import InputError, counted, listing
+from cascadectl._io.formats.ac_elements import BranchAc, BusAc, GeneratorAc
 from cascadectl._io.formats.totals import Totals, compared
+from cascadectl._network.ac.data import AcBranches, AcBuses, AcData, AcGenerators
 from cascadectl._network.case import (
     LARGEST,
     Branches,
@@ -32,7 +34,8 @@ class Bus:
     holds_voltage: bool = False
     angle_deg: float = 0.0
     place: tuple[float, float] = (math.nan, math.nan)
-    ac: dict[str, float] = field(default_factory=dict)  # by MATPOWER's columns, where it is known
+    columns: dict[str, float] = field(default_factory=dict)
+    ac: BusAc = field(default_factory=BusAc)
 
 
 @dataclass(slots=True)
@@ -47,7 +50,8 @@ class Branch:
     shift_deg: float = 0.0
     name: str = ""
     label: str = ""  # branch:K unless given
-    ac: dict[str, float] = field(default_factory=dict)
+    columns: dict[str, float] = field(default_factory=dict)
+    ac: BranchAc = field(default_factory=BranchAc)
 
 
 @dataclass(slots=True)
@@ -62,7 +66,8 @@ class Generator:
     label: str = ""  # gen:K unless given
     cost: Cost | None = None
     is_slack: bool = False
-    ac: dict[str, float] = field(default_factory=dict)
+    columns: dict[str, float] = field(default_factory=dict)
+    ac: GeneratorAc = field(default_factory=GeneratorAc)
 
 
 class Load(NamedTuple):
@@ -72,6 +77,7 @@ class Load(NamedTuple):
     bus: int
     power_mw: float  # drawn
     is_pump: bool = False  # or storage that charges
+    reactive_mvar: float = 0.0  # drawn; only in `loads`: a converter's is its bus's `fixed_mvar`
 
 
 class Link(NamedTuple):
@@ -172,6 +178,28 @@ class Builder:
             {name: claims[0] for name, claims in self._claims.items() if len(claims) == 1},
             links=DcLinks(labels, self._working_links(), _names(self.links)),
             **more,
+        )
+
+    def ac_data(self, notes: Iterable[str] = ()) -> AcData:
+        """From the elements' `ac` and the loads. Pass it on as `case(held, ac=...)`."""
+        buses = _columns([bus.ac for bus in self.buses], BusAc)
+        at, power = _column(self.loads, "bus", np.int64), _column(self.loads, "power_mw")
+        reactive = _column(self.loads, "reactive_mvar")
+
+        def drawn(chosen: Any) -> Any:
+            return np.bincount(at[chosen], reactive[chosen], len(self.buses)).astype(float)
+
+        buses["fixed_mvar"] += drawn(power == 0)
+        branches = _columns([branch.ac for branch in self.branches], BranchAc)
+        for own, in_dc in (("reactance", "reactance"), ("ratio", "tap")):
+            is_same = [getattr(branch.ac, own) is None for branch in self.branches]
+            branches[own] = np.where(is_same, _column(self.branches, in_dc), branches[own])
+        impedance = branches.pop("resistance") + 1j * branches.pop("reactance")
+        return AcData(
+            AcBuses(demand_mvar=drawn(power > 0), embedded_mvar=drawn(power < 0), **buses),
+            AcBranches(impedance, **branches),
+            AcGenerators(**_columns([each.ac for each in self.generators], GeneratorAc)),
+            tuple(notes),
         )
 
     def _buses(self) -> Buses:
@@ -277,6 +305,15 @@ class Builder:
 
 def _column(rows: Sequence[Any], name: str, dtype: Any = float) -> Any:
     return np.array([getattr(row, name) for row in rows], dtype=dtype)
+
+
+def _columns(rows: Sequence[Any], kind: Any) -> dict[str, Any]:
+    """Every field of a dataclass as an array, of its default's type and shape. None is NaN."""
+    columns = {}
+    for each in fields(kind):
+        default = np.array(math.nan if each.default is None else each.default)
+        columns[each.name] = _column(rows, each.name, default.dtype).reshape(-1, *default.shape)
+    return columns
 
 
 def _names(rows: Sequence[Any]) -> tuple[str, ...] | None:

@@ -42,7 +42,7 @@ class Job(ABC):
                 if needs_original or not isinstance(value, Case):
                     return NotImplemented
                 kept = {each.name: getattr(value, each.name) for each in fields(Case)}
-                kept["original"] = None
+                kept["original"] = kept["ac"] = None
                 return partial(Case, **kept), ()
 
         Packer(parcel := io.BytesIO()).dump(self)

@@ -49,7 +49,7 @@ def _add_switching_devices(case: Builder, tables: Tables, sections: Sections) ->
         ratings = [rated.number(f"rate{k}") for k in (1, 2, 3)]
         what, is_closed = f"switching device {names[0]}", record.number("stat", 1) != 0
         switch = Branch(what, start, end, record.number("xpu"), ratings, is_closed)
-        switch.name, switch.ac = record.text("name"), {"switch": 1}
+        switch.name, switch.columns = record.text("name"), {"switch": 1}
         case.identify(names, case.add_branch(switch))
     case.note(sorted(missing), "rating set", "named but not given: such switches have no limit")
 
@@ -65,7 +65,7 @@ def _add_branch(case: Builder, element: Element, sections: Sections, circuits: i
     branch = Branch(
         what, start, end, impedance.imag, _ratings(element), element["in_service"], tap, shift
     )
-    branch.name, branch.ac = element.get("name") or "", {"BR_R": impedance.real}
+    branch.name, branch.columns = element.get("name") or "", {"BR_R": impedance.real}
     if circuits > 1 and not branch.name:
         places = [case.buses[row].name for row in (start, end)]
         branch.name = f"{' to '.join(places)} #{circuit}" if all(places) else f"circuit {circuit}"
@@ -76,12 +76,12 @@ def _add_branch(case: Builder, element: Element, sections: Sections, circuits: i
     # What both ends share stays with the branch, and so goes when it trips.
     shared = sorted((shunts["b_fr"], shunts["b_to"], 0.0), key=abs)[1] * is_line
     shared = shared if shunts["b_fr"] * shunts["b_to"] > 0 else 0.0
-    branch.ac["BR_B"] = 2 * shared
+    branch.columns["BR_B"] = 2 * shared
     for row, side in ((start, "fr"), (end, "to")):
-        case.buses[row].ac["BS"] += (shunts[f"b_{side}"] - shared) * case.base_mva / tap**2
+        case.buses[row].columns["BS"] += (shunts[f"b_{side}"] - shared) * case.base_mva / tap**2
         if is_line and (power := shunts[f"g_{side}"] * case.base_mva):
             case.loads.append(Load(f"the shunt of {what}", row, power))
-            case.buses[row].ac["GS"] += power
+            case.buses[row].columns["GS"] += power
 
 
 def _add_windings(case: Builder, element: Element, sections: Sections, number: int) -> None:
@@ -98,8 +98,10 @@ def _add_windings(case: Builder, element: Element, sections: Sections, number: i
     voltage = {"VM": element["star_vm"], "BASE_KV": 1.0, "VMAX": 2.0, "VMIN": 0.0}
     star = Bus(str(number), f"{title or names[0]} star", any(live), angle_deg=element["star_va"])
     star.place = first.place
-    star.ac = (
-        first.ac | voltage | {"PD": 0, "QD": 0, "GS": 0, "BS": element["mag_b"] * case.base_mva}
+    star.columns = (
+        first.columns
+        | voltage
+        | {"PD": 0, "QD": 0, "GS": 0, "BS": element["mag_b"] * case.base_mva}
     )
     centre = case.add_bus(("star", number), star)
     labels = []
@@ -107,7 +109,10 @@ def _add_windings(case: Builder, element: Element, sections: Sections, number: i
         winding, what = windings[k], f"transformer {names[0]}, winding {k + 1}"
         branch = Branch(what, rows[k], centre, impedance.imag, _ratings(winding), live[k])
         branch.tap, branch.shift_deg = winding["tap"], winding["shift"]
-        branch.name, branch.ac = f"{title or names[0]} winding {k + 1}", {"BR_R": impedance.real}
+        branch.name, branch.columns = (
+            f"{title or names[0]} winding {k + 1}",
+            {"BR_R": impedance.real},
+        )
         labels.append(case.add_branch(branch))
         own = [f"winding:{name}" for name in names if name.startswith(f"{buses[k]}-")]
         case.identify(own, labels[-1])
@@ -162,7 +167,7 @@ def _attach_corrections(case: Builder, network: Element, tables: Tables) -> None
     two_windings = [each for each in tables["transformer"] if points and not each.number("kbus")]
     transformers = [each for each in network["branches"] if each["tap"]]
     for element, record in zip(transformers, two_windings, strict=False):
-        kv = case.buses[case.row(element["to"], "a transformer")].ac["BASE_KV"]
+        kv = case.buses[case.row(element["to"], "a transformer")].columns["BASE_KV"]
         number = element["extras"].get("psse_tab")
         element["extras"]["impedance_correction"] = table(number, _second_ratio(record, kv))
     for element in network["transformers_3w"] if points else ():

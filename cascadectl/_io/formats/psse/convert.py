@@ -53,8 +53,8 @@ def _add_buses(case: Builder, buses: list[Element]) -> None:
             kind == "PV",
             element["va"],
         )
-        bus.ac = {column: element[field] for column, field in _BUS_COLUMNS.items()}
-        bus.ac |= dict.fromkeys(("PD", "QD", "GS", "BS"), 0.0)
+        bus.columns = {column: element[field] for column, field in _BUS_COLUMNS.items()}
+        bus.columns |= dict.fromkeys(("PD", "QD", "GS", "BS"), 0.0)
         case.add_bus(element["id"], bus)
     isolated = [bus.label for bus in case.buses if not bus.in_service]
     case.note(isolated, "bus", "of type 4 (isolated): left out with all that is attached")
@@ -68,7 +68,7 @@ def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
         what, bus = f"load {element['bus']}:{extras.get('id', '1')}", case.buses[row]
         power = {"p": element["p"], "q": element["q"]}
         if model := element["voltage_model"]:
-            volts = bus.ac["VM"]
+            volts = bus.columns["VM"]
             for part in power:
                 current, impedance = (
                     model[f"{part}_constant_{x}"] for x in ("current", "impedance")
@@ -81,8 +81,8 @@ def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
         generated = extras.get("psse_pdgen", 0.0) if extras.get("psse_flagstatus") else 0.0
         case.loads.append(Load(what, row, power["p"] + generated))
         case.loads += [Load(what, row, -generated)] * bool(generated)
-        bus.ac["PD"] += power["p"]
-        bus.ac["QD"] += power["q"]
+        bus.columns["PD"] += power["p"]
+        bus.columns["QD"] += power["q"]
     case.note(varying, "ZIP load", "fixed at the power drawn at the bus voltages of the file")
 
 
@@ -98,12 +98,12 @@ def _add_shunts(case: Builder, shunts: list[Element], tables: Tables, sections: 
     ]
     for row, mw, mvar in fixed:
         case.loads += [Load(f"the shunt at bus {case.buses[row].label}", row, mw)] * bool(mw)
-        case.buses[row].ac["GS"] += mw
-        case.buses[row].ac["BS"] += mvar
+        case.buses[row].columns["GS"] += mw
+        case.buses[row].columns["BS"] += mvar
     by_number = {float(bus.label): bus for bus in case.buses}
     for record in tables["swshunt"]:
         if record.lenient("stat", 1) and (bus := by_number.get(record.lenient("ibus"))):
-            bus.ac["BS"] += record.lenient("binit")
+            bus.columns["BS"] += record.lenient("binit")
 
 
 def _add_generators(
@@ -121,9 +121,9 @@ def _add_generators(
         power = element["pg"], element["pmin"], element["pmax"]
         generator = Generator(identifier, row, *power, element["in_service"])
         generator.name = f"{bus.name or number} unit {machine}"
-        generator.ac = {column: element[column.lower()] for column in _GENERATOR_COLUMNS}
+        generator.columns = {column: element[column.lower()] for column in _GENERATOR_COLUMNS}
         if element.get("regulated_bus") not in (None, number):  # MATPOWER holds only its own bus
-            generator.ac["VG"] = bus.ac["VM"]
+            generator.columns["VG"] = bus.columns["VM"]
         case.identify([identifier], case.add_generator(generator))
         if generator.in_service and bus.in_service and not (bus.is_reference or bus.holds_voltage):
             generator.in_service = False
@@ -139,10 +139,10 @@ def _add_swing_machines(case: Builder) -> None:
         if bus.is_reference and row not in generating:
             swing = Generator("the swing bus", row, 0.0, -_NO_LIMIT, _NO_LIMIT)
             swing.name = f"{bus.name or bus.label} swing"
-            swing.ac = {
+            swing.columns = {
                 "QMAX": _NO_LIMIT,
                 "QMIN": -_NO_LIMIT,
-                "VG": bus.ac["VM"],
+                "VG": bus.columns["VM"],
                 "MBASE": case.base_mva,
             }
             added.append(bus.label)
@@ -165,17 +165,17 @@ def _matpower_tables(case: Builder) -> dict[str, Any]:
 
     numbers = [float(bus.label) for bus in case.buses]
     buses = [
-        bus.ac | {"BUS_I": number, "BUS_TYPE": kind(bus), "VA": bus.angle_deg}
+        bus.columns | {"BUS_I": number, "BUS_TYPE": kind(bus), "VA": bus.angle_deg}
         for number, bus in zip(numbers, case.buses, strict=True)
     ]
     generators = [
-        each.ac
+        each.columns
         | {"GEN_BUS": numbers[each.bus], "PG": each.output_mw, "GEN_STATUS": each.in_service}
         | {"PMAX": each.max_mw, "PMIN": each.min_mw}
         for each in case.generators
     ]
     branches = [
-        each.ac
+        each.columns
         | {"F_BUS": numbers[each.start], "T_BUS": numbers[each.end], "BR_X": each.reactance}
         | dict(zip(("RATE_A", "RATE_B", "RATE_C"), each.ratings_mw, strict=True))
         | {"TAP": 0.0 if each.tap == 1 else each.tap, "SHIFT": each.shift_deg}

@@ -76,7 +76,7 @@ class Sections:
         joined = {
             frozenset((each.start, each.end))
             for each in self._case.branches
-            if each.ac.get("switch")
+            if each.columns.get("switch")
         }
         for ends in self._couplers:
             rows = [self._rows[self._joined[node]] for node in ends]
@@ -146,7 +146,7 @@ class Sections:
                 number = next(numbers)
                 added += [f"{number} from {bus.label}"] * bus.in_service
                 live = bus.in_service and section.is_live
-                part = replace(bus, label=str(number), in_service=live, ac=dict(bus.ac))
+                part = replace(bus, label=str(number), in_service=live, columns=dict(bus.columns))
                 part.is_reference, part.holds_voltage = False, bus.is_reference or bus.holds_voltage
                 row = case.add_bus(("section", number), part)
             taken.add(row)

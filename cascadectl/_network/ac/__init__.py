@@ -1,0 +1,1 @@
+"""The AC power flow of a state, and the data that it needs beyond the DC model."""
