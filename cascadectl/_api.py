@@ -15,6 +15,7 @@ from cascadectl._notes import collecting, note
 from cascadectl._plan import PlanStep
 from cascadectl._report import export as exports
 from cascadectl._report import folders
+from cascadectl._report.output import document
 from cascadectl._results import loading
 from cascadectl._results.base import Result, report_of
 from cascadectl._results.types import Curve as Curve
@@ -38,6 +39,7 @@ from cascadectl._study.provenance import note_result_as_case
 from cascadectl._study.sweep import run as sweeps
 from cascadectl._study.sweep.events import Selection, choose_events
 from cascadectl._study.sweep.folder import as_swept
+from cascadectl._study.sweep.result import SweepData
 
 Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
@@ -294,11 +296,13 @@ def sweep(
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]
     folders.claim_folder(folder, "sweep", file_names("sweep", problem.recorded_settings()))
-    return Sweep._of(
-        sweeps.sweep(
-            problem, events, horizons, folder, scheduler, lambda data: save(Sweep._of(data), folder)
-        )
-    )
+
+    def publish(data: SweepData) -> Sweep:
+        result = Sweep._of(data)._keeping(document(data))
+        save(result, folder)
+        return result
+
+    return sweeps.sweep(problem, events, horizons, folder, scheduler, publish)
 
 
 def cases() -> list[str]:

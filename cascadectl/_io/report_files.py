@@ -16,7 +16,7 @@ _OTHER_FILES = {
     "solve": ["map.png", "curve.png", "distribution.png", "served.png", HTML],
     "simulate": ["map.png", "served.png", HTML],
     "curve": ["curve.png"],
-    "sweep": ["ranking.png"],
+    "sweep": ["ranking.png", HTML],
 }
 TABLES: dict[str, list[CsvFile]] = {}  # by command; the first is what --format csv prints
 

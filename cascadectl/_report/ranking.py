@@ -1,6 +1,8 @@
 """The report of `sweep`. No part of it holds all the rows at once."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import counted
@@ -16,6 +18,8 @@ from cascadectl._report.blocks import (
 )
 from cascadectl._report.controls import wording_of
 from cascadectl._report.document import Document, Sheet, sheet_of
+from cascadectl._report.html import html_report
+from cascadectl._report.ranking_savings import most_saved, savings_blocks, savings_lead
 from cascadectl._report.ranking_tallies import tally_blocks, tally_records
 from cascadectl._report.streaming import Streamed
 from cascadectl._report.text import percent
@@ -40,7 +44,8 @@ def sweep_document(sweep: SweepData) -> Document:
     data = phrases.json_heading("sweep", problem, sweep.notes) | phrases.json_size(problem)
     data |= {"T": table.horizons, "failed": sweep.failed, "rows": Streamed(table.records.__iter__)}
     data |= {file.name: records for file, records in tallies.items()}
-    return Document(data, sheets, lambda: _blocks(sweep), lambda: _pictures(sweep))
+    page = partial(html_report, f"Sweep: {Path(problem.title).name}")
+    return Document(data, sheets, partial(_blocks, sweep), partial(_pictures, sweep), page)
 
 
 def _sweep_sheet(sweep: SweepData) -> Sheet:
@@ -51,7 +56,7 @@ def _sweep_sheet(sweep: SweepData) -> Sheet:
         *(name for name in further if name in table.keys),
     ]
     columns += ["short_mw"] * ("worth" in table.keys) + list(table.check_columns)
-    columns += ["contingency"] * ("contingency" in table.keys)
+    columns += ["contingency"] * ("contingency" in table.keys) + ["saved_mw"]
 
     def cells(row: dict[str, Any]) -> list[Any]:
         row = row | row.get("checks", {})
@@ -90,8 +95,9 @@ def _pictures(sweep: SweepData) -> list[Picture]:
 
     table = sweep._table
     for steps in reversed(table.horizons):
-        if worst := _first_rows(sweep, steps)[1]:
-            named = {row.outage for row in worst}
+        saved = most_saved(sweep, steps)
+        if shown := saved or _first_rows(sweep, steps)[1]:
+            named = {row.outage for row in shown}
             earlier = range(table.horizons.index(steps) * len(sweep.rows) // len(table.horizons))
             others = [
                 sweep.rows[place]
@@ -99,7 +105,12 @@ def _pictures(sweep: SweepData) -> list[Picture]:
                 if row["outage"] in named and row["status"] != "failed"
             ]
             count = table.statuses[steps, "optimal"] + table.statuses[steps, "stopped"]
-            return [ranking(worst, others, count, wording_of(sweep._problem).noun)]
+            title = (
+                f"Where control saves most: {len(shown)} of {count:,} outages"
+                if saved
+                else f"The worst {len(shown)} of {count:,} outages; control improves none"
+            )
+            return [ranking(title, shown, others, wording_of(sweep._problem).noun)]
     return []
 
 
@@ -114,8 +125,11 @@ def _blocks(sweep: SweepData) -> list[Block]:
         " To search further, run it again in this folder with a higher --time-limit or "
         "--max-flows, or a smaller --gap."
     )
+    title, *assumptions = phrases.opening("Sweep", problem, outages, size)
     blocks: list[Block] = [
-        *phrases.opening("Sweep", problem, outages, size),
+        title,
+        *savings_lead(sweep),
+        *assumptions,
         Paragraph(
             f"{proved:,} proved optimal, {stopped:,} stopped early, {sweep.failed:,} failed. "
             f"All are in sweep.csv.{advice * hit_a_limit}"
@@ -130,7 +144,7 @@ def _blocks(sweep: SweepData) -> list[Block]:
         lines = (f"{row.outage}, T = {row.T}: {row.error}" for row in failed[:_OUTAGES_SHOWN])
         blocks += [Heading(f"{counted(sweep.failed, 'failure')}"), Bullets(lines)]
     for steps in horizons:
-        blocks += _worst(sweep, steps) + tally_blocks(sweep, steps)
+        blocks += savings_blocks(sweep, steps) + _worst(sweep, steps) + tally_blocks(sweep, steps)
     return blocks
 
 

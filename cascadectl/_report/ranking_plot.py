@@ -9,23 +9,22 @@ from cascadectl._report.blocks import (
     Picture,
 )
 from cascadectl._report.plots import COLOURS, new_axes, titled
+from cascadectl._report.ranking_savings import megawatts
 from cascadectl._study.sweep.rows import SweepRow
 
 _MARKERS = "osD^v"
 
 
-def ranking(
-    worst: Sequence[SweepRow], others: Sequence[SweepRow], count: int, noun: str
-) -> Picture:
-    """The `worst` of `count` outages at the last T; `others` are their rows at earlier T."""
-    axes = new_axes(2.0 + 0.22 * len(worst), xlabel="Yield, %")
-    places = {row.outage: place for place, row in enumerate(worst)}
-    unchecked, best = 100 * np.array([(row.no_control, row.yield_) for row in worst]).T
-    axes.hlines(range(len(worst)), unchecked, best, color="0.75")
-    axes.plot(
-        unchecked, range(len(worst)), "x", color="0.25", label=f"No control, T = {worst[0].T}"
+def ranking(title: str, rows: Sequence[SweepRow], others: Sequence[SweepRow], noun: str) -> Picture:
+    """`rows` are at the last T; `others` are the same outages at earlier T."""
+    axes = new_axes(
+        2.0 + 0.22 * len(rows), xlabel="Yield, %, after the uniform cut of the last step"
     )
-    shown = [*worst, *others]
+    places = {row.outage: place for place, row in enumerate(rows)}
+    unchecked, best = 100 * np.array([(row.no_control, row.yield_) for row in rows]).T
+    axes.hlines(range(len(rows)), unchecked, best, color="0.75")
+    axes.plot(unchecked, range(len(rows)), "x", color="0.25", label=f"No control, T = {rows[0].T}")
+    shown = [*rows, *others]
     for order, steps in enumerate(sorted({row.T for row in shown}, reverse=True)):
         look = {
             "marker": _MARKERS[order % 5],
@@ -37,12 +36,18 @@ def ranking(
             if steps == row.T:
                 _mark(axes, row, places[row.outage], look)
     if any(row.status == "stopped" for row in shown):
-        label = "† Not proved" + ": up to its bound" * (worst[0].worth is None)
+        label = "† Not proved" + ": up to its bound" * (rows[0].worth is None)
         axes.plot([], [], "o:", color="0.25", markerfacecolor="white", label=label)
-    names = [_name(row) for row in worst]
-    axes.set_yticks(range(len(worst)), names, fontsize=8)
-    axes.set(xlim=(-1, 101), ylim=(len(worst) - 0.5, -0.5))
-    return titled("ranking", f"The worst {len(worst)} of {count:,} outages", axes)
+    names = [_name(row) for row in rows]
+    axes.set_yticks(range(len(rows)), names, fontsize=8)
+    lowest = min(axes.dataLim.x0, 99.0)
+    margin = 0.03 * (100 - lowest)
+    axes.set(xlim=(lowest - margin, 100 + margin), ylim=(len(rows) - 0.5, -0.5))
+    saved = axes.secondary_yaxis("right", ylabel="Saved, MW")
+    saved.set_yticks(range(len(rows)), [megawatts(row.saved_mw) for row in rows], fontsize=8)
+    saved.tick_params(length=0)
+    saved.spines["right"].set_visible(False)
+    return titled("ranking", title, axes)
 
 
 def _mark(axes: Any, row: SweepRow, place: int, look: dict[str, Any]) -> None:

@@ -13,10 +13,19 @@ _NOTEBOOK_LINES = 300
 class Result:
     _brief: ClassVar[tuple[str, ...]] = ()  # the attributes that repr shows; a table, by its length
     _stored: Report | None = None  # of a result that `load` read
+    _written: Report | None = None  # of one that wrote its own folder
 
     @classmethod
     def _of(cls, data: Any) -> Self:
         return cls(**{each.name: getattr(data, each.name) for each in fields(data)})
+
+    def _keeping(self, report: Report) -> Self:
+        object.__setattr__(self, "_written", report)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy builds its own report."""
+        return {name: value for name, value in vars(self).items() if name != "_written"}
 
     def frames(self) -> dict[str, Any]:
         """The tables as pandas frames, by the names of their CSV files.
@@ -60,4 +69,4 @@ class Result:
 def report_of(result: Result) -> Report:
     if not isinstance(result, Result):
         raise InputError(f"Give a result of cascadectl, not {type(result)}.")
-    return result._stored or document(result)
+    return result._stored or result._written or document(result)

@@ -26,7 +26,7 @@ from cascadectl._study.estimates import Estimate
 from cascadectl._study.flow import BranchFlow
 from cascadectl._study.gap import Gap
 from cascadectl._study.sweep.result import RowTable
-from cascadectl._study.sweep.rows import row_from_json
+from cascadectl._study.sweep.rows import row_from_json, saved_mw
 from cascadectl._study.sweep.tallies import CutCount, LimitCount, TripCount
 from cascadectl._study.table import TableRow
 
@@ -130,13 +130,16 @@ def _sweep(data: Record) -> Sweep:
         names = kind.__annotations__
         return tuple(kind(*(each[name] for name in names)) for each in data.get(key, ()))
 
+    for row in data["rows"]:
+        if row["yield"] is not None:  # earlier releases stored no savings
+            row.setdefault("saved_mw", saved_mw(row, data["demand_mw"]))
     statuses = Counter((row["T"], row["status"]) for row in data["rows"])
     return Sweep(
         tuple(row_from_json(data["settings"], row) for row in data["rows"]),
         counts(TripCount, "trips"),
         tuple(data["notes"]),
         None,  # type: ignore[arg-type]
-        RowTable(data["rows"], statuses, set(), {}, set(), Counter()),
+        RowTable(data["rows"], statuses, set(), {}, set(), Counter(), {}),
         counts(CutCount, "cuts"),
         counts(LimitCount, "limits"),
     )

@@ -130,7 +130,8 @@ class Sweep(Result, SweepData):
 
     Attributes:
         rows: For each T, the failed outages and then the worst first. Each has the `outage`, `T`,
-            `status`, `yield_`, `upper_bound`, `no_control` and `schedule`, or an `error`.
+            `status`, `yield_`, `upper_bound`, `no_control`, `saved_mw` and `schedule`, or an
+            `error`.
         trips: In how many outages each branch trips, without control and with it.
         notes: Every repair, assumption and warning of the run.
         cuts: Of plans, how often and by how much each bus is cut.

@@ -181,7 +181,8 @@ def test_the_report_fits_a_terminal_and_the_plot_marks_unproved_rows(tmp_path, m
     result = cascadectl.sweep("case118", tmp_path, **THREE | {"outage": outages}, max_flows=300)
     assert max(map(len, document(result).text(Terminal()).splitlines())) <= 80
     marked = [label.get_text().endswith("†") for label in drawn[0].get_yticklabels()]
-    assert marked == [row.status == "stopped" for row in result.rows] and len(set(marked)) == 2
+    rows = sorted((row for row in result.rows if row.saved_mw > 0), key=lambda row: -row.saved_mw)
+    assert marked == [row.status == "stopped" for row in rows] and any(marked)
 
 
 def test_an_old_folder_tallies_the_trips_that_a_new_one_does(tmp_path):

@@ -134,6 +134,7 @@ def test_checks_add_the_columns_of_solve_after_the_old_ones(tmp_path):
     options += ("--check=relay", "--check=ac")
     assert "AC check: 1 " in run("sweep", case, *options, "--out", out).stdout
     (old,), (new,) = rows_of(plain), rows_of((out / "sweep.csv").read_text())
+    assert old.popitem() == new.popitem()  # saved_mw, which moves no earlier column
     assert list(new.items())[: len(old)] == list(old.items())
     alone = rows_of(run("solve", case, *options, "--format=csv").stdout)[0]
     assert new["ac_status"] == alone["ac_status"]

@@ -1,6 +1,6 @@
 """From a sweep's records to its result: the ranked rows, the tallies and the notes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +11,7 @@ from cascadectl._notes import collected, note
 from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.rows import SweepRow, row_from_json, row_json
 from cascadectl._study.sweep.stored import ranked
-from cascadectl._study.sweep.tallies import CutCount, LimitCount, Tallies, TripCount
+from cascadectl._study.sweep.tallies import CutCount, LimitCount, Savings, Tallies, TripCount
 from cascadectl._study.tasks.job import Record
 
 _NOTES_SHOWN = 20
@@ -26,6 +26,7 @@ class RowTable(NamedTuple):
     check_columns: dict[str, None]
     stopped_by: set[str | None]
     ac_statuses: Counter[str]
+    savings: dict[int, Savings]  # by T
 
     @property
     def horizons(self) -> list[int]:
@@ -55,7 +56,8 @@ class SweepData:
 
 def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
     tallies = Tallies(problem.grid.case.branches.labels, problem.count)
-    notes, table = _RowNotes(), RowTable((), Counter(), set(), {}, set(), Counter())
+    table = RowTable((), Counter(), set(), {}, set(), Counter(), defaultdict(Savings))
+    notes = _RowNotes()
 
     def rows() -> Iterator[Record]:
         for record in records:
@@ -65,6 +67,8 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
             table.statuses[row["T"], row["status"]] += 1
             table.keys.update(row)
             table.check_columns.update(dict.fromkeys(row.get("checks", ())))
+            if row["status"] != "failed":
+                table.savings[row["T"]].add(row)
             if row["status"] == "stopped":
                 table.stopped_by.add(row.get("stopped_by"))
             if in_ac := row.get("checks", {}).get("ac_status"):

@@ -39,6 +39,7 @@ class SweepRow:
     shortfalls: tuple[Shortfall, ...] = ()
     checks: Mapping[str, Any] = field(default_factory=dict, hash=False)  # by column
     notes: tuple[str, ...] = ()
+    saved_mw: float | None = None  # served beyond what no control serves; negative if less
 
 
 _KEYS = {each.name.rstrip("_"): each.name for each in fields(SweepRow)}
@@ -57,8 +58,13 @@ def row_json(problem: Problem, record: Record) -> Record:
         row |= {end: validation[end] for end in ends if end in validation}
     if row["yield"] is not None:
         row["lost_mw"] = max(0.0, round((1.0 - row["yield"]) * problem.model.demand_mw, 6))
+        row["saved_mw"] = saved_mw(row, problem.model.demand_mw)
     copied = {key: record.get(key) for key in _COPIED.split()}
     return row | {key: value for key, value in copied.items() if value not in (None, "", [], {})}
+
+
+def saved_mw(row: Record, demand_mw: float) -> float:
+    return float(round((row["yield"] - row["no_control"]) * demand_mw, 6)) + 0.0  # never -0.0
 
 
 def row_from_json(settings: Record, row: Record) -> SweepRow:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from cascadectl._errors import CascadectlError, InputError, counted, listing
 from cascadectl._notes import log, note
@@ -17,6 +18,8 @@ from cascadectl._study.tasks.folder import Folder
 from cascadectl._study.tasks.job import Record, Task
 from cascadectl._study.tasks.run import run_tasks
 
+Published = TypeVar("Published")
+
 
 def sweep(
     problem: Problem,
@@ -24,8 +27,8 @@ def sweep(
     horizons: Sequence[int],
     out: Path,
     scheduler: str | None,
-    publish: Callable[[SweepData], object],
-) -> SweepData:
+    publish: Callable[[SweepData], Published],
+) -> Published:
     """`publish` writes the report while the folder is still held."""
     if problem.settings.scenarios and max(horizons) > problem.settings.T:
         raise InputError(f"{problem.settings.scenarios}: it holds only T = {problem.settings.T}.")
@@ -35,8 +38,7 @@ def sweep(
         _solve_missing(problem, folder, events, horizons, scheduler)
         shown = sorted([*horizons, *_earlier_horizons(folder, events, horizons)])
         result = summed_up(problem.changed(T=shown[-1]), _records(folder, _tasks(events, shown)))
-        publish(result)
-    return result
+        return publish(result)
 
 
 def _tasks(events: Collection[Names], horizons: Sequence[int]) -> Iterator[Task]:

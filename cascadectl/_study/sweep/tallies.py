@@ -1,8 +1,9 @@
 """What recurs over a sweep's outages."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +13,9 @@ from cascadectl._study.tasks.job import Record
 
 Count = TypeVar("Count")
 Sums = dict[tuple[str, int], list[float]]  # by element and T
+
+_LARGEST_KEPT = 20
+_SAME_YIELD = 1e-6  # the searches tell no smaller difference apart
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,24 @@ class LimitCount:
     outages: int
     total_served_per_mw: float
     most_served_per_mw: float
+
+
+@dataclass
+class Savings:
+    """At one T: in how many outages control serves more or less than none, and the best rows."""
+
+    better: int = 0
+    worse: int = 0
+    largest: list[Record] = field(default_factory=list)  # by MW saved; ties keep their order
+
+    def add(self, row: Record) -> None:
+        gain = row["yield"] - row["no_control"]
+        if gain < -_SAME_YIELD:
+            self.worse += 1
+        elif gain > _SAME_YIELD:
+            self.better += 1
+            insort(self.largest, row, key=lambda each: -each["saved_mw"])
+            del self.largest[_LARGEST_KEPT:]
 
 
 class Tallies:
