@@ -13,8 +13,7 @@ from matplotlib.text import Text
 from cascadectl._cascade.stepwise import follow
 from cascadectl._network.contingency import after_outage
 from cascadectl._network.state import Action, acted, no_control
-from cascadectl._report.map import scene as scenes
-from cascadectl._report.map import stress
+from cascadectl._report.map import drawing, stress
 from cascadectl._report.map.figure import map_figure, map_picture
 from cascadectl._report.map.frames import DARK, MAIN
 from cascadectl._report.map.scene import build_scene
@@ -114,7 +113,7 @@ def test_a_large_grid_shows_the_outage_and_the_plan(tmp_path):
 
 
 def test_what_does_not_fit_is_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(scenes, "_MOST_LAID_OUT", 150)
+    monkeypatch.setattr(drawing, "_MOST_LAID_OUT", 150)
     grid, event, panels = unchecked(mesh(tmp_path, 20, 0.4), outage="branch:1")
     scene = build_scene(grid, event, panels)
     trips = sum(len(step.trips) for step in panels["No control"].steps)

@@ -1,6 +1,7 @@
 """The map's scene as the JSON that map.js draws."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -10,17 +11,15 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.history import History
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
-from cascadectl._report.map.frames import Frame, Panel
-from cascadectl._report.map.scene import build_scene
+from cascadectl._report.map.frames import Panel
+from cascadectl._report.map.labels import action_labels, moved_by, outage_labels
+from cascadectl._report.map.scene import Scene, build_scene
 from cascadectl._report.map.style import COLOURS, ISLAND_COLOURS
 
 
 def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[str, Any]:
     scene = build_scene(grid, event, panels)
-
-    def on_screen(xy: Floats) -> Any:
-        return _short(xy * [1, -1] + [0, scene.height], 2)
-
+    on_screen = partial(_on_screen, scene)
     return {
         "outage": scene.outage,
         "caption": scene.caption,
@@ -46,13 +45,16 @@ def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[st
             "width": _short(scene.widths, 1),
             "out": scene.branch_is_out.astype(int).tolist(),
         },
-        "panels": [
-            _panel(panel) | {"tripBoost": scene.trip_boost(panel)} for panel in scene.panels
-        ],
+        "links": {
+            "name": scene.link_names,
+            "path": on_screen(scene.link_paths),
+            "flow": _short(scene.link_mw, 3),
+        },
+        "panels": [_panel(scene, panel) for panel in scene.panels],
     }
 
 
-def _panel(panel: Panel) -> dict[str, Any]:
+def _panel(scene: Scene, panel: Panel) -> dict[str, Any]:
     timed = np.flatnonzero(~np.isnan(panel.seconds))
     # A step that changes nothing has no frame of its own.
     changes = [next(same) for _, same in groupby(enumerate(panel.frames), lambda each: id(each[1]))]
@@ -62,19 +64,29 @@ def _panel(panel: Panel) -> dict[str, Any]:
         "trippedAt": panel.tripped_at.tolist(),
         "openedAt": panel.opened_at.tolist(),
         "seconds": dict(zip(timed.tolist(), _short(panel.seconds[timed], 1), strict=True)),
-        "frames": [_frame(step, frame) for step, frame in changes],
+        "frames": [_frame(scene, panel, step) for step, _ in changes],
+        "tripBoost": scene.trip_boost(panel),
     }
 
 
-def _frame(step: int, frame: Frame) -> dict[str, Any]:
+def _frame(scene: Scene, panel: Panel, step: int) -> dict[str, Any]:
+    frame, moved = panel.frames[step], moved_by(panel, step).items()
+    labels = outage_labels(scene) + action_labels(scene, panel, step)
     return {
         "step": step,
         "island": frame.island.tolist(),
         "cut": _short(frame.cut_mw, 3),
         "lost": _short(frame.lost_mw, 3),
+        "plants": {bus: round(mw, 3) for (quantity, bus), mw in moved if quantity == "supply_mw"},
+        "links": _short(frame.link_mw, 3),
+        "labels": [each._asdict() | {"anchor": _on_screen(scene, each.anchor)} for each in labels],
         "shares": frame.shares,
         "summary": frame.summary,
     }
+
+
+def _on_screen(scene: Scene, xy: Floats) -> Any:
+    return _short(xy * [1, -1] + [0, scene.height], 2)
 
 
 def _short(values: Floats, digits: int) -> Any:

@@ -16,10 +16,12 @@ from cascadectl._report.map.frames import DARK, Frame, Panel
 from cascadectl._report.map.labels import (
     LETTER_HEIGHT,
     choose_labels,
+    moved_by,
     place_labels,
     shortened,
 )
 from cascadectl._report.map.legend import draw_legend
+from cascadectl._report.map.moves import LEAST_MW
 from cascadectl._report.map.pen import POINTS, Pen
 from cascadectl._report.map.scene import Scene, build_scene
 from cascadectl._report.map.style import COLOURS, ISLAND_COLOURS
@@ -45,7 +47,8 @@ def map_figure(grid: Grid, event: Event, panels: Mapping[str, History]) -> Figur
         _heading(pen, scene.height, panel)
         _grid(pen, scene, panel)
         _loads(pen, scene, panel.frames[-1])
-        _names(pen, scene, panel, scene.targeted[index])
+        _plants(pen, scene, panel)
+        _names(pen, scene, panel)
     pen.origin = np.zeros(2)
     bottom = draw_legend(pen, scene, width) - _MARGIN
     top = scene.height + _HEAD
@@ -80,6 +83,9 @@ def _grid(pen: Pen, scene: Scene, panel: Panel) -> None:
         tripped = (first <= panel.tripped_at) & (panel.tripped_at <= last)
         pen.lines(paths[tripped], colour, widths[tripped] + scene.trip_boost(panel))
     pen.lines(paths[scene.branch_is_out], COLOURS["ink"], 5.0 * scene.pen)
+    is_live = panel.frames[-1].link_mw > LEAST_MW
+    pen.links(scene.link_paths[is_live], "link")
+    pen.links(scene.link_paths[~is_live], "branch")
     pen.discs(scene.xy, 3.3 * scene.pen, COLOURS["bus"])
 
 
@@ -90,8 +96,14 @@ def _loads(pen: Pen, scene: Scene, frame: Frame) -> None:
     pen.cut(scene.xy[cut], scene.radius(frame.cut_mw[cut]))
 
 
-def _names(pen: Pen, scene: Scene, panel: Panel, targeted: bool) -> None:
-    labels = choose_labels(scene, panel, targeted)
+def _plants(pen: Pen, scene: Scene, panel: Panel) -> None:
+    for (quantity, bus), change in moved_by(panel, len(panel.frames)).items():
+        if quantity == "supply_mw":
+            pen.plant(scene.xy[bus], change)
+
+
+def _names(pen: Pen, scene: Scene, panel: Panel) -> None:
+    labels = choose_labels(scene, panel)
     centres = place_labels(scene, panel, labels)
     for label, centre in zip(labels, centres, strict=True):
         way = centre - label.anchor

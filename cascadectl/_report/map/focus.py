@@ -9,7 +9,8 @@ from cascadectl._arrays import Bools, Ints
 from cascadectl._cascade.history import History
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
-from cascadectl._report.map.layout import adjacency
+from cascadectl._report.map.layout import adjacency, link_ends
+from cascadectl._report.map.moves import LEAST_MW, moves_of
 
 _ALWAYS_WHOLE = 300  # buses
 _LEAST_SHOWN = 120
@@ -20,12 +21,6 @@ _HOPS_A_STEP = 3  # a trip one step later counts as this much farther from the o
 def outage_buses(grid: Grid, event: Event) -> Ints:
     """The buses that the event takes, and those of the generators that it takes."""
     return np.r_[event.buses, grid.case.generators.bus[list(event.generators)]].astype(np.int64)
-
-
-def is_targeted(grid: Grid, history: History) -> bool:
-    """Whether the control picks its loads, where a λ cuts all of them."""
-    cut, loads = (history.shed_by_bus > 1e-6).sum(), (history.start.demand_mw > 0).sum()
-    return bool(cut <= max(loads / 2, 3))
 
 
 def affected_part(grid: Grid, event: Event, histories: Iterable[History], most: int) -> Bools:
@@ -63,13 +58,15 @@ def _ends(grid: Grid, branches: Iterable[int]) -> Ints:
 
 
 def _by_interest(grid: Grid, histories: list[History], hops: Ints) -> Iterator[Ints]:
-    """Buses: those of the operator's actions, then of trips, the early and near first."""
+    """Buses: those of actions, of stopped DC links, then of trips, the early and near first."""
     for history in histories:
         yield _ends(grid, (row for step in history.steps for row in step.opened))
+    linked, carried = link_ends(grid), grid.dispatch.links()[1]
     for history in histories:
-        if is_targeted(grid, history):
-            cut = history.shed_by_bus
-            yield np.argsort(-cut, kind="stable")[: (cut > 1e-6).sum()]
+        for move in moves_of(grid, history):
+            yield linked[move.row] if move.quantity == "link_mw" else np.array([move.row])
+    for history in histories:
+        yield linked[(carried > LEAST_MW) & (history.end.link_mw <= LEAST_MW)].ravel()
     trips = [
         [_ends(grid, (trip.row for trip in step.trips)) for step in history.steps]
         for history in histories

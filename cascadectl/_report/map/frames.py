@@ -9,6 +9,8 @@ from cascadectl._cascade.history import History
 from cascadectl._errors import counted
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import GridState
+from cascadectl._report.map.drawing import Drawing
+from cascadectl._report.map.moves import Move, moves_of
 
 # In place of an island's number: the largest part of what was one grid, and one without power.
 MAIN, DARK = -1, -2
@@ -21,6 +23,7 @@ class Frame:
     island: Ints
     cut_mw: Floats  # on purpose
     lost_mw: Floats  # to islanding and termination
+    link_mw: Floats
     shares: tuple[float, float, float]  # of demand: served, cut and lost
     summary: str
 
@@ -31,11 +34,13 @@ class Panel:
     tripped_at: Ints  # by branch shown: the step, or 0
     opened_at: Ints
     seconds: Floats  # of each trip under relays, else NaN
+    moves: list[Move]  # their rows count the buses and links shown
     frames: list[Frame]
     beyond: str  # what lies outside the part shown, if anything
 
 
-def build_panel(grid: Grid, title: str, history: History, buses: Ints, branches: Ints) -> Panel:
+def build_panel(grid: Grid, title: str, history: History, drawing: Drawing) -> Panel:
+    buses, branches, links = drawing.buses, drawing.branches, drawing.links
     tripped_at, opened_at = np.zeros((2, len(grid.flow_mw)), dtype=np.int64)
     seconds, cut = np.full(len(tripped_at), np.nan), np.zeros(grid.network.bus_count)
     demand, intact = grid.dispatch.demand(), grid.network.islands(grid.network.in_service)
@@ -46,9 +51,8 @@ def build_panel(grid: Grid, title: str, history: History, buses: Ints, branches:
         served, *others = (total / grid.demand_mw for total in totals)
         counts = int((tripped_at > 0).sum()), int((opened_at > 0).sum()), int(island.max()) + 1
         summary = _summary(totals[1], totals[2], *counts)
-        return Frame(
-            island[buses], cut[buses], lost[buses], (served, others[0], others[1]), summary
-        )
+        shares = served, others[0], others[1]
+        return Frame(island[buses], cut[buses], lost[buses], state.link_mw[links], shares, summary)
 
     frames = [frame(history.start)]
     for number, step in enumerate(history.steps, 1):
@@ -61,10 +65,21 @@ def build_panel(grid: Grid, title: str, history: History, buses: Ints, branches:
     frames.append(frame(history.end))
     last = frames[-1]
     unseen = grid.demand_mw - history.end.served_mw - last.cut_mw.sum() - last.lost_mw.sum()
-    beyond = _beyond(int((tripped_at > 0).sum() - (tripped_at[branches] > 0).sum()), unseen)
+    moves = moves_of(grid, history)
+    shown = _shown(moves, drawing)
+    actions = len(moves) - len(shown) + int(np.count_nonzero(np.delete(opened_at, branches)))
+    beyond = _beyond(actions, int(np.count_nonzero(np.delete(tripped_at, branches))), unseen)
     return Panel(
-        title, tripped_at[branches], opened_at[branches], seconds[branches], frames, beyond
+        title, tripped_at[branches], opened_at[branches], seconds[branches], shown, frames, beyond
     )
+
+
+def _shown(moves: list[Move], drawing: Drawing) -> list[Move]:
+    found = []
+    for move in moves:
+        rows = drawing.links if move.quantity == "link_mw" else drawing.buses
+        found += [move._replace(row=place) for place in np.flatnonzero(rows == move.row).tolist()]
+    return found
 
 
 def megawatts(power: float) -> str:
@@ -97,7 +112,8 @@ def _summary(cut_mw: float, lost_mw: float, trips: int, opened: int, islands: in
     return " · ".join(filter(None, parts))
 
 
-def _beyond(trips: int, unserved_mw: float) -> str:
-    parts = [counted(trips, "trip")] * (trips > 0)
+def _beyond(actions: int, trips: int, unserved_mw: float) -> str:
+    parts = [counted(actions, "action")] * (actions > 0)
+    parts += [counted(trips, "trip")] * (trips > 0)
     parts += [f"{megawatts(unserved_mw)} not served"] * bool(unserved_mw > 0.05)
     return f"Beyond the map: {' and '.join(parts)}" if parts else ""

@@ -1,16 +1,19 @@
-"""Which names the picture writes out, and where they find room."""
+"""Which names the map writes out, and where they find room in the picture."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from cascadectl._arrays import Bools, Floats
 from cascadectl._report.map.frames import Panel, megawatts
+from cascadectl._report.map.moves import LEAST_MW
 from cascadectl._report.map.pen import text_width
 from cascadectl._report.map.scene import Scene
 
 LETTER_HEIGHT = 19.0
-_MOST_CUTS, _MOST_OPENED, _NUMBERED_BUSES, _LONGEST = 5, 3, 40, 22
+_NUMBERED_BUSES, _LONGEST = 40, 22
+_MOST_IN_PICTURE = {"cut": 5, "plant": 3, "link": 3, "opened": 3}
 _DIRECTIONS, _GAPS = 24, (4.0, 22.0, 45.0, 75.0, 115.0, 165.0)  # tried around each anchor
 
 
@@ -19,6 +22,7 @@ class Label(NamedTuple):
     colour: str  # a key of COLOURS
     anchor: Floats
     clearance: float  # the radius of the mark at the anchor
+    brief: str = ""  # in place of the text on a crowded map
 
     @property
     def half_size(self) -> Floats:
@@ -32,22 +36,64 @@ def shortened(text: str, most: int = _LONGEST) -> str:
     return kept + "…" + ")" * (kept.count("(") > kept.count(")"))
 
 
-def choose_labels(scene: Scene, panel: Panel, targeted: bool) -> list[Label]:
+def outage_labels(scene: Scene) -> list[Label]:
+    return [Label(f"Outage: {_number(name)}", "ink", xy, 14.0) for xy, name in scene.outages]
+
+
+def action_labels(scene: Scene, panel: Panel, step: int) -> list[Label]:
+    """Each place where the control has acted by this step, and each DC link that has stopped."""
+    frame, changes = panel.frames[step], moved_by(panel, step)
+    labels = [
+        Label(f"Open {_number(scene.branch_names[branch])}", "opened", scene.paths[branch, 1], 8.0)
+        for branch in np.flatnonzero((panel.opened_at > 0) & (panel.opened_at <= step))
+    ]
+    for (quantity, row), change in changes.items():
+        amount = f"{'+' if change > 0 else '−'}{megawatts(abs(change))}"
+        if quantity == "link_mw":
+            text = f"{scene.link_names[row]}: {amount}"
+            labels.append(Label(text, "link", scene.link_paths[row, 1], 6.0))
+            continue
+        name, at = scene.bus_names[row], scene.xy[row]
+        full, brief = f"{shortened(name)}: {amount}", f"{_number(name)}: {amount}"
+        if quantity == "demand_mw":
+            radius = float(scene.radius(frame.cut_mw[row]))
+            labels.append(Label(f"Bus {full}", "cut", at, radius, brief))
+        else:
+            mark = "△" if change > 0 else "▽"
+            labels.append(Label(f"Plant at {full}", "plant", at, 10.0, f"{mark} {brief}"))
+    for link in np.flatnonzero((scene.link_mw > LEAST_MW) & (frame.link_mw <= LEAST_MW)).tolist():
+        middle = scene.link_paths[link, 1]
+        if ("link_mw", link) not in changes and middle.tolist() not in scene.crosses.tolist():
+            labels.append(Label(f"{scene.link_names[link]} stops", "link", middle, 6.0))
+    return labels
+
+
+def moved_by(panel: Panel, step: int) -> dict[tuple[str, int], float]:
+    """The MW by quantity and row, summed over the steps so far. The largest come first."""
+    changes = defaultdict[tuple[str, int], float](float)
+    for move in panel.moves:
+        if move.step <= step:
+            changes[move.quantity, move.row] += move.change_mw
+    return dict(sorted(changes.items(), key=lambda each: -abs(each[1])))
+
+
+def _number(name: str) -> str:
+    """Without the remark in brackets."""
+    return shortened(name.partition(" (")[0], 30)
+
+
+def choose_labels(scene: Scene, panel: Panel) -> list[Label]:
+    """A picture cannot be zoomed, so it names only the largest actions of each kind."""
     labels = [Label("Outage", "ink", point, 14.0) for point in scene.crosses[:1]]
-    cut = panel.frames[-1].cut_mw
-    largest = np.argsort(-cut, kind="stable")[: _MOST_CUTS if targeted else 0]
-    named = largest[cut[largest] > max(1e-3, cut.max() / 20)]
-    for bus in named:
-        text = f"Bus {shortened(scene.bus_names[bus])}: −{megawatts(cut[bus])}"
-        labels.append(Label(text, "cut", scene.xy[bus], float(scene.radius(cut[bus]))))
-    for branch in np.flatnonzero(panel.opened_at)[:_MOST_OPENED]:
-        text = f"Open {shortened(scene.branch_names[branch].partition(' (')[0])}"
-        labels.append(Label(text, "opened", scene.paths[branch, 1], 8.0))
+    actions, last = action_labels(scene, panel, len(panel.frames) - 1), panel.frames[-1]
+    for colour, most in _MOST_IN_PICTURE.items():
+        labels += [label for label in actions if label.colour == colour][:most]
     if len(scene.xy) <= _NUMBERED_BUSES:
-        radius = scene.radius(cut + panel.frames[-1].lost_mw)
-        for bus in np.setdiff1d(np.arange(len(scene.xy)), named):
-            text = shortened(scene.bus_names[bus], 14)
-            labels.append(Label(text, "muted", scene.xy[bus], radius[bus] + 2))
+        named = [label.anchor.tolist() for label in labels if label.colour in ("cut", "plant")]
+        radii = scene.radius(last.cut_mw + last.lost_mw)
+        for name, at, radius in zip(scene.bus_names, scene.xy, radii, strict=True):
+            if at.tolist() not in named:
+                labels.append(Label(shortened(name, 14), "muted", at, radius + 2))
     return labels
 
 

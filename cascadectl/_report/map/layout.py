@@ -19,6 +19,12 @@ def adjacency(grid: Grid) -> sparse.csr_array:
     return links + links.T
 
 
+def link_ends(grid: Grid) -> Ints:
+    """By DC link: its sending and its receiving bus."""
+    links = grid.dispatch.links()[0]
+    return np.column_stack([links.sender, links.receiver])
+
+
 def own_positions(grid: Grid) -> Floats | None:
     """The case's coordinates, if at least half of its buses have any. The others are filled in."""
     buses = grid.case.buses

@@ -38,6 +38,12 @@ def draw_legend(pen: Pen, scene: Scene, width: float) -> float:
         at[0] += 18
     if any(panel.opened_at.any() for panel in scene.panels):
         pen.opened(entry("Opened") + stroke, 1.0)
+    if len(scene.links):
+        pen.links(entry("DC link") + stroke, "link")
+    moves = [move for panel in scene.panels for move in panel.moves]
+    for text, sign in (("Plant down", -1), ("Plant up", 1)):
+        if any(move.quantity == "supply_mw" and sign * move.change_mw > 0 for move in moves):
+            pen.plant(entry(text, 22)[0], sign)
     if any((frame.island > MAIN).any() for frame in frames):
         symbol = entry("Islands", 48)
         pen.discs(symbol + np.outer([-1, 0, 1], [12, 0]), 12, ISLAND_COLOURS[:3])

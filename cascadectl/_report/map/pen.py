@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.font_manager import FontProperties
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 from matplotlib.textpath import text_to_path
 
 from cascadectl._arrays import Floats
@@ -68,6 +68,15 @@ class Pen:
     def opened(self, paths: Floats, size: float) -> None:
         self.lines(paths, COLOURS["opened"], 4.5 * size, linestyles=[(0, (0.4, 1.6))])
         self.discs(paths[:, 1], 7.0, "white", COLOURS["opened"], 4.0)
+
+    def links(self, paths: Floats, colour: str) -> None:
+        self.lines(paths, COLOURS[colour], 3.5, linestyles=[(0, (3, 2))])
+
+    def plant(self, xy: Floats, change: float) -> None:
+        """A triangle that points the way its output moves."""
+        corners = np.array([[0, 11], [-10, -6], [10, -6]]) * np.sign(change)
+        look: Any = {"facecolor": "none", "edgecolor": COLOURS["plant"], "lw": 3 * POINTS}
+        self.axes.add_patch(Polygon(self.origin + xy + corners, zorder=self._next(), **look))
 
     def lost(self, xy: Floats, radius: Any) -> None:
         self.discs(xy, radius, to_rgba(COLOURS["lost"], 0.62), "white", 0.6)

@@ -22,6 +22,8 @@ COLOURS = {
     "cut": "#0a6fd6",
     "lost": "#3a3f4b",
     "opened": "#00966b",
+    "plant": "#00747a",
+    "link": "#7a5bc7",
     "dark": "#e2e2e5",
 }
 ISLAND_COLOURS = ("#cdebd6", "#d3e4fa", "#e6dcf7", "#c6eef0", "#e6f0c4")
