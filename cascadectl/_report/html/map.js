@@ -2,11 +2,11 @@
 "use strict";
 (() => {
   const scene = JSON.parse(document.getElementById("map-data").textContent);
-  const { buses, branches, colours, panels, pen } = scene;
+  const { buses, branches, links, colours, panels, pen } = scene;
   const WIDTH = 1000, DARK = -2, MOST_ZOOM = 40;
   const lastStep = Math.max(...panels.map((panel) => panel.frames.at(-1).step));
   // All panels show the same step and the same window, whose corner is at x, y.
-  const view = { step: lastStep, zoom: 1, x: 0, y: 0 };
+  const view = { step: lastStep, zoom: 1, x: 0, y: 0, labelled: true };
 
   function filled(element, attributes, children) {
     for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -42,6 +42,12 @@
     svg("g", { class: "opened" },
       line(path, colours.opened, 4.5 * size, { "stroke-dasharray": `${2 * size} ${7 * size}` }),
       disc(path[1], 7, "white", { stroke: colours.opened, "stroke-width": 4 }));
+  const linkMark = (path, colour) =>
+    line(path, colour, 3.5, { class: "link", "stroke-dasharray": "9 8" });
+  function plantMark([x, y], change) {
+    const up = Math.sign(change), d = `M${x} ${y - 11 * up}l10 ${17 * up}h-20z`;
+    return svg("path", { class: "plant", d, stroke: colours.plant, "stroke-width": 3 });
+  }
   function cross([x, y]) {
     const d = `M${x - 9} ${y - 9}l18 18m0 -18l-18 18`;
     return svg("g", { class: "outage" },
@@ -50,7 +56,7 @@
   }
 
   function drawing(panel) {
-    const { island, cut, lost } = frameOf(panel);
+    const { island, cut, lost, plants, links: carried } = frameOf(panel);
     const grown = growth(), size = pen * grown;
     const layers = { dark: [], live: [], closed: [], trips: [], buses: [], loads: [], top: [] };
     const tint = (bus) =>
@@ -70,6 +76,8 @@
         if (halo) layer.push(line(path, halo, 30 * size));
       }
     });
+    links.path.forEach((path, link) =>
+      layers.trips.push(linkMark(path.map(onScreen), carried[link] ? colours.link : colours.branch)));
     const radius = (power) => grown * Math.max(scene.markScale * Math.sqrt(power), 3.8 * pen);
     buses.xy.forEach((_, bus) => {
       const at = busAt(bus), [layer, halo] = tint(bus);
@@ -80,8 +88,39 @@
     for (const bus of [...cut.keys()].sort((one, other) => cut[other] - cut[one])) {
       if (cut[bus] > 0) layers.loads.push(cutMark(busAt(bus), radius(cut[bus])));
     }
+    for (const bus in plants) layers.top.push(plantMark(busAt(bus), plants[bus]));
     layers.top.push(...scene.crosses.map((at) => cross(onScreen(at))));
     return Object.values(layers).map((layer) => svg("g", {}, ...layer));
+  }
+
+  // Labels keep their size on the screen, so they are placed anew for each zoom and window width.
+
+  const ruler = html("canvas").getContext("2d");
+
+  function labelling(panel, pixels) {
+    const scale = pixels / WIDTH, size = [pixels, scene.height * scale];
+    const inPixels = (point) => onScreen(point).map((value) => value * scale);
+    const inView = (point) => point.every((value, axis) => value >= 0 && value <= size[axis]);
+    const wanted = (view.labelled ? frameOf(panel).labels : [])
+      .map((label) => ({ ...label, anchor: inPixels(label.anchor) }))
+      .filter(({ anchor }) => inView(anchor));
+    const isCrowded = wanted.length > (size[0] * size[1]) / 16000, letter = pixels < 450 ? 11 : 12;
+    ruler.font = `${letter}px ${getComputedStyle(section).fontFamily}`;
+    for (const label of wanted) {
+      if (isCrowded && label.brief) label.text = label.brief;
+      label.half = [ruler.measureText(label.text).width / 2 + 3, letter / 2 + 2];
+      label.clearance *= scale * (label.colour === "cut" ? growth() : 1);
+    }
+    const marked = branches.middle.filter((_, k) => branches.out[k] || happened(panel.trippedAt[k]));
+    const ink = [...buses.xy, ...marked, ...marked].map(inPixels).filter(inView); // trips count twice
+    const placed = placeLabels(wanted, size, ink);
+    const plate = ({ text, colour, centre: [x, y], half: [dx, dy] }) =>
+      svg("g", { class: "label" },
+        svg("rect", { x: x - dx, y: y - dy, width: 2 * dx, height: 2 * dy, rx: 3 }),
+        svg("text", { x, y, fill: colours[colour] }, text));
+    const layer = svg("g", { transform: `scale(${1 / scale})`, "font-size": letter },
+      ...placed.map(({ leader, colour }) => line(leader, colours[colour], 0.7)), ...placed.map(plate));
+    return { layer, left: wanted.length - placed.length };
   }
 
   function legend() {
@@ -93,12 +132,16 @@
     const frames = panels.flatMap((panel) => panel.frames);
     const stroke = [[-17, 0], [0, 0], [17, 0]], centre = stroke[1];
     const anyIsland = (test) => frames.some((frame) => frame.island.some(test));
+    const anyPlant = (sign) => ends.some(({ plants }) => Object.values(plants).some((mw) => sign * mw > 0));
     const entries = [
       scene.crosses.length && entry("Outage", 16, cross(centre)),
       scene.stepColours.length && html("span", { class: "steps" }, "Trips at step",
         ...scene.stepColours.map(({ label, colour }) => entry(label, 21, line(stroke, colour, 6)))),
       panels.some((panel) => panel.openedAt.some(Boolean)) &&
         entry("Opened", 21, openedMark(stroke, 1)),
+      links.name.length && entry("DC link", 21, linkMark(stroke, colours.link)),
+      anyPlant(-1) && entry("Plant down", 12, plantMark(centre, -1)),
+      anyPlant(1) && entry("Plant up", 12, plantMark(centre, 1)),
       anyIsland((kind) => kind >= 0) && entry("Islands", 27,
         ...[0, 1, 2].map((k) => disc([13 * k - 13, 0], 13, scene.islandColours[k]))),
       anyIsland((kind) => kind === DARK) && entry("No power", 14, disc(centre, 13, colours.dark)),
@@ -132,13 +175,14 @@
   }
 
   function aboutBus(panel, bus) {
-    const { island, cut, lost } = frameOf(panel), demand = buses.demand[bus];
+    const { island, cut, lost, plants } = frameOf(panel), demand = buses.demand[bus];
     return [
       `Bus ${buses.name[bus]}`,
       buses.out[bus] && `Outage: ${scene.outage}`,
       demand ? `Demand before the outage: ${megawatts(demand)}` : "No demand",
       cut[bus] && `Cut: ${megawatts(cut[bus])}`,
       lost[bus] && `Lost: ${megawatts(lost[bus])}`,
+      plants[bus] && `Plant ${plants[bus] > 0 ? "up" : "down"}: ${megawatts(Math.abs(plants[bus]))}`,
       island[bus] === DARK ? "No power" : island[bus] >= 0 && "In an island",
     ];
   }
@@ -241,10 +285,12 @@
       const frame = frameOf(panel);
       served.textContent = `${(100 * frame.shares[0]).toFixed(2)}% served`;
       summary.textContent = frame.summary;
-      beyond.textContent = view.step === lastStep ? panel.beyond : "";
+      const { layer, left } = labelling(panel, canvas.clientWidth || WIDTH);
+      const notes = [view.step === lastStep && panel.beyond, left && `Zoom in for ${left} more of the labels`];
+      beyond.textContent = notes.filter(Boolean).join(". ");
       bars.forEach((bar, index) => (bar.style.width = `${100 * frame.shares[index]}%`));
       canvas.classList.toggle("zoomed", view.zoom > 1);
-      content.replaceChildren(...drawing(panel));
+      content.replaceChildren(...drawing(panel), layer);
     }
     const heading = html("h3", {}, html("span", {}, panel.title), served);
     const bar = html("div", { class: "bar" }, ...bars);
@@ -281,7 +327,11 @@
     html("div", { class: "controls" }, slider, stepName,
       button("+", "Zoom in", () => zoomBy(1.6)),
       button("−", "Zoom out", () => zoomBy(1 / 1.6)),
-      button("Fit", "Show all", () => zoomBy(0))),
+      button("Fit", "Show all", () => zoomBy(0)),
+      button("Labels", "Show or hide the labels", () => {
+        view.labelled = !view.labelled;
+        redraw();
+      })),
     html("div", { class: "panels" }, ...shown.map(({ element }) => element)),
     legend(),
     html("p", { class: "caption" }, `${scene.caption} ${hint}`),

@@ -39,7 +39,8 @@ def html_report(
         head.insert(0, Heading(title, 1))
     policy, scripts = "default-src 'none'; img-src data:; style-src 'unsafe-inline'", ""
     if grid is not None and panels:
-        code, mapped = _asset("map.js"), f'{mapped}<svg width="0" height="0"></svg>'
+        code = _asset("labels.js") + _asset("map.js")
+        mapped += '<svg width="0" height="0"></svg>'
         digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
         policy += f"; script-src 'sha256-{digest}'"
         scripts = f"{_data_block(grid, event or Event(), panels)}\n<script>{code}</script>"
