@@ -32,6 +32,24 @@ def chain(folder):
     return grid, problem.event, panels
 
 
+def followed(case, action, **options):
+    """Without control, and with one action."""
+    problem = prepare(case, {"deterministic": True, "T": 2} | options)
+    grid, start = problem.grid, after_outage(problem.grid, problem.event)
+    acts = {"No control": no_control, "This plan": lambda t, state: acted(grid, state, action)}
+    panels = {
+        name: follow_relays(problem.model, 0, act, RelayRule(), start) for name, act in acts.items()
+    }
+    return grid, problem.event, panels
+
+
+def star(folder):
+    """Bus 1 feeds 60 loads, and the plan cuts each by another amount."""
+    buses = [bus(1, 3), *(bus(k, load=10) for k in range(2, 62))]
+    case = write_case(folder, buses, [gen(1, 600)], [line(1, k) for k in range(2, 62)])
+    return followed(case, Action(demand_mw={k: 10 - k / 10 for k in range(1, 61)}), outage="none")
+
+
 def with_buses(grid, **changes):
     return replace(grid, case=replace(grid.case, buses=replace(grid.case.buses, **changes)))
 

@@ -7,9 +7,10 @@ import shutil
 import subprocess
 from html import unescape
 from html.parser import HTMLParser
+from itertools import combinations
 
 import pytest
-from mapped import HOSTILE, chain, with_names
+from mapped import HOSTILE, chain, star, with_names
 
 from cascadectl._report.blocks import Bullets, Command, Heading, Paragraph, Picture, Table
 from cascadectl._report.html import html_report
@@ -54,9 +55,29 @@ function read(frame) {
   seen.cells = all("td").map((cell) => cell.textContent);
   seen.images = all("img").map((image) => image.naturalWidth > 0);
   seen.fetched = frame.contentWindow.performance.getEntriesByType("resource").map((r) => r.name);
-  document.querySelector("pre").textContent = JSON.stringify(seen);
+  return seen;
 }
-</script><iframe src="report.html" width="1300" height="1200" onload="read(this)"></iframe>"""
+function look(frame) {
+  const page = frame.contentDocument, all = (what, root = page) => [...root.querySelectorAll(what)];
+  const box = (element) => ["left", "top", "right", "bottom"]
+    .map((side) => element.getBoundingClientRect()[side]);
+  const panel = all(".panel")[1], slider = page.querySelector("input[type=range]");
+  const seen = { canvas: box(panel.querySelector(".canvas")), cells: all("td, th").map(box) };
+  seen.labels = all(".label text", panel).map((text) => [text.textContent, box(text)]);
+  seen.note = panel.querySelector(".beyond").textContent;
+  slider.value = 0;
+  slider.dispatchEvent(new Event("input"));
+  seen.first = all(".label", panel).map((label) => label.textContent);
+  return seen;
+}
+onload = () => {
+  const [wide, phone, crowded] = document.querySelectorAll("iframe");
+  const looks = { wide: look(wide), phone: look(phone), crowded: look(crowded) };
+  document.querySelector("pre").textContent = JSON.stringify({ ...looks, ...read(wide) });
+};
+</script><iframe src="report.html" width="1300" height="1200"></iframe>
+<iframe src="actions.html" width="360" height="2000"></iframe>
+<iframe src="crowded.html" width="360" height="2000"></iframe>"""
 
 
 def tags(page):
@@ -82,6 +103,11 @@ def seen(report, tmp_path_factory):
         pytest.skip("no chromium on PATH")
     folder = tmp_path_factory.mktemp("browser")
     (folder / "report.html").write_text(report, encoding="utf-8")
+    header = ["Supply at bus", "Name", "MW before", "MW after", "Step"]
+    row = ["71270", "NEW BRAUNFELS_SOUTH 1 6", "1223.5000", "1160.412345678", "1"]
+    actions = html_report("Plan", [Heading("What to do"), Table(header, [row], 2)], *chain(folder))
+    (folder / "actions.html").write_text(actions, encoding="utf-8")
+    (folder / "crowded.html").write_text(html_report("Plan", [], *star(folder)), encoding="utf-8")
     (folder / "reader.html").write_text(READER, encoding="utf-8")
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [CHROMIUM, *FLAGS.split(), *as_root, f"--user-data-dir={folder / 'profile'}"]
@@ -133,6 +159,35 @@ def test_pointing_gives_names_and_figures(seen):
     assert seen["trip"][-1] == "Trips at step 1, 15 s after the outage"
     assert seen["nowhere"] is None
     assert seen["zoom"] == pytest.approx(1.6, rel=1e-3)
+
+
+@pytest.mark.parametrize("width", ["wide", "phone"])
+def test_the_outage_and_each_action_have_a_label(seen, width):
+    wanted = ["Outage: 1-2", "Open 4-5", "^(Bus )?2.*: −60 MW", "^(Plant at|▽) 1.*: −66 MW"]
+    texts = [text for text, _ in seen[width]["labels"]]
+    assert all(any(re.search(each, text) for text in texts) for each in wanted), texts
+    assert (seen[width]["first"], seen[width]["note"]) == (["Outage: 1-2"], "")
+
+
+@pytest.mark.parametrize("page", ["wide", "phone", "crowded"])
+def test_labels_are_legible_on_the_map_and_apart(seen, page):
+    left, top, right, bottom = seen[page]["canvas"]
+    boxes = [box for _, box in seen[page]["labels"]]
+    for x0, y0, x1, y1 in boxes:
+        assert left <= x0 < x1 <= right and top <= y0 <= y1 - 10 and y1 <= bottom
+    for a, b in combinations(boxes, 2):
+        assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
+
+
+def test_labels_that_do_not_fit_are_counted(seen):
+    texts = [text for text, _ in seen["crowded"]["labels"]]
+    assert "61: −6 MW" in texts  # the largest cut
+    assert seen["crowded"]["note"] == f"Zoom in for {61 - len(texts)} more of the labels"
+
+
+def test_a_phone_shows_every_cell_of_an_action_table(seen):
+    rights = [box[2] for box in seen["phone"]["cells"]]
+    assert len(rights) == 10 and max(rights) <= seen["phone"]["canvas"][2] + 1
 
 
 def test_the_browser_runs_no_name_and_fetches_nothing(seen):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import bus, gen, line, write_case
-from mapped import HOSTILE, chain, with_buses, with_names
+from mapped import HOSTILE, chain, followed, star, with_buses, with_names
 from matplotlib.image import imread
 from matplotlib.text import Text
 
@@ -16,6 +16,7 @@ from cascadectl._network.state import Action, acted, no_control
 from cascadectl._report.map import drawing, stress
 from cascadectl._report.map.figure import map_figure, map_picture
 from cascadectl._report.map.frames import DARK, MAIN
+from cascadectl._report.map.labels import action_labels, outage_labels
 from cascadectl._report.map.scene import build_scene
 from cascadectl._report.map.style import step_colours
 from cascadectl._study.problem import prepare
@@ -162,3 +163,34 @@ def test_buses_without_any_branch_in_service_are_drawn(tmp_path):
     drawn = unchecked(case, outage="gen:2", headroom=1.3)
     assert len(np.unique(build_scene(*drawn).xy.round(), axis=0)) == 4
     assert "75.00% served" in texts(map_figure(*drawn))
+
+
+def labels_of(grid, event, panels):
+    scene = build_scene(grid, event, panels)
+    return {each.text for each in outage_labels(scene) + action_labels(scene, scene.panels[1], 1)}
+
+
+def test_only_what_a_control_singles_out_is_labelled(tmp_path):
+    star(tmp_path)
+    case, plant = tmp_path / "made.m", "Plant at 1: −300 MW"
+    assert labels_of(*followed(case, Action(factor=0.5), outage="none")) == {plant}
+    action = Action(factor=0.5, demand_mw={1: 0.0})
+    wanted = {"Bus 2: −10 MW", "Plant at 1: −305 MW"}
+    assert labels_of(*followed(case, action, outage="none")) == wanted
+
+
+@pytest.mark.parametrize(
+    ("outage", "action", "label"),
+    [
+        ("none", Action(link_mw={0: 20.0}), "DC link 2-3: −10 MW"),
+        ("dcline:1", Action(), "Outage: DC link 2-3"),
+        ("1-2", Action(), "DC link 2-3 stops"),
+    ],
+)
+def test_dc_links_are_drawn_and_labelled(outage, action, label, tmp_path):
+    buses, lines = [bus(1, 3), bus(2, load=5), bus(3, 3), bus(4, load=50)], [line(1, 2), line(3, 4)]
+    link = [2, 3, 1, 30, 30, 0, 0, 1, 1, 0, 100, 0, 0, 0, 0, 0, 0]
+    case = write_case(tmp_path, buses, [gen(1, 35), gen(3, 20)], lines, dcline=[link])
+    drawn = followed(case, action, outage=outage)
+    assert {text for text in labels_of(*drawn) if "DC" in text} == {label}
+    assert "DC link" in texts(map_figure(*drawn))

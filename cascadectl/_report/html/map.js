@@ -2,7 +2,7 @@
 "use strict";
 (() => {
   const scene = JSON.parse(document.getElementById("map-data").textContent);
-  const { buses, branches, links, colours, panels, pen } = scene;
+  const { buses, branches, linkPaths, colours, panels, pen } = scene;
   const WIDTH = 1000, DARK = -2, MOST_ZOOM = 40;
   const lastStep = Math.max(...panels.map((panel) => panel.frames.at(-1).step));
   // All panels show the same step and the same window, whose corner is at x, y.
@@ -56,7 +56,7 @@
   }
 
   function drawing(panel) {
-    const { island, cut, lost, plants, links: carried } = frameOf(panel);
+    const { island, cut, lost, plants, links } = frameOf(panel);
     const grown = growth(), size = pen * grown;
     const layers = { dark: [], live: [], closed: [], trips: [], buses: [], loads: [], top: [] };
     const tint = (bus) =>
@@ -76,8 +76,8 @@
         if (halo) layer.push(line(path, halo, 30 * size));
       }
     });
-    links.path.forEach((path, link) =>
-      layers.trips.push(linkMark(path.map(onScreen), carried[link] ? colours.link : colours.branch)));
+    linkPaths.forEach((path, link) =>
+      layers.trips.push(linkMark(path.map(onScreen), links[link] ? colours.link : colours.branch)));
     const radius = (power) => grown * Math.max(scene.markScale * Math.sqrt(power), 3.8 * pen);
     buses.xy.forEach((_, bus) => {
       const at = busAt(bus), [layer, halo] = tint(bus);
@@ -139,7 +139,7 @@
         ...scene.stepColours.map(({ label, colour }) => entry(label, 21, line(stroke, colour, 6)))),
       panels.some((panel) => panel.openedAt.some(Boolean)) &&
         entry("Opened", 21, openedMark(stroke, 1)),
-      links.name.length && entry("DC link", 21, linkMark(stroke, colours.link)),
+      linkPaths.length && entry("DC link", 21, linkMark(stroke, colours.link)),
       anyPlant(-1) && entry("Plant down", 12, plantMark(centre, -1)),
       anyPlant(1) && entry("Plant up", 12, plantMark(centre, 1)),
       anyIsland((kind) => kind >= 0) && entry("Islands", 27,

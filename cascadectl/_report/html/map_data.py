@@ -45,11 +45,7 @@ def map_data(grid: Grid, event: Event, panels: Mapping[str, History]) -> dict[st
             "width": _short(scene.widths, 1),
             "out": scene.branch_is_out.astype(int).tolist(),
         },
-        "links": {
-            "name": scene.link_names,
-            "path": on_screen(scene.link_paths),
-            "flow": _short(scene.link_mw, 3),
-        },
+        "linkPaths": on_screen(scene.link_paths),
         "panels": [_panel(scene, panel) for panel in scene.panels],
     }
 

@@ -42,13 +42,14 @@ def lay_out(grid: Grid, choose: Callable[[int], Bools]) -> Drawing:
     """`choose` is told how many buses fit, and says which to show."""
     network, placed, linked = grid.network, own_positions(grid), link_ends(grid)
     shown = choose(_MOST_LAID_OUT if placed is None else _MOST_PLACED)
-    buses, links = np.flatnonzero(shown), np.flatnonzero(shown[linked].all(axis=1))
+    buses = np.flatnonzero(shown)
+    links = np.flatnonzero(grid.case.links.in_service & shown[linked].all(axis=1))
     branches = np.flatnonzero(network.in_service & shown[network.from_bus] & shown[network.to_bus])
     joined = np.column_stack([network.from_bus, network.to_bus])[branches]
     ends, count = np.searchsorted(buses, np.vstack([joined, linked[links]])), len(branches)
     xy, height = on_page(stress_layout(len(buses), ends) if placed is None else placed[buses])
     paths, flow = 1000 * branch_paths(xy, ends), np.abs(grid.flow_mw[branches])
-    pen, labels = float(np.clip((120 / len(buses)) ** 0.3, 0.42, 1.4)), grid.case.buses.labels
+    pen = float(np.clip((120 / len(buses)) ** 0.3, 0.42, 1.4))
     return Drawing(
         buses=buses,
         branches=branches,
@@ -65,6 +66,6 @@ def lay_out(grid: Grid, choose: Callable[[int], Bools]) -> Drawing:
         flow_mw=flow,
         widths=pen * (1.3 + 3.2 * np.sqrt(flow / (flow.max(initial=0.0) or 1.0))),
         link_paths=paths[count:],
-        link_names=[printable(f"DC link {labels[a]}-{labels[b]}") for a, b in linked[links]],
+        link_names=[printable(f"DC link {grid.link_name(row)}") for row in links.tolist()],
         link_mw=grid.dispatch.links()[1][links],
     )

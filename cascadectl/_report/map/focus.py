@@ -29,6 +29,7 @@ def affected_part(grid: Grid, event: Event, histories: Iterable[History], most: 
     if in_service.sum() <= _ALWAYS_WHOLE:
         return in_service
     links, origin = adjacency(grid), np.r_[outage_buses(grid, event), _ends(grid, event.branches)]
+    origin = np.r_[origin, link_ends(grid)[list(event.links)].ravel()]
     if not len(origin):  # no outage: start from the most loaded branch
         origin = _ends(grid, [int(np.argmax(np.abs(grid.flow_mw) / grid.limit_mw))])
     hops, towards, _ = dijkstra(

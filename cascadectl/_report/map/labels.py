@@ -50,7 +50,7 @@ def action_labels(scene: Scene, panel: Panel, step: int) -> list[Label]:
     for (quantity, row), change in changes.items():
         amount = f"{'+' if change > 0 else '−'}{megawatts(abs(change))}"
         if quantity == "link_mw":
-            text = f"{scene.link_names[row]}: {amount}"
+            text = f"{_number(scene.link_names[row])}: {amount}"
             labels.append(Label(text, "link", scene.link_paths[row, 1], 6.0))
             continue
         name, at = scene.bus_names[row], scene.xy[row]
@@ -64,7 +64,7 @@ def action_labels(scene: Scene, panel: Panel, step: int) -> list[Label]:
     for link in np.flatnonzero((scene.link_mw > LEAST_MW) & (frame.link_mw <= LEAST_MW)).tolist():
         middle = scene.link_paths[link, 1]
         if ("link_mw", link) not in changes and middle.tolist() not in scene.crosses.tolist():
-            labels.append(Label(f"{scene.link_names[link]} stops", "link", middle, 6.0))
+            labels.append(Label(f"{_number(scene.link_names[link])} stops", "link", middle, 6.0))
     return labels
 
 

@@ -84,6 +84,8 @@ def _crosses(grid: Grid, event: Event, drawing: Drawing) -> list[Cross]:
         crosses.append(Cross(drawing.xy[bus], f"{kind} {drawing.bus_names[bus]}"))
     for branch in np.flatnonzero(np.isin(drawing.branches, event.branches)):
         crosses.append(Cross(drawing.paths[branch, 1], drawing.branch_names[branch]))
+    for link in np.flatnonzero(np.isin(drawing.links, event.links)):
+        crosses.append(Cross(drawing.link_paths[link, 1], drawing.link_names[link]))
     return crosses
 
 
