@@ -9,7 +9,7 @@ import numpy as np
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._network.factors import DistributionFactors
 from cascadectl._network.grid import Grid
-from cascadectl._network.state import GridState
+from cascadectl._network.state import GridState, live_branches
 
 # If less of an exchange than this takes other paths, as around a tie, too many digits are lost.
 _LEAST_DETOUR = 1e-4
@@ -39,9 +39,9 @@ class IntactGrid:
                 )
                 opened, exchanged = opened[inside], exchanged[:, inside]
             if _has_detours(exchanged, opened):
-                is_live = (np.bincount(island, state.demand_mw) > 0)[island[network.from_bus]]
+                is_live = (np.bincount(island, state.drawn_mw) > 0)[island[network.from_bus]]
                 return OutageFactors(self.factors, closed & is_live, island, opened, exchanged)
-        return DistributionFactors(network, network.live(state.closed, state.demand_mw))
+        return DistributionFactors(network, live_branches(network, state))
 
     def _exchanges(self, rows: Ints) -> Floats:
         """A column for each of these branches: all flows when 1 MW is sent between its ends."""
