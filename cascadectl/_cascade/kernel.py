@@ -40,7 +40,8 @@ class Circuit(NamedTuple):
     closed: Ints  # by branch: EVERY_LANE if it is closed, else 0
     susceptance: Floats
     shift: Floats
-    inverse_limit: Floats
+    inverse_threshold: Floats  # of the flow at which a branch trips
+    inverse_limit: Floats  # of the flow that termination allows
     supply: Floats
     demand: Floats
     tolerance: float  # MW of imbalance at a bus

@@ -56,6 +56,7 @@ def build_model(grid: Grid, start: GridState, steps: int, pattern: Pattern | Non
         1.0 / network.reactance[pattern.row],
         network.shift[pattern.row],
         1.0 / grid.trip_mw[pattern.row],
+        1.0 / grid.limit_mw[pattern.row],
         start.fed_mw[order],
         start.drawn_mw[order],
         1e-12 * max(grid.demand_mw, float(np.abs(grid.flow_mw).max(initial=0.0))),

@@ -46,17 +46,26 @@ def solve_states(
 
 
 @inner
+def _loading(circuit: Circuit, work: WorkArrays, branch: int) -> Lanes:
+    return magnitude(load(work.flow, branch)) * broadcast(circuit.inverse_threshold[branch])
+
+
+@inner
 def _keep_at_risk(
     circuit: Circuit, rules: TripRules, work: WorkArrays, batch: Records, out: Records, count: int
 ) -> int:
     zero, one = broadcast(0.0), broadcast(1.0)
-    highest = zero
+    highest = highest_of_limit = zero
     for branch in range(len(work.flow)):
-        loading = magnitude(load(work.flow, branch)) * broadcast(circuit.inverse_limit[branch])
+        flow = magnitude(load(work.flow, branch))
+        loading = flow * broadcast(circuit.inverse_threshold[branch])
         highest = select(loading > highest, loading, highest)
+        loading = flow * broadcast(circuit.inverse_limit[branch])
+        highest_of_limit = select(loading > highest_of_limit, loading, highest_of_limit)
     finals = 0
     for lane in range(len(batch)):
         batch[lane].loading = extract(highest, lane)
+        batch[lane].limit_loading = extract(highest_of_limit, lane)
         finals |= int(batch[lane].final) << lane
     wanted = (1 << len(batch)) - 1
     if not rules.measured:
@@ -69,13 +78,13 @@ def _keep_at_risk(
     threshold = select(finals & (contender > threshold), contender, threshold)
     sizes = zero
     for branch in range(len(work.flow) if wanted else 0):
-        loading = magnitude(load(work.flow, branch)) * broadcast(circuit.inverse_limit[branch])
+        loading = _loading(circuit, work, branch)
         sizes = sizes + select(wanted & (loading > threshold), one, zero)
     for lane in range(len(batch)):
         batch[lane].risk_start = batch[lane].risk_stop = count
         count += int(extract(sizes, lane))
     for branch in range(len(work.flow) if wanted else 0):
-        loading = magnitude(load(work.flow, branch)) * broadcast(circuit.inverse_limit[branch])
+        loading = _loading(circuit, work, branch)
         lanes = wanted & (loading > threshold)
         while lanes:
             lane = lowest_lane(lanes)

@@ -80,6 +80,10 @@ class States:
     def root_loading(self) -> float:
         return float(self._states.array["loading"][ROOT])
 
+    @property
+    def root_limit_loading(self) -> float:
+        return float(self._states.array["limit_loading"][ROOT])
+
     def clear(self) -> None:
         """Forget every state but the root."""
         self.rewind(self._root_mark)

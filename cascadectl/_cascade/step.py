@@ -23,7 +23,8 @@ STATE = np.dtype(
         ("key", "u8", 2),  # 128-bit hash of the open branches and of the parent's shares
         ("shares_hash", "u8", 2),  # of the shares of supply and demand that are left
         ("served", "f8"),  # MW; NaN until solved
-        ("loading", "f8"),  # the highest |flow| / limit
+        ("loading", "f8"),  # the highest |flow| / trip threshold
+        ("limit_loading", "f8"),  # the highest |flow| / limit
         ("scale", "f8"),  # of the move that first reached it
         ("tripped", "i8"),  # a bit for each of the parent's branches at risk, if they fit
         ("risk_start", "i4"),
@@ -65,8 +66,8 @@ class TripRules(NamedTuple):
     noise: Noise
     measured: bool  # as in `Model`
     last_step: int  # index of the step that only terminates: T - 1
-    margin: float  # the share of a limit that termination may use
-    safe_loading: float  # no draw trips a branch, or makes termination shed, up to this
+    margin: float  # the share of a trip threshold that termination may use
+    safe_loading: float  # of its threshold: up to this, no draw trips a branch or decides ψ
 
 
 class StateTables(NamedTuple):
@@ -79,9 +80,9 @@ class StateTables(NamedTuple):
 def ceiling(rules: TripRules, tables: StateTables, index: int, scenario: int) -> float:
     """The highest scale that termination leaves to a state: scale/ψ = min(scale, ceiling)."""
     state, noise = tables.states[index], rules.noise
+    lowest = 1.0 / max(1.0, state.limit_loading)
     if not rules.measured:
-        return min(1.0, 1.0 / (state.loading * (1.0 + noise.high)))
-    lowest = 1.0
+        return min(lowest, 1.0 / (state.loading * (1.0 + noise.high)))
     for entry in range(state.risk_start, state.risk_stop):
         at_risk = tables.at_risk[entry]
         critical = critical_point(noise, scenario, rules.last_step, at_risk.row, at_risk.loading)

@@ -99,7 +99,7 @@ def _bus_by_bus(problem: Problem, states: States) -> list[Policy]:
             return [in_sample("bus_by_bus", None, best.played)]
     elif not monitor().interrupt.is_set():
         value = states.root_share
-        if states.root_loading > states.rules.safe_loading:
+        if states.root_loading > states.rules.safe_loading or states.root_limit_loading > 1.0:
             monitor().counting("Bus-by-bus shedding", 0, 1)
             with problem.budget("Bus-by-bus shedding") as budget:
                 value = _held_share(problem, Budget(seconds, interrupt=budget.interrupt))

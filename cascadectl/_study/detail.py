@@ -6,6 +6,7 @@ from functools import cached_property
 from cascadectl._cascade.history import History
 from cascadectl._control.uniform.search import safe_scale
 from cascadectl._network.contingency import after_outage
+from cascadectl._network.grid import HOLDS
 from cascadectl._network.outage import Event
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
@@ -46,8 +47,9 @@ class Detail:
 
     @cached_property
     def overloads_nothing(self) -> bool:
-        """Whether no draw of the noise trips a branch just after the outage."""
-        return bool(safe_scale(self.problem.states()) == 1.0)
+        """Whether the outage leaves every branch within its limit, and no draw trips one."""
+        states = self.problem.states()
+        return safe_scale(states) == 1.0 and states.root_limit_loading <= HOLDS
 
     @cached_property
     def supply_lost_mw(self) -> float:

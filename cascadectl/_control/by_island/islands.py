@@ -12,6 +12,11 @@ class Island(NamedTuple):
     root: int  # its last bus in the order of elimination, which names it within a step
     served: float  # MW at scale 1
     loading: float  # the highest of its branches at risk, or 0
+    limit_loading: float  # the highest |flow| / limit, where --trip-at makes that matter, or 0
+
+    def served_at_end(self, scale: float) -> float:
+        """MW, once termination has brought it within its limits from a scale that trips nothing."""
+        return scale * self.served / max(1.0, scale * self.limit_loading)
 
 
 class Islands:
@@ -29,8 +34,15 @@ class Islands:
         self._risk_root = roots[starts.searchsorted(from_bus, side="right") - 1]
         loading = np.zeros(len(served))
         np.maximum.at(loading, self._risk_root, self._at_risk["loading"])
+        of_limit, grid = np.zeros(len(served)), states.model.grid
+        if grid.options.trip_at and state["limit_loading"] > 1.0:
+            whole = states.snapshot(index)  # a branch can be over its limit and not at risk
+            root = whole.island[grid.network.from_bus]
+            rows = np.flatnonzero(np.abs(whole.flow_mw) > grid.limit_mw)
+            np.maximum.at(of_limit, root[rows], np.abs(whole.flow_mw[rows]) / grid.limit_mw[rows])
         live = np.flatnonzero(served)
-        self.live = list(map(Island, live.tolist(), served[live].tolist(), loading[live].tolist()))
+        columns = live, served[live], loading[live], of_limit[live]
+        self.live = list(map(Island, *(column.tolist() for column in columns)))
 
     def isolate(self, island: Island) -> int:
         """Add a state in which every other island is dead, and return its index."""

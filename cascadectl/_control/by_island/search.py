@@ -115,9 +115,9 @@ class _Recursion:
         served, scales, overloaded = 0.0, _Scales(), []
         for island in islands.live:
             if scale * island.loading <= HOLDS:
-                served += scale * island.served
+                served += island.served_at_end(scale)
             elif step == self._last:
-                served += island.served / island.loading
+                served += island.served_at_end(1.0 / island.loading)
             else:
                 overloaded.append(island)
         bound = served
@@ -153,7 +153,7 @@ class _Recursion:
         if step < self.states.model.delay:
             return self._without_control(islands, island, step, cutoff)
         # The first incumbent sheds at once, just enough that nothing trips.
-        at_once = island.served / island.loading
+        at_once = island.served_at_end(1.0 / island.loading)
         scales = {(step, island.root): 1.0 / island.loading}
         best = _Subproblem(at_once, scale * island.served, scales)
         if best.bound_mw < cutoff or step == _DEEPEST or self._budget.exhausted():

@@ -8,7 +8,6 @@ from cascadectl._arrays import Floats, Ints
 from cascadectl._control.budget import Budget
 from cascadectl._control.by_island.search import search_by_island
 from cascadectl._errors import InputError, listing
-from cascadectl._network.contingency import after_outage
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import Act, GridState, live_islands, scaled
 from cascadectl._schedule import IslandSchedule, IslandShed
@@ -27,8 +26,7 @@ class ByIsland(Kind[IslandSchedule]):
         self._common = common
 
     def find(self, problem: Problem, budget: Budget) -> Found[IslandSchedule]:
-        start = after_outage(problem.grid, problem.event)
-        found = search_by_island(problem.model, start, budget, self._common)
+        found = search_by_island(problem.model, problem.start, budget, self._common)
         schedule = IslandSchedule(
             tuple(
                 IslandShed(_labels(problem.grid, rows), 1.0 if value > 1 - 1e-12 else value)
