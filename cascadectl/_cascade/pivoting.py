@@ -8,15 +8,14 @@ from cascadectl._arrays import Floats, Records
 from cascadectl._cascade.kernel import WorkArrays
 from cascadectl._cascade.model import Model
 from cascadectl._network.grid import Grid
-from cascadectl._network.state import GridState, rebalanced
+from cascadectl._network.state import GridState, live_branches, rebalanced
 
 
 def solve_with_pivoting(grid: Grid, state: GridState) -> tuple[GridState, Floats]:
-    """The state rebalanced, and its flows from SciPy."""
-    state = rebalanced(grid, state)
+    """The state rebalanced, with any reserve that it has, and its flows from SciPy."""
+    state = rebalanced(grid, state, with_reserve=True)
     network = replace(grid.network, shift=state.shift)
-    live = network.live(state.closed, state.demand_mw)
-    return state, network.flows(live, state.supply_mw - state.demand_mw)
+    return state, network.flows(live_branches(network, state), state.injection_mw)
 
 
 def redo_first_lane(model: Model, work: WorkArrays, parent_runs: Records) -> None:

@@ -12,7 +12,7 @@ from cascadectl._cascade.relay.factor import Wiring
 from cascadectl._cascade.relay.flow import FlowState
 from cascadectl._cascade.stepwise import draws
 from cascadectl._network.grid import HOLDS
-from cascadectl._network.state import Act, GridState
+from cascadectl._network.state import Act, GridState, rebalanced
 
 # Branches and fill entries passed over in one compiled call: some tens of milliseconds.
 _WORK_A_CALL = 10**7
@@ -20,7 +20,7 @@ _WORK_A_CALL = 10**7
 
 @dataclass(frozen=True)
 class RelayRule:
-    """A branch's heat changes by |f|/u − 1 a second, never falls below 0, and trips it."""
+    """A branch's heat changes by |f|/threshold − 1 a second, never falls below 0, and trips it."""
 
     step_seconds: float = 60.0
     heat: float = 7.5  # at which a branch trips
@@ -31,6 +31,8 @@ class Cascade:
 
     state: GridState  # as of the last step's beginning or end
     _known: int
+    _written: GridState  # the last that the compiled loop was given
+    _is_plain: bool  # with no reserve or DC link left, the compiled loop rebalances by itself
 
     def __init__(self, model: Model, wiring: Wiring, rule: RelayRule) -> None:
         self._model, self._wiring, self._rule = model, wiring, rule
@@ -61,7 +63,7 @@ class Cascade:
         noise = self._model.noise
         if self._step == 1 or noise.low < noise.high:
             self._noise = draws(noise, self.scenario, self._step, self._rows)[0]
-            np.divide(1.0 + self._noise, self._model.grid.limit_mw, out=self._relays.sensed)
+            np.divide(1.0 + self._noise, self._model.grid.trip_mw, out=self._relays.sensed)
 
     def advance(self) -> bool:
         """Run for a moment, and tell whether the step has more to come. Any thread may call it."""
@@ -74,7 +76,11 @@ class Cascade:
             self._second,
             self._until,
             self._most_solves,
+            self._is_plain,
         )
+        if stopped == heat.NEEDS_REBALANCING:
+            self._write(rebalanced(self._model.grid, self._present(), with_reserve=True))
+            self._known = heat.UNSOLVED
         if stopped == heat.NEEDS_PIVOTING:
             self._solve_with_pivoting()
         return stopped != heat.STEP_OVER
@@ -89,7 +95,7 @@ class Cascade:
             self.state = self._present()
         noise = self._model.noise
         if self.certain and noise.low < noise.high:
-            loading = (np.abs(self.flow_mw) / self._model.grid.limit_mw).max(initial=0.0)
+            loading = (np.abs(self.flow_mw) / self._model.grid.trip_mw).max(initial=0.0)
             self.certain = not trips and loading * (1.0 + noise.high) <= HOLDS
         return Step(self._found, controlled, trips, self.state)
 
@@ -98,14 +104,19 @@ class Cascade:
         self._write(state)
 
     def _write(self, state: GridState) -> None:
-        flows = self._flows
+        flows, self._written = self._flows, state
+        has_reserve = state.reserve_mw is not None and state.reserve_mw.any()
+        self._is_plain = not (has_reserve or state.link_mw.any())
         flows.closed[:], flows.shift[:] = state.closed, state.shift
-        flows.supply[self._place], flows.demand[self._place] = state.supply_mw, state.demand_mw
+        flows.supply[self._place], flows.demand[self._place] = state.fed_mw, state.drawn_mw
 
     def _present(self) -> GridState:
         flows = self._flows
+        closed = flows.closed.copy()
+        if not self._is_plain:
+            return replace(self._written, closed=closed)
         supply, demand = flows.supply[self._place], flows.demand[self._place]
-        return replace(self.state, closed=flows.closed.copy(), supply_mw=supply, demand_mw=demand)
+        return replace(self._written, closed=closed, supply_mw=supply, demand_mw=demand)
 
     def _solve_with_pivoting(self) -> None:
         state, self.flow_mw[:] = solve_with_pivoting(self._model.grid, self._present())

@@ -12,16 +12,16 @@ from cascadectl._network.grid import HOLDS
 
 TRIP = np.dtype([("row", "i8"), ("flow", "f8"), ("second", "f8")])
 
-# What is known of the circuit's present state.
-UNSOLVED, FACTORED, FLOWS_ONLY = range(3)
+# What is known of the circuit's present state. After trips, it may need rebalancing too.
+TRIPPED, UNSOLVED, FACTORED, FLOWS_ONLY = range(4)
 
 # Why `run_relays` returned.
-STEP_OVER, PAUSED, NEEDS_PIVOTING = range(3)
+STEP_OVER, PAUSED, NEEDS_PIVOTING, NEEDS_REBALANCING = range(4)
 
 
 class Relays(NamedTuple):
     heat: Floats  # by branch
-    sensed: Floats  # by branch: (1 + ε) / limit, for this step
+    sensed: Floats  # by branch: (1 + ε) / trip threshold, for this step
     trips: Records  # of the whole cascade, in order
     trip_heat: float
 
@@ -36,15 +36,19 @@ def run_relays(
     second: float,
     until: float,
     most_solves: int,
+    can_rebalance: bool,
 ) -> tuple[int, int, int, float]:
     """Run from `second` to `until`, with `count` trips so far.
 
+    Without `can_rebalance`, it stops wherever trips may have split an island.
     Returns why it stopped, and the new `known`, `count` and `second`.
     """
     single_trip = -1  # the branch, if only one has just tripped and the factor can be updated
     while True:
-        if known == UNSOLVED:
+        if known in (TRIPPED, UNSOLVED):
             updated = single_trip >= 0 and update(wiring, state, single_trip)
+            if known == TRIPPED and not (updated or can_rebalance):
+                return NEEDS_REBALANCING, known, count, second
             if not (updated or restart(wiring, state)):
                 return NEEDS_PIVOTING, known, count, second
             single_trip = -1
@@ -62,7 +66,7 @@ def run_relays(
             return STEP_OVER, known, count, until
         if known == FACTORED and count == before + 1:
             single_trip = relays.trips[before].row
-        known = UNSOLVED
+        known = TRIPPED
 
 
 @inner
