@@ -20,6 +20,7 @@ class Model:
     """Everything that decides a cascade except the schedule."""
 
     grid: Grid
+    start: GridState  # after the outage
     circuit: Circuit
     demand_mw: float  # before the event
     steps: int  # T
@@ -41,6 +42,16 @@ class Model:
         pattern = self.circuit.pattern
         return 1.0 + 0.004 * len(pattern.link_bus) + 0.0003 * len(pattern.fill_link)
 
+    @property
+    def replay_cost(self) -> float:
+        """Likewise for one state of a λ schedule, which with DC links `stepwise` must play."""
+        return 700.0 + 5.0 * self.flow_cost if self.has_links else self.flow_cost
+
+    @property
+    def has_links(self) -> bool:
+        """Whether a DC link carries power. The batch kernel is then right only at the start."""
+        return bool(self.start.link_mw.any())
+
 
 def build_model(grid: Grid, start: GridState, steps: int, pattern: Pattern | None = None) -> Model:
     """The noiseless model, from the state after the outage.
@@ -61,4 +72,4 @@ def build_model(grid: Grid, start: GridState, steps: int, pattern: Pattern | Non
         start.drawn_mw[order],
         1e-12 * max(grid.demand_mw, float(np.abs(grid.flow_mw).max(initial=0.0))),
     )
-    return Model(grid, circuit, grid.demand_mw, steps)
+    return Model(grid, start, circuit, grid.demand_mw, steps)

@@ -73,7 +73,10 @@ class States:
 
     @property
     def root_share(self) -> float:
-        """The share of demand that the outage leaves connected: no yield is higher."""
+        """The share of demand that the outage leaves connected: no yield is higher.
+
+        As everywhere in this cache, the sending ends of DC links count as demand.
+        """
         return self.root_served / self.model.demand_mw
 
     @property

@@ -1,4 +1,4 @@
-"""The step rule under any control. One λ for the grid has a faster way, in `replay`."""
+"""The step rule under any control. One λ without DC links has a faster way, in `replay`."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -87,12 +87,15 @@ def _parts(scenarios: Ints, width: int) -> list[Ints]:
     return np.array_split(scenarios, 1 + len(scenarios) * width // _DRAWS_AT_ONCE)
 
 
-def _trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tuple[Ints, Ints]]:
+def trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tuple[Ints, Ints]]:
     """Each set of branches that trips at a step, with the scenarios in which it does."""
     noise, loading = model.noise, np.abs(flow) / model.grid.trip_mw
     sure = loading * (1.0 + noise.low) > HOLDS
     rows = np.flatnonzero((loading * (1.0 + noise.high) > HOLDS) & ~sure)
     if not len(rows):
+        return [(np.flatnonzero(sure), scenarios)]
+    if len(scenarios) == 1:
+        sure[rows] = loading[rows] * (1.0 + draws(noise, scenarios, step, rows)[0]) > HOLDS
         return [(np.flatnonzero(sure), scenarios)]
     packed = np.concatenate(
         [
@@ -108,7 +111,7 @@ def _trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[t
     ]
 
 
-def _after(model: Model, state: GridState, rows: Ints) -> GridState:
+def after_trips(model: Model, state: GridState, rows: Ints) -> GridState:
     tripped = np.zeros(len(state.closed), dtype=bool)
     tripped[rows] = True
     return without(model.grid, state, tripped)
@@ -134,7 +137,9 @@ def terminated(model: Model, state: GridState, scenario: int, by_island: bool = 
     flow, network = flows(model, state), model.grid.network
     if not by_island:
         return scaled(model.grid, state, float(ceilings(model, flow, np.array([scenario]))[0]))
-    island = network.islands(state.closed)
+    island, works = network.islands(state.closed), state.link_mw > 0
+    for ends in zip(state.links.sender[works], state.links.receiver[works], strict=True):
+        island = np.where(island == island[ends[0]], island[ends[1]], island)  # so they share ψ
     factor = np.ones(island.max() + 1)
     for each in np.unique(island[network.from_bus[flow != 0]]):
         inside = flow * (island[network.from_bus] == each)
@@ -153,13 +158,14 @@ def unfold(
     solved, flow = None, np.zeros(0)
     while waiting:
         before, alike, trips = waiting.pop()
-        step, found = first_step + len(trips), _after(model, before, trips[-1]) if trips else before
+        step = first_step + len(trips)
+        found = after_trips(model, before, trips[-1]) if trips else before
         state = act(step, found) if step < model.steps else found
         if state is not solved:
             solved, flow = state, flows(model, state)
         yield Visit(step, alike, trips, found, state, flow)
         if step < model.steps:
-            ways = _trip_sets(model, alike, step, flow)
+            ways = trip_sets(model, alike, step, flow)
             waiting += [(state, members, (*trips, rows)) for rows, members in ways]
 
 

@@ -8,12 +8,13 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.search import plan_without_trips
-from cascadectl._control.uniform.search import search, shed_at_once
+from cascadectl._control.uniform.search import shed_at_once
 from cascadectl._network.state import acted
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.plan.states import rules_of
+from cascadectl._study.controls.uniform import best_scales
 from cascadectl._study.estimates import Estimate, certain, estimate
 from cascadectl._study.monitor import monitor
 from cascadectl._study.optimum import Optimum, optimise
@@ -53,7 +54,7 @@ def own_policy(problem: Problem, optimum: Optimum) -> Policy:
 def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
     """The optimum comes first."""
     settings, states, steps = problem.settings, problem.states(), problem.settings.T - 1
-    seconds, flows = problem.time_limit / 10, _YARDSTICK_WORK / problem.sample.flow_cost
+    seconds, flows = problem.time_limit / 10, _YARDSTICK_WORK / problem.model.replay_cost
 
     def played(name: str, scales: Floats) -> Policy:
         schedule = to_factors(scales)
@@ -67,7 +68,7 @@ def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
     ]
     if not settings.deterministic:
         with problem.budget("Deterministic schedule", seconds, flows) as budget:
-            found = search(problem.noiseless, 1, budget)
+            found = best_scales(problem, problem.noiseless, 1, budget)
         rows.append(replace(played("deterministic", found.scales), proved=found.proved))
     rows += _bus_by_bus(problem, states)
     if control_of(problem).is_beyond_paper:
@@ -83,7 +84,7 @@ def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
 def _hurry(problem: Problem) -> None:
     """After Ctrl-C, only a comparison that takes no time to speak of is finished."""
     settings = problem.settings
-    work = problem.model.flow_cost * settings.T * (problem.count + settings.validate)
+    work = problem.model.replay_cost * settings.T * (problem.count + settings.validate)
     if monitor().interrupt.is_set() and (work > _BRIEF_WORK or problem.delay):
         raise KeyboardInterrupt
 
@@ -98,13 +99,13 @@ def _bus_by_bus(problem: Problem, states: States) -> list[Policy]:
         if best.stopped_by not in ("time_limit", "interrupt"):
             return [in_sample("bus_by_bus", None, best.played)]
     elif not monitor().interrupt.is_set():
-        value = states.root_share
+        value = uncut = problem.start.served_mw / problem.grid.demand_mw
         if states.root_loading > states.rules.safe_loading or states.root_limit_loading > 1.0:
             monitor().counting("Bus-by-bus shedding", 0, 1)
             with problem.budget("Bus-by-bus shedding") as budget:
                 value = _held_share(problem, Budget(seconds, interrupt=budget.interrupt))
         if value >= 0:
-            served = np.r_[states.root_share, np.full(problem.settings.T, value)]
+            served = np.r_[uncut, np.full(problem.settings.T, value)]
             return [Policy("bus_by_bus", None, value, served, np.full(1, value))]
     cause = "the run was interrupted" if monitor().interrupt.is_set() else cause
     note(f"Bus-by-bus shedding is left out, because {cause}.")

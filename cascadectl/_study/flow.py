@@ -46,4 +46,4 @@ def flow(problem: Problem) -> FlowsData:
         )
         for row in np.flatnonzero(grid.network.in_service).tolist()
     )
-    return FlowsData(branches, grid.demand_mw, states.root_served, collected(), problem)
+    return FlowsData(branches, grid.demand_mw, problem.start.served_mw, collected(), problem)

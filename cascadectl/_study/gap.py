@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadectl._cascade.noise import REPLICATION
-from cascadectl._control.uniform.search import search
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
+from cascadectl._study.controls.uniform import best_scales
 from cascadectl._study.estimates import margin
 from cascadectl._study.monitor import monitor
 from cascadectl._study.playing import play, to_scales
@@ -35,9 +35,16 @@ def optimality_gap(problem: Problem, schedule: GridSchedule) -> Gap | None:
             break
         states = problem.states(REPLICATION + index)
         with problem.budget(f"Replication {index + 1} of {settings.replications}") as budget:
-            found = search(states.model, settings.N, budget, to_scales(schedule), centre=False)
+            found = best_scales(problem, states.model, settings.N, budget, to_scales(schedule))
         value = play(states, schedule, settings.N).mean
-        judged = verdict(value, found.bound, False, 1e-8, "stopped", states.root_share)
+        judged = verdict(
+            value,
+            found.bound,
+            False,
+            1e-8,
+            "stopped",
+            problem.start.served_mw / problem.grid.demand_mw,
+        )
         gaps.append(judged.upper_bound - value)
         stopped += not found.proved
     if len(gaps) < 2:

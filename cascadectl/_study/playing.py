@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadectl._arrays import Floats, Ints
+from cascadectl._cascade import stepwise
 from cascadectl._cascade.history import History
+from cascadectl._cascade.model import Model
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
+from cascadectl._network.state import Act, scaled
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.monitor import monitor
 
@@ -41,10 +44,18 @@ def to_factors(scales: Floats) -> GridSchedule:
     return tuple(np.where(ratios > 1 - 1e-12, 1.0, ratios).tolist())
 
 
+def scaling(model: Model, schedule: GridSchedule) -> Act:
+    return lambda step, state: (
+        state if schedule[step - 1] == 1.0 else scaled(model.grid, state, schedule[step - 1])
+    )
+
+
 def play(
     states: States, schedule: GridSchedule, count: int, task: str = "Replaying", tally: bool = False
 ) -> Played:
     """Scenarios stream through in chunks, so only their yields are kept."""
+    if states.model.has_links:
+        return _play_stepwise(states.model, schedule, count, task)
     scales, yields = to_scales(schedule), np.empty(count)
     connected = np.zeros(len(scales))
     trips = np.zeros(len(states.model.grid.limit_mw), dtype=np.int64) if tally else None
@@ -58,6 +69,15 @@ def play(
     scales = np.r_[1.0, scales]
     shed = (scales[:-1] - scales[1:]) * connected[:-1]
     return Played(yields, shed, np.r_[scales * connected, yields.mean()], trips)
+
+
+def _play_stepwise(model: Model, schedule: GridSchedule, count: int, task: str) -> Played:
+    def progress(done: int) -> None:
+        monitor().counting(task, done, count)
+
+    act = scaling(model, schedule)
+    found = stepwise.play(model, act, model.start, np.arange(count), progress=progress)
+    return Played(found.yields, found.shed, found.served, found.trips, certain=found.certain)
 
 
 def played_once(history: History, demand_mw: float) -> Played:

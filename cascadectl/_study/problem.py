@@ -126,7 +126,7 @@ class Problem:
         after = contingency(self.grid, event, settings.ramp, settings.reserve, self.priorities)
         circuit = build_model(self.grid, after.state, 1, self.sample.circuit.pattern).circuit
         factors = intact.after(after.state) if intact else None
-        sample = replace(self.sample, circuit=circuit, factors=factors)
+        sample = replace(self.sample, start=after.state, circuit=circuit, factors=factors)
         return replace(self, settings=settings, event=event, contingency=after, sample=sample)
 
     @contextmanager

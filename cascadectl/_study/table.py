@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from cascadectl._errors import InputError
-from cascadectl._notes import collected
+from cascadectl._notes import collected, note
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.by_island import ByIsland
 from cascadectl._study.controls.interface import Control
@@ -71,8 +71,11 @@ def _column(problem: Problem, counts: Sequence[int]) -> list[TableRow]:
         rows.append(TableRow(name, steps, count, result, None, found.status, found.factors))
 
     predictable = solved("deterministic", problem.changed(deterministic=True))
-    islands = ByIsland(to_scales(predictable.factors))
-    solved("deterministic_island", problem.changed(deterministic=True, control="island"), islands)
+    if problem.model.has_links:
+        note("Island control is left out, because DC links tie islands together.")
+    else:
+        by_island = problem.changed(deterministic=True, control="island")
+        solved("deterministic_island", by_island, ByIsland(to_scales(predictable.factors)))
     tested("deterministic_under_noise", predictable, 1)
     for count in counts:
         robust = solved("robust", problem.changed(N=count))

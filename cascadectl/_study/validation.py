@@ -26,7 +26,7 @@ def fresh_problem(problem: Problem, play_all: Callable[[Problem], object], plays
     Only where the work could pass the limit is it timed, on a few scenarios.
     """
     fresh, seconds = problem.validation(), max(problem.time_limit, _LEAST_SECONDS)
-    most = 1e-6 * problem.model.flow_cost * problem.settings.T * fresh.count * plays
+    most = 1e-6 * problem.model.replay_cost * problem.settings.T * fresh.count * plays
     if fresh.count != DEFAULTS.validate or most <= seconds:
         return fresh
     started = time.monotonic()

@@ -14,6 +14,7 @@ from cascadectl._arrays import Floats
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.replay import loading_without_control, mean_yield
 from cascadectl._cascade.states import States
+from cascadectl._cascade.unfolding import Unfolding
 from cascadectl._control.budget import Budget, OutOfBudget
 from cascadectl._control.uniform.incumbent import Incumbent
 from cascadectl._control.uniform.joint import JointSearch
@@ -39,11 +40,12 @@ class UniformResult:
 
 def safe_scale(states: States) -> float:
     """The highest scale at which no draw trips anything after the outage."""
-    return _safe_below(states, states.root_loading)
+    return safe_below(states.model, states.root_loading)
 
 
-def _safe_below(states: States, loading: float) -> float:
-    worst = loading * (1.0 + states.rules.noise.high)
+def safe_below(model: Model, loading: float) -> float:
+    """The highest scale at which no draw trips a branch with this loading."""
+    worst = loading * (1.0 + model.noise.high)
     return 1.0 / worst if worst > HOLDS else 1.0
 
 
@@ -53,16 +55,22 @@ def shed_at_once(
     """The scales that, at the first step allowed, stop the cascade in all `count` scenarios."""
     scales, delay = np.ones(states.rules.last_step), states.model.delay
     if delay < len(scales):
-        scales[delay:] = _safe_below(
-            states, loading_without_control(states, count, delay, checkpoint)
-        )
+        if states.model.has_links:
+            tree = Unfolding(states.model, count)
+            loading = tree.loading(tree.after(scales[:delay]))
+        else:
+            loading = loading_without_control(states, count, delay, checkpoint)
+        scales[delay:] = safe_below(states.model, loading)
     return scales
 
 
 def search(
     model: Model, count: int, budget: Budget, start: Floats | None = None, centre: bool = True
 ) -> UniformResult:
-    """Maximise the mean yield over scenarios 0 to count - 1, trying `start` first."""
+    """Maximise the mean yield over scenarios 0 to count - 1, trying `start` first.
+
+    With DC links its yields and bounds do not hold: see `linked`.
+    """
     if budget.jobs > 1:
         start_second_compiler()
     states = budget.watch(States(model, budget.jobs))

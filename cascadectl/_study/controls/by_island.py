@@ -26,6 +26,12 @@ class ByIsland(Kind[IslandSchedule]):
         self._common = common
 
     def find(self, problem: Problem, budget: Budget) -> Found[IslandSchedule]:
+        if problem.model.has_links:
+            raise InputError(
+                f"{problem.grid.case.source}: --control island chooses each island's λ by itself, "
+                "but a DC link in service ties the islands at its ends together. Use --control "
+                "grid or --control bus, or take the links out with --outage."
+            )
         found = search_by_island(problem.model, problem.start, budget, self._common)
         schedule = IslandSchedule(
             tuple(
