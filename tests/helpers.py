@@ -96,6 +96,54 @@ def random_grid(seed, folder):
     return path, {"outage": f"branch:{lost + 1}", "dispatch": "scale"}, grid, demand.sum()
 
 
+def dispatchable_grid(seed, folder, has):
+    """As `random_grid`, with those of "reserve", "trip_at" and "links" that `has` names."""
+    _, options, plain, demand = random_grid(seed, folder)
+    random, count, size = np.random.default_rng([seed, 1]), len(plain.supply), len(plain.x)
+    loads = random.dirichlet(np.ones(count)) * demand
+    link_count = (1 + seed % 2) * ("links" in has)
+    ends = np.array([random.choice(count, 2, replace=False) for _ in range(link_count)], dtype=int)
+    ends, (sent, efficiency) = ends.reshape(-1, 2), random.uniform([10, 0.8], [40, 0.9], (2, 2)).T
+    sent, efficiency = sent[:link_count], efficiency[:link_count]
+    supply = random.dirichlet(np.ones(count)) * (np.arange(count) % 2 == 0)
+    supply *= (demand + sent @ (1 - efficiency)) / supply.sum()
+    most = supply * random.uniform(1.0, 1.6, count)
+    reserve = np.minimum(0.2 * most, most - supply) * ("reserve" in has)
+    ones, closed = np.ones(size), np.ones(size, bool)
+    wiring, links = (plain.ends, plain.x, plain.shift), (ends, efficiency, sent)
+    grid = reference.Dispatchable(*wiring, ones, supply, loads, closed, ones, reserve, *links)
+    flow = np.abs(grid.flows())
+    limit = trip = np.maximum(flow * random.uniform(1.0, 1.6, size), 2.0)
+    emergency = limit * random.uniform(0.95, 1.5, size)
+    if "trip_at" in has:
+        options["trip_at"], trip = ("c", emergency) if seed % 4 else ("1.25", 1.25 * limit)
+    if "reserve" in has:
+        options["reserve"] = 0.2
+    lines = [
+        line(*(plain.ends[j] + 1), 100 * plain.x[j], limit[j], shift=np.degrees(plain.shift[j]))
+        for j in range(size)
+    ]
+    for row, rating in zip(lines, emergency, strict=True):
+        row[7] = rating
+    dcline = [
+        [*(ends[k] + 1), 1, mw, mw * efficiency[k], 0, 0, 1, 1, 0, 99, 0, 0, 0, 0, 0, 1 - kept]
+        for k, (mw, kept) in enumerate(zip(sent, efficiency, strict=True))
+    ]
+    path = write_case(
+        folder,
+        [bus(k + 1, 3 if k == 0 else 1, loads[k]) for k in range(count)],
+        [gen(k + 1, supply[k], most=most[k]) for k in range(0, count, 2)],
+        lines,
+        **({"dcline": dcline} if dcline else {}),
+    )
+    lost = np.arange(size) == np.argmax(flow)
+    options["outage"] = [f"branch:{np.argmax(flow) + 1}"]
+    if "reserve" in has and seed % 2:
+        options["outage"].append("gen:2")
+        supply[2] = reserve[2] = 0.0
+    return path, options, reference.replace(grid, limit=trip, final=limit).without(lost), demand
+
+
 def awkward_case(folder):
     """A tie in a loop, a shifter, parallel lines, a fed spur, a dark spur with a shifter in a loop,
     a branch from a bus to itself and a second island."""

@@ -73,6 +73,70 @@ class Grid:
     def loading(self):
         return np.abs(self.flows()) / self.limit
 
+    def limit_loading(self):
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Dispatchable(Grid):
+    """With reserve and DC links. `limit` is where a branch trips, and `final` where it must end."""
+
+    final: np.ndarray
+    reserve: np.ndarray  # by bus
+    link_ends: np.ndarray  # sender and receiver
+    efficiency: np.ndarray
+    sent: np.ndarray
+
+    def limit_loading(self):
+        return (self.loading() * self.limit / self.final).max()
+
+    def flows(self):
+        eye, (sender, receiver) = np.eye(len(self.supply)), self.link_ends.T
+        fed = self.supply + (self.efficiency * self.sent) @ eye[receiver]
+        drawn = self.demand + self.sent @ eye[sender]
+        return Grid(self.ends, self.x, self.shift, self.limit, fed, drawn, self.closed).flows()
+
+    @remembered
+    def without(self, tripped):
+        grid = replace(self, closed=self.closed & ~tripped)
+        inside = np.array(grid.islands())
+        supply, demand, spare = inside @ self.supply, inside @ self.demand, inside @ self.reserve
+        leaves, enters = (inside[:, end] * 1.0 for end in self.link_ends.T)  # islands by links
+        imports = enters * (1 - leaves) * self.efficiency
+        exports, losses = leaves * (1 - enters), leaves * enters * (1 - self.efficiency)
+
+        def share(part, whole):
+            pairs = zip(part, whole, strict=True)
+            return np.array([p / max(p, w) if p > 1e-11 else 0 for p, w in pairs])
+
+        # A link needs a customer beyond it. A short island cuts its exports with its demand, and
+        # then one with a surplus cuts its imports with its supply.
+        wanted = demand
+        for _ in self.sent:
+            wanted = wanted + exports @ (self.sent * (wanted @ enters > 0))
+        first = sent = self.sent * (wanted @ enters > 0)
+        for _ in range(400):
+            kept = share(supply + spare + imports @ sent, demand + (exports + losses) @ first)
+            before, sent = sent, first * (kept @ leaves)
+            if (before == sent).all():
+                break
+        first = sent
+        for _ in range(400):
+            used = share(kept * demand + exports @ sent, supply + (imports - losses) @ first)
+            before, sent = sent, first * (used @ enters)
+            if (before == sent).all():
+                break
+        imported = (imports - exports - losses) @ sent
+        served = np.minimum(demand, supply + spare + imported)
+        raised = self.reserve * (share(served - imported - supply, spare) @ inside)
+        return replace(
+            grid,
+            supply=self.supply * (share(served - imported, supply) @ inside) + raised,
+            demand=self.demand * (share(served, demand) @ inside),
+            reserve=self.reserve - raised,
+            sent=sent,
+        )
+
 
 def safe(high):
     return lambda loading, noise: (loading * (1 + high)).max()
@@ -83,7 +147,8 @@ def measured(bound):
 
 
 def terminated(grid, scale, noise, psi):
-    return scale * grid.demand.sum() / max(1, psi(scale * grid.loading(), noise))
+    divisor = max(1, psi(scale * grid.loading(), noise), scale * grid.limit_loading())
+    return scale * grid.demand.sum() / divisor
 
 
 def play(grid, factors, noise, psi):

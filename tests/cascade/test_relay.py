@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import reference
-from helpers import bus, gen, line, random_grid, write_case
+from helpers import bus, dispatchable_grid, gen, line, random_grid, write_case
 
 from cascadectl._cascade.relay import RelayRule, follow_relays, relay_yields, scenarios
 from cascadectl._cascade.relay import cascade as cascades
@@ -27,6 +27,8 @@ def plain(grid, plan, noise, rule, psi):
             demand[row] = min(demand[row], cap)
         shift, supply = grid.shift * action.factor * action.shift, grid.supply * action.factor
         grid = replace(grid, demand=demand, supply=supply, shift=shift)
+        if isinstance(grid, reference.Dispatchable):
+            grid = replace(grid, sent=grid.sent * action.factor)
         grid = grid.without(np.isin(rows, action.opened))
         now, end = step * rule.step_seconds, (step + 1) * rule.step_seconds
         while True:
@@ -91,6 +93,42 @@ def test_random_grids_agree_with_the_plain_rule(seed, tmp_path):
         assert yields[scenario] == pytest.approx(served / demand)
         for draws, step in zip(noise[scenario], history.steps, strict=False):
             assert [trip.noise for trip in step.trips] == [draws[trip.row] for trip in step.trips]
+
+
+@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("has", ["reserve", "trip_at", "links", "reserve trip_at links"])
+def test_reserve_thresholds_and_links_agree_with_the_plain_rule(has, seed, tmp_path, monkeypatch):
+    if seed % 4 == 3:  # as if every factorisation broke down
+        monkeypatch.setattr(cascades.heat, "run_relays", pivoting_always(cascades.heat.run_relays))
+    path, options, dense, _ = dispatchable_grid(seed, tmp_path, has)
+    noise = np.random.default_rng(seed).uniform(-0.05, 0.05, (1, 4, len(dense.x)))
+    problem = prepare(path, options | {"scenarios": noise, "noise": "uniform"})
+    plan, rule = [Action(), Action(0.95), Action()], RelayRule(20.0, 2.0)
+    served, trips = plain(dense, plan, noise[0], rule, reference.safe(0.05))
+    history = follow_relays(problem.model, 0, act_of(problem.grid, plan), rule, problem.start)
+    assert_same_trips(trips_of(history), trips)
+    assert history.end.served_mw == pytest.approx(served, abs=1e-6)
+
+
+def pivoting_always(run_relays):
+    def run(wiring, state, relays, known, count, second, until, most_solves, can_rebalance):
+        if known == cascades.heat.FLOWS_ONLY:
+            given = wiring, state, relays, known, count, second, until, most_solves
+            stopped, known, count, second = run_relays(*given, False)
+            if stopped == cascades.heat.STEP_OVER:
+                return stopped, known, count, second
+        return cascades.heat.NEEDS_PIVOTING, known, count, second
+
+    return run
+
+
+def test_what_is_left_of_the_reserve_serves_a_later_trip(tmp_path):
+    buses = [bus(1, 3), bus(2, load=200)]
+    gens = [gen(1, 150, most=150), gen(2, 40, most=200), gen(2, 10, most=10)]
+    path = write_case(tmp_path, buses, gens, [line(1, 2)])
+    problem = prepare(path, {"outage": "gen:3", "reserve": 0.25, "deterministic": True, "T": 2})
+    history = follow_relays(problem.model, 0, no_control, RULE, problem.start)
+    assert [state.served_mw for state in history.states] == pytest.approx([200, 90, 90])
 
 
 def dense_copy(grid, state):
