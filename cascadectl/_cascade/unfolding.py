@@ -44,7 +44,7 @@ class Unfolding:
         if self._kept > _CACHE_BYTES:
             self._root.children.clear()
             self._kept = 0
-        groups = [(self._root, np.arange(self._count))]
+        groups: Groups = [(self._root, np.arange(self._count))]
         for step, scale in enumerate(scales):
             groups = [
                 (self._child(node, rows), alike)

@@ -10,7 +10,7 @@ from cascadectl._cascade.history import History
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
-from cascadectl._network.state import Act, scaled
+from cascadectl._network.state import GridState, scaled
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.monitor import monitor
 
@@ -44,12 +44,6 @@ def to_factors(scales: Floats) -> GridSchedule:
     return tuple(np.where(ratios > 1 - 1e-12, 1.0, ratios).tolist())
 
 
-def scaling(model: Model, schedule: GridSchedule) -> Act:
-    return lambda step, state: (
-        state if schedule[step - 1] == 1.0 else scaled(model.grid, state, schedule[step - 1])
-    )
-
-
 def play(
     states: States, schedule: GridSchedule, count: int, task: str = "Replaying", tally: bool = False
 ) -> Played:
@@ -75,7 +69,10 @@ def _play_stepwise(model: Model, schedule: GridSchedule, count: int, task: str) 
     def progress(done: int) -> None:
         monitor().counting(task, done, count)
 
-    act = scaling(model, schedule)
+    def act(step: int, state: GridState) -> GridState:
+        factor = schedule[step - 1]
+        return state if factor == 1.0 else scaled(model.grid, state, factor)  # spares a flow
+
     found = stepwise.play(model, act, model.start, np.arange(count), progress=progress)
     return Played(found.yields, found.shed, found.served, found.trips, certain=found.certain)
 

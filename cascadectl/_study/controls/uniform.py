@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from cascadectl._arrays import Floats
-from cascadectl._cascade import stepwise
 from cascadectl._cascade.model import Model
 from cascadectl._cascade.replay import replay
 from cascadectl._control.budget import Budget
 from cascadectl._control.uniform.linked import search_with_links
 from cascadectl._control.uniform.search import UniformResult, search
-from cascadectl._network.state import Act
+from cascadectl._network.state import Act, scaled
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
 from cascadectl._study.controls.factors import rounded_down
 from cascadectl._study.controls.interface import Found, Kind, Record
-from cascadectl._study.playing import Played, play, scaling, to_factors, to_scales
+from cascadectl._study.playing import Played, play, to_factors, to_scales
 from cascadectl._study.problem import Problem
 
 # Nominal microseconds for a proof with DC links, which is seldom near if it takes longer.
@@ -51,10 +50,9 @@ class WholeGrid(Kind[GridSchedule]):
         states = problem.states()
 
         def behaviour(factors: GridSchedule) -> tuple[object, float]:
-            if (model := problem.model).has_links:
-                act, every = scaling(model, factors), np.arange(problem.count)
-                played = stepwise.play(model, act, problem.start, every)
-                return played.trips.tobytes(), float(played.yields.mean())
+            if problem.model.has_links:
+                played = play(states, factors, problem.count)
+                return np.asarray(played.trips).tobytes(), played.mean
             outcome = replay(states, to_scales(factors), np.arange(problem.count))
             # Steps that pass the same critical points trip the same branches.
             return outcome.below.astype(np.float32).tobytes(), float(outcome.yields.mean())
@@ -62,7 +60,7 @@ class WholeGrid(Kind[GridSchedule]):
         return rounded_down(schedule, lambda down: tuple(map(down, schedule)), behaviour)
 
     def act(self, problem: Problem, schedule: GridSchedule) -> Act:
-        return scaling(problem.model, schedule)
+        return lambda step, state: scaled(problem.grid, state, schedule[step - 1])
 
     def play(
         self, problem: Problem, schedule: GridSchedule, task: str = "Replaying", tally: bool = False
