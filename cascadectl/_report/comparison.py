@@ -1,5 +1,6 @@
 """The comparison of a schedule with simpler policies, in every form."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from cascadectl._io import report_files
@@ -14,37 +15,58 @@ from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._report.phrases import json_estimate, policy_name, trusted_interval
 from cascadectl._report.text import percent
 from cascadectl._study.comparison import Policy
+from cascadectl._study.estimates import Estimate
 from cascadectl._study.solve import SolutionData
 
 
 def comparison_blocks(solution: SolutionData) -> list[Block]:
-    problem, policies = solution._problem, solution.comparison
-    header = ["Policy", "No noise" if problem.settings.deterministic else "In sample"]
-    yields, intervals = [], []
+    problem, policies = solution._problem, _distinct(solution.comparison)
+    is_noiseless = problem.settings.deterministic
+    header = ["Policy", "No noise" if is_noiseless else "In sample"]
+    rows = []
     for policy in policies:
         name = policy_name(problem, policy.name) + " †" * (policy.proved is False)
-        yields.append([name, percent(policy.yield_)])
+        rows.append([name, percent(policy.yield_)])
         if fresh := policy.validation:
-            yields[-1] += map(percent, (fresh.mean, fresh.quantile_05, fresh.worst))
-            intervals.append([name, trusted_interval(fresh)])
-        if paired := policy.difference:
-            intervals[-1] += [f"{round(100 * paired.mean, 2) + 0.0:+.2f}", trusted_interval(paired)]
+            rows[-1] += [percent(fresh.mean), percent(fresh.worst), _lead(policy.difference)]
     unproved = [policy_name(problem, policy.name) for policy in policies if policy.proved is False]
     stopped = phrases.stopped_footnote([name[0].lower() + name[1:] for name in unproved])
     if solution.validation is None:
-        return [Heading("Comparison"), Table(header, yields), *stopped]
-    header += ["Noise" if problem.settings.deterministic else "Fresh", "5% quantile", "Worst"]
+        return [Heading("Comparison"), Table(header, rows), *stopped]
+    header += ["Noise" if is_noiseless else "Fresh", "Worst", "Lead, points"]
     return [
         Heading("Comparison"),
-        Table(header, yields),
+        Table(header, rows),
         Paragraph(
-            f"{phrases.level(problem)} intervals of the fresh yield, and of the lead over the "
-            "first row in points, paired on the same scenarios:"
+            "The lead is over the first row, on the same fresh scenarios: exact, or its "
+            f"{phrases.level(problem)} interval."
         ),
-        Table(["Policy", "Yield, %", "Lead", "Lead's interval"], intervals),
         *stopped,
-        *phrases.doubt_footnote(e for p in policies for e in (p.validation, p.difference)),
+        *phrases.doubt_footnote(policy.difference for policy in policies),
     ]
+
+
+def _distinct(policies: Sequence[Policy]) -> list[Policy]:
+    """The schedule, no control, and each other policy whose figures are not in an earlier row."""
+    shown: list[Policy] = []
+    for policy in policies:
+        if policy.name == "no_control" or _figures(policy) not in map(_figures, shown):
+            shown.append(policy)
+    return shown
+
+
+def _figures(policy: Policy) -> list[str]:
+    fresh = policy.validation
+    shares = [policy.yield_, fresh.mean, fresh.worst] if fresh else [policy.yield_]
+    return list(map(percent, shares))
+
+
+def _lead(paired: Estimate | None) -> str:
+    if paired is None:
+        return ""
+    if paired._is_exact:
+        return f"{round(100 * paired.mean, 2) + 0.0:+.2f}"
+    return trusted_interval(paired)
 
 
 def policy_json(policy: Policy) -> dict[str, Any]:
