@@ -29,6 +29,13 @@ class Bullets:
         self.items = list(items)
 
 
+class Summary:
+    """The lines under the title. Each is made of parts, as a paragraph is."""
+
+    def __init__(self, lines: Iterable[Sequence[str]]) -> None:
+        self.lines = list(lines)
+
+
 class Table:
     """The first `text_columns` hold names, the others figures. A short row ends in blanks."""
 
@@ -55,4 +62,4 @@ class Picture:
     figure: Any = None  # matplotlib's, unless the picture was read from a file
 
 
-Block = Heading | Paragraph | Bullets | Table | Command | Picture
+Block = Heading | Paragraph | Bullets | Summary | Table | Command | Picture

@@ -25,11 +25,14 @@ from cascadectl._report.document import Document, sheet_of
 from cascadectl._report.flows import branch_cells, branch_json, name_columns
 from cascadectl._report.losses import generation_lost_mw, losses_json, losses_table
 from cascadectl._report.mapped import map_of, map_page
+from cascadectl._report.schedules import unit_blocks
+from cascadectl._report.summary import summary, summary_json
 from cascadectl._report.text import (
     named_buses,
     percent,
 )
 from cascadectl._schedule import bus_number
+from cascadectl._study.checks import Checks
 from cascadectl._study.problem import Problem
 from cascadectl._study.simulate import SimulationData
 
@@ -69,6 +72,7 @@ def simulation_document(simulation: SimulationData) -> Document:
         "yield": simulation.yield_,
         **losses_json(simulation),
         "steps": steps,
+        **summary_json(simulation._detail, Checks()),
     }
 
     def pictures() -> list[Picture]:
@@ -96,7 +100,9 @@ def _blocks(
     size = f"T = {last}" + f", scenario {simulation.scenario}" * (
         not problem.settings.deterministic
     )
-    blocks = phrases.opening("Cascade", problem, size=size)
+    title, setting = phrases.opening("Cascade", problem, size=size)
+    detail = simulation._detail
+    blocks: list[Block] = [title, summary(detail, Checks(), detail.shortfalls)]
     blocks += _outage_blocks(steps[0], generation_lost_mw(simulation))
     for step, told in zip(steps[1:], words[1:], strict=True):
         blocks += _step_blocks(problem, step, told)
@@ -104,8 +110,11 @@ def _blocks(
         *blocks,
         Heading(f"Step {last}: termination"),
         Paragraph(f"{simulation.final_mw:,.1f} MW is shed to bring every branch within its limit."),
+        *unit_blocks(detail),
         Heading(f"Yield: {percent(simulation.yield_)}"),
         losses_table(simulation),
+        Heading("Setting"),
+        setting,
     ]
 
 

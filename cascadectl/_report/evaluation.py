@@ -13,7 +13,13 @@ from cascadectl._report.blocks import (
 from cascadectl._report.checks import check_blocks
 from cascadectl._report.controls import wording_of
 from cascadectl._report.document import Document, sheet_of
-from cascadectl._report.schedules import schedule_blocks, schedule_sheet, validation_cells
+from cascadectl._report.schedules import (
+    schedule_blocks,
+    schedule_sheet,
+    unit_blocks,
+    validation_cells,
+)
+from cascadectl._report.summary import summary, summary_json
 from cascadectl._report.text import percent
 from cascadectl._study.checks import check_columns, checks_json
 from cascadectl._study.evaluate import EvaluationData
@@ -41,16 +47,20 @@ def evaluation_document(evaluation: EvaluationData) -> Document:
         "validation": phrases.json_estimate(evaluation.validation),
         "checks": checks_json(evaluation.checks),
         **wording_of(problem).more_json(schedule, evaluation._detail.records),
+        **summary_json(evaluation._detail, evaluation.checks),
     }
     return Document(data, sheets, lambda: _blocks(evaluation))
 
 
 def _blocks(evaluation: EvaluationData) -> list[Block]:
-    problem = evaluation._problem
+    problem, detail = evaluation._problem, evaluation._detail
     scenarios = counted(problem.count, "scenario")
+    title, setting = phrases.opening("Evaluation", problem)
     return [
-        *phrases.opening("Evaluation", problem),
-        *schedule_blocks(evaluation._detail),
+        title,
+        summary(detail, evaluation.checks, detail.shortfalls),
+        *schedule_blocks(detail),
+        *unit_blocks(detail),
         Heading("Yield"),
         Paragraph("Without noise: ", Strong(percent(evaluation.yield_)), ".")
         if problem.settings.deterministic
@@ -58,4 +68,6 @@ def _blocks(evaluation: EvaluationData) -> list[Block]:
         *phrases.worth_sentence(evaluation.worth),
         *phrases.validation_sentence(problem, evaluation.validation),
         *check_blocks(problem, evaluation.checks),
+        Heading("Setting"),
+        setting,
     ]

@@ -10,8 +10,8 @@ from cascadectl._study.solve import SolutionData
 
 
 def generation_lost_mw(result: SolutionData | SimulationData) -> float:
-    """The part of `islanded_mw` that no split cuts off: its supply failed with the outage."""
-    return min(result._detail.supply_lost_mw, result.islanded_mw)
+    """The part of `islanded_mw` that no split cuts off: the outage took its supply."""
+    return min(result._detail.event_losses.short_mw, result.islanded_mw)
 
 
 def losses_json(result: SolutionData | SimulationData) -> dict[str, object]:
@@ -25,7 +25,9 @@ def losses_json(result: SolutionData | SimulationData) -> dict[str, object]:
 
 def losses_table(result: SolutionData | SimulationData) -> Table:
     generation, demand = generation_lost_mw(result), result._problem.grid.demand_mw
-    totals = {"Lost with the failed generation": generation} if generation else {}
+    has_failed = result._detail.event_losses.generation_mw > 0
+    cause = "Lost with the failed generation" if has_failed else "Lost for want of supply"
+    totals = {cause: generation} if generation else {}
     totals |= {
         f"Shed by the {wording_of(result._problem).noun}": result.shed_mw,
         "Cut off by islanding": result.islanded_mw - generation,

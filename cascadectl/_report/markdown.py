@@ -16,6 +16,7 @@ from cascadectl._report.blocks import (
     Paragraph,
     Picture,
     Strong,
+    Summary,
     Table,
 )
 from cascadectl._report.text import printable
@@ -41,12 +42,19 @@ class Markdown:
             case Bullets():
                 items = map(self.escaped, block.items)
                 return "\n".join(wrapped(item, self.width, "- ", "  ") for item in items)
+            case Summary():
+                lines = ("".join(map(self.inline, parts)) for parts in block.lines)
+                return "\n".join(map(self.summary_line, lines))
             case Table():
                 return self.table(block)
             case Command():
                 return f"{self.escaped(block.purpose)}: {self.inline(Code(block.line))}"
             case Picture():
                 return f"![{self.escaped(block.caption)}]({block.name}.png)"
+
+    def summary_line(self, text: str) -> str:
+        """Never broken, so that the head of a file holds the whole summary."""
+        return f"- {text}"
 
     def table(self, table: Table) -> str:
         cells = [list(map(self.escaped, row)) for row in (table.header, *table.rows)]

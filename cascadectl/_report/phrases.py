@@ -134,8 +134,10 @@ def opening(
         f"Case: {counted(buses, 'bus')}, {counted(branches, 'branch')}, {grid.demand_mw:,.6g} MW "
         f"of demand; dispatch {settings.dispatch}{margin}, taps {settings.taps.rstrip('e')}ed",
         f"Outage: {outage}",
-        f"Limits: {_limits(problem)}",
+        f"Limits: {_limits(problem)}{_trip_at(settings.trip_at)}",
     ]
+    if settings.reserve:
+        lines.append(f"Reserve: each unit may rise by {100 * settings.reserve:g}% of PMAX")
     if size != "":
         lines.append(f"Noise: {_noise(problem)}")
         size = size or f"T = {settings.T}, " + (
@@ -159,6 +161,8 @@ def _rules(problem: Problem) -> list[str]:
         "no branch may trip": settings.no_trips,
         f"up to {counted(settings.open, 'branch')} may be opened": settings.open,
         f"generators may rise by {100 * settings.ramp:g}% of PMAX": settings.ramp,
+        "each unit keeps its PMIN or stops": settings.keep_pmin,
+        f"at most {counted(settings.max_actions or 0, 'action')}": settings.max_actions is not None,
         f"priorities from {_file_name(settings.priorities or '')}": settings.priorities,
     }
     lines = [f"Control: {'; '.join(rule for rule, holds in rules.items() if holds)}"]
@@ -182,6 +186,15 @@ def _limits(problem: Problem) -> str:
         )
     unlimited = int((grid.network.in_service & np.isinf(grid.limit_mw)).sum())
     return f"rating {settings.rating.upper()}" + f", {unlimited:,} unlimited" * bool(unlimited)
+
+
+def _trip_at(threshold: str | None) -> str:
+    if threshold is None:
+        return ""
+    text = str(threshold).strip().upper()
+    factor, rating = (text[:-1].strip(), text[-1]) if text[-1] in "ABC" else (text, "")
+    level = f"rating {rating}" if rating else "the limit"
+    return f"; branches trip at {f'{factor} times ' * bool(factor)}{level}"
 
 
 def _noise(problem: Problem) -> str:

@@ -4,6 +4,8 @@ from typing import Any
 
 from cascadectl._report.blocks import (
     Block,
+    Heading,
+    Table,
 )
 from cascadectl._report.controls import wording_of
 from cascadectl._report.document import Sheet, sheet_of
@@ -16,6 +18,23 @@ from cascadectl._version import SCHEMA
 def schedule_blocks(detail: Detail) -> list[Block]:
     problem = detail.problem
     return wording_of(problem).describe(problem, detail.schedule, detail.records, detail.played)
+
+
+def unit_blocks(detail: Detail) -> list[Block]:
+    """Under --keep-pmin it matters which of a bus's units move."""
+    if not (detail.problem.settings.keep_pmin and (moves := detail.unit_moves)):
+        return []
+    rows = [
+        [
+            move.unit if move.name in ("", move.unit) else f"{move.unit} ({move.name})",
+            move.bus,
+            "Stop" if move.is_stopped else "Raise" if move.after_mw > move.before_mw else "Lower",
+            *(f"{mw:,.2f}" for mw in (move.before_mw, abs(move.after_mw), move.pmin_mw)),
+        ]
+        for move in moves
+    ]
+    header = ["Unit", "Bus", "Action", "MW before", "MW after", "PMIN"]
+    return [Heading("The units that move"), Table(header, rows, 3)]
 
 
 def schedule_sheet(

@@ -1,5 +1,6 @@
 """The report of `solve`."""
 
+import math
 from dataclasses import asdict
 from functools import partial
 
@@ -23,22 +24,27 @@ from cascadectl._report.controls import wording_of
 from cascadectl._report.document import Document, sheet_of
 from cascadectl._report.losses import losses_json, losses_table
 from cascadectl._report.mapped import map_of, map_page
-from cascadectl._report.schedules import schedule_blocks, schedule_sheet, validation_cells
+from cascadectl._report.schedules import (
+    schedule_blocks,
+    schedule_sheet,
+    unit_blocks,
+    validation_cells,
+)
+from cascadectl._report.summary import summary, summary_json
 from cascadectl._report.text import percent
 from cascadectl._study.checks import check_columns, checks_json
 from cascadectl._study.controls import control_of
 from cascadectl._study.solve import SolutionData
 
+# Why a search ended without a proof, where the reader can do something about it or must know.
 _STOPS = {
-    "time_limit": "the time limit ran out",
-    "max_flows": "--max-flows ran out",
-    "gap": "the gap is within --gap",
-    "interrupt": "the search was interrupted",
-    "rounding": "the search ended, but replay does not confirm its last digits",
-    "no_proof": "the search ended without closing the gap",
-    "rules": "no plan was found that keeps --max-actions and --keep-pmin",
-    "floors": "it is not proved that no plan misses the floors by less",
-    "bound_exceeded": "the search's own bound was wrong; see the note",
+    "time_limit": " The time limit ran out.",
+    "max_flows": " --max-flows ran out.",
+    "gap": " That is within --gap.",
+    "interrupt": " The search was interrupted.",
+    "rounding": " Replay does not confirm the last digits of the proof.",
+    "floors": " It is not proved that no plan misses the floors by less.",
+    "bound_exceeded": " The search's own bound was wrong; see the note.",
 }
 _LIMIT_FLAGS = {"time_limit": "--time-limit", "max_flows": "--max-flows"}
 # A search for λ that ends this far from its bound would need orders of magnitude longer.
@@ -53,12 +59,12 @@ def solution_document(solution: SolutionData) -> Document:
         "upper_bound": solution.upper_bound,
         "status": solution.status,
     }
-    summary = verdict | validation_cells(solution.validation)
+    cells = verdict | validation_cells(solution.validation)
     later = ({"worth": solution.worth} if problem.priorities else {}) | check_columns(
         solution.checks
     )
     limits = [asdict(limit) for limit in solution.limits]
-    sheets = [schedule_sheet(detail, summary, later), comparison_sheet(solution)]
+    sheets = [schedule_sheet(detail, cells, later), comparison_sheet(solution)]
     if control_of(problem).is_beyond_paper:
         sheets.append(sheet_of(report_files.LIMITS, limits))
     data = {
@@ -83,6 +89,7 @@ def solution_document(solution: SolutionData) -> Document:
         "limits": limits,
         "shortfalls": [asdict(each) for each in solution.shortfalls],
         **wording_of(problem).more_json(solution.schedule, detail.records),
+        **summary_json(detail, solution.checks),
     }
     return Document(
         data,
@@ -96,9 +103,13 @@ def solution_document(solution: SolutionData) -> Document:
 def _blocks(solution: SolutionData) -> list[Block]:
     problem, control = solution._problem, control_of(solution._problem)
     title, setting = phrases.opening("Load shedding", problem)
+    detail, proof = solution._detail, _proof(solution)
     blocks: list[Block] = [
-        *schedule_blocks(solution._detail.rounded),
+        title,
+        summary(detail, solution.checks, solution.shortfalls, proof, solution._broken_rule),
+        *schedule_blocks(detail.rounded),
         *_shortfall_blocks(solution),
+        *unit_blocks(detail),
         *_limit_blocks(solution),
         Heading("Yield"),
         *_in_sample(solution),
@@ -107,10 +118,23 @@ def _blocks(solution: SolutionData) -> list[Block]:
         losses_table(solution),
         *comparison_blocks(solution),
         *check_blocks(problem, solution.checks),
+        Heading("Setting"),
+        setting,
     ]
     if control.is_beyond_paper:
-        return [title, *blocks, Heading("Setting"), setting]
-    return [title, setting, *blocks, Command("For a plan by bus", plan_command(problem))]
+        return blocks
+    return [*blocks, Command("For a plan by bus", plan_command(problem))]
+
+
+def _proof(solution: SolutionData) -> str:
+    optimum = solution._optimum
+    if optimum.stopped_by is None:
+        return "proved optimal"
+    if optimum.stopped_by == "rules":  # the bound is for the plans that keep them
+        return "outside the rules set"
+    # Rounded up, so that it stays true.
+    hundredths = max(1, math.ceil(1e4 * (solution.upper_bound - optimum.played.objective)))
+    return f"within {hundredths / 100:.2f} points of the best possible"
 
 
 def _shortfall_blocks(solution: SolutionData) -> list[Block]:
@@ -156,11 +180,13 @@ def _in_sample(solution: SolutionData) -> list[Block]:
             "Worth served: ",
             Strong(percent(solution.worth)),
         ]
+    if optimum.stopped_by == "rules":
+        return [Paragraph(*parts, f", {_proof(solution)}.")]
     if optimum.stopped_by:
         gap = solution.upper_bound - optimum.played.objective
         text = (
-            f", the best found. No {noun} exceeds {percent(solution.upper_bound)}, a gap of "
-            f"{100 * gap:.2f} points. Status: stopped, because {_STOPS[optimum.stopped_by]}."
+            f", {_proof(solution)}: no {noun} exceeds {percent(solution.upper_bound)}."
+            f"{_STOPS.get(optimum.stopped_by, '')}"
         )
         return [Paragraph(*parts, text, _advice(solution, gap))]
     blocks: list[Block] = [Paragraph(*parts, ", proved optimal.")]

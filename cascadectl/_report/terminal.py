@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cascadectl._report.blocks import Table
-from cascadectl._report.markdown import WIDTH, Markdown
+from cascadectl._report.markdown import WIDTH, Markdown, wrapped
 
 _BORDER = len(" | ")
 _SHORTEST_NAME = 12
@@ -12,6 +12,9 @@ _SHORTEST_NAME = 12
 @dataclass(frozen=True)
 class Terminal(Markdown):
     columns: int = WIDTH  # of the window
+
+    def summary_line(self, text: str) -> str:
+        return wrapped(text, self.columns, "- ", "  ")
 
     def table(self, table: Table) -> str:
         """A table that is too wide goes on in another, which repeats the first column."""

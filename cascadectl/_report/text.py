@@ -13,6 +13,13 @@ def percent(share: float | None) -> str:
     return "" if share is None else f"{share:.2%}"
 
 
+def megawatts(power: float) -> str:
+    """In about three digits, or all of its whole ones."""
+    if power >= 99.95 or power < 5e-4:
+        return f"{power:,.0f} MW"
+    return f"{power:.1f} MW" if power >= 0.1 else f"{power:.1g} MW"
+
+
 def exact(factor: float) -> str:
     return f"{Decimal(repr(float(factor))).normalize():f}"
 

@@ -3,17 +3,23 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from cascadectl._arrays import Floats
 from cascadectl._cascade.history import History
 from cascadectl._control.uniform.search import safe_scale
-from cascadectl._network.contingency import after_outage
 from cascadectl._network.grid import HOLDS
-from cascadectl._network.outage import Event
+from cascadectl._plan import Shortfall
 from cascadectl._schedule import Schedule
-from cascadectl._study import trip_rule
+from cascadectl._study import no_control, trip_rule
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Record
-from cascadectl._study.playing import Played
+from cascadectl._study.event_losses import EventLosses, event_losses
+from cascadectl._study.no_control import NoControl, UnderRelays
+from cascadectl._study.playing import Played, played_once
 from cascadectl._study.problem import Problem
+from cascadectl._study.unit_moves import UnitMove, unit_moves
+
+# A floor missed by less is met, but for the rounding of set-points.
+_ROUNDING_MW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class Detail:
     played: Played
     scenario: int = 0  # the one that the map shows
     history: History | None = None  # of that scenario, if it has been followed already
+    served_alone: Floats | None = None  # step by step without control, if that is known
+    is_interrupted: bool = False  # then nothing more is played on the whole sample
 
     @cached_property
     def records(self) -> list[Record]:
@@ -39,7 +47,7 @@ class Detail:
     def cascades(self) -> dict[str, History]:
         """The scenario under "no_control", and under the "schedule" if that does anything."""
         problem, idle = self.problem, (1.0,) * len(self.schedule)
-        own = self.history or trip_rule.follow(problem, self.schedule, self.scenario)
+        own = self._own_cascade
         if control_of(problem).factors(self.schedule) == idle:
             return {"no_control": own}
         alone = trip_rule.follow(problem.changed(control="grid"), idle, self.scenario)
@@ -52,12 +60,72 @@ class Detail:
         return safe_scale(states) == 1.0 and states.root_limit_loading <= HOLDS
 
     @cached_property
-    def supply_lost_mw(self) -> float:
-        """The demand that the failed generators alone would leave unserved."""
-        grid, event = self.problem.grid, self.problem.event
-        generators = grid.case.generators
-        gone = [row for bus in event.buses for row in (generators.bus == bus).nonzero()[0].tolist()]
-        if not (event.generators or gone):
-            return 0.0
-        left = after_outage(grid, Event(generators=(*event.generators, *gone))).served_mw
-        return max(0.0, grid.demand_mw - left)
+    def event_losses(self) -> EventLosses:
+        return event_losses(self.problem)
+
+    @cached_property
+    def acts(self) -> list[Record]:
+        """The records of the scenario shown, from the first step in which anyone can act."""
+        problem, control = self.problem, control_of(self.problem)
+        if self.history and control.is_beyond_paper:
+            records = control.carried_out(problem, self.schedule, self.history)[1]
+        else:
+            records = self.records
+        return [record for record in records if record["step"] > problem.delay]
+
+    @cached_property
+    def action_count(self) -> int:
+        """Each load, plant, link and opening that is named, and each λ below 1."""
+        if control_of(self.problem).is_beyond_paper:
+            return sum(record["action"] not in ("none", "let_trip") for record in self.acts)
+        return sum(record["lambda"] < 1 for record in self.acts)
+
+    @cached_property
+    def no_control(self) -> NoControl | None:
+        """Of the one scenario where `history` is given, else of the sample."""
+        problem = self.problem
+        if self.history:
+            served = played_once(self.cascades["no_control"], problem.grid.demand_mw).served
+            return no_control.no_control(problem, served, None)
+        if self.served_alone is not None:
+            served = self.served_alone
+        elif self.is_interrupted:
+            return None
+        else:
+            served = no_control.served_without_control(problem)
+        worth = None if self.is_interrupted else no_control.worth_without_control(problem)
+        return no_control.no_control(problem, served, worth)
+
+    @property
+    def saved_mw(self) -> float | None:
+        if self.no_control is None:
+            return None
+        return self.problem.grid.demand_mw * (self.played.mean - self.no_control.yield_)
+
+    @cached_property
+    def under_relays(self) -> UnderRelays | None:
+        """Only for a plan's sample under the step rule, and only if a cascade can start."""
+        problem = self.problem
+        is_wanted = control_of(problem).is_beyond_paper and problem.settings.trips == "step"
+        if not is_wanted or self.history or self.is_interrupted or self.overloads_nothing:
+            return None
+        return no_control.under_relays(problem, self.schedule)
+
+    @cached_property
+    def unit_moves(self) -> list[UnitMove]:
+        """In the scenario shown. Without an action, no unit is moved on purpose."""
+        return unit_moves(self.problem, self._own_cascade) if self.action_count else []
+
+    @cached_property
+    def shortfalls(self) -> list[Shortfall]:
+        """The floors missed in the scenario shown."""
+        if self.problem.priorities is None:
+            return []
+        floor, labels = self.problem.priorities.floor_mw, self.problem.grid.case.buses.labels
+        short = floor - self._own_cascade.end.demand_mw
+        rows = (short > _ROUNDING_MW).nonzero()[0]
+        return [Shortfall(labels[row], float(floor[row]), float(short[row])) for row in rows]
+
+    @cached_property
+    def _own_cascade(self) -> History:
+        return self.history or trip_rule.follow(self.problem, self.schedule, self.scenario)

@@ -5,11 +5,12 @@ from functools import cached_property
 
 from cascadectl._errors import listing
 from cascadectl._notes import collected, note
-from cascadectl._plan import BindingLimit, Shortfall, StatePlan
+from cascadectl._plan import BindingLimit, Plan, Shortfall, StatePlan
 from cascadectl._schedule import Schedule
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.comparison import Policy, compare, own_policy
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.plan.rows import to_actions
 from cascadectl._study.curve import CurveData, curve_around
 from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
@@ -52,7 +53,18 @@ class SolutionData:
 
     @cached_property
     def _detail(self) -> Detail:
-        return Detail(self._problem, self.schedule, self._optimum.played)
+        alone = next((row._served for row in self.comparison if row.name == "no_control"), None)
+        return Detail(
+            self._problem,
+            self.schedule,
+            self._optimum.played,
+            served_alone=alone,
+            is_interrupted=alone is None or self._optimum.stopped_by == "interrupt",
+        )
+
+    @cached_property
+    def _broken_rule(self) -> str:
+        return _broken_rule(self._problem, self._optimum)
 
     @cached_property
     def _curve(self) -> CurveData | None:
@@ -67,6 +79,8 @@ def solve(problem: Problem) -> SolutionData:
     optimum = optimise(problem)
     if short := [f"{each.bus} by {each.short_mw:,.6g} MW" for each in optimum.shortfalls]:
         note(f"The min_share cannot be met everywhere. It is missed at bus {listing(short, 20)}.")
+    if broken := _broken_rule(problem, optimum):
+        note(broken)
     comparison: tuple[Policy, ...] = (own_policy(problem, optimum),)
     gap, checks = None, Checks()
     try:
@@ -106,6 +120,19 @@ def solve(problem: Problem) -> SolutionData:
         problem,
         optimum,
     )
+
+
+def _broken_rule(problem: Problem, optimum: Optimum) -> str:
+    """Under a delay, the count is that of the state that needs most."""
+    plan, most = optimum.schedule, problem.settings.max_actions
+    if optimum.stopped_by != "rules" or not isinstance(plan, Plan):
+        return ""
+    plans = [each.schedule for each in plan.plans] or [plan]
+    fewest = max(sum(action.count for action in to_actions(problem, each)) for each in plans)
+    if most is not None and fewest > most:
+        return f"--max-actions {most} is too few: the fewest found is {fewest}."
+    rules = ["--keep-pmin"] * problem.settings.keep_pmin + ["--max-actions"] * (most is not None)
+    return f"No plan was found that keeps {' and '.join(rules)}, and this one does not."
 
 
 def _adopted(problem: Problem, optimum: Optimum, comparison: tuple[Policy, ...]) -> Optimum | None:

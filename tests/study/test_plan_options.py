@@ -39,7 +39,7 @@ def test_a_plan_plays_from_either_file(more, tmp_path):
 
 def test_the_report_opens_with_figures_that_can_be_typed_back(tmp_path):
     found = cascadectl.solve("case118", control="bus", no_trips=True, T=2, validate=0)
-    _, heading, _, loads, plants, *_ = cascadectl.render(found).split("\n\n")
+    _, _, heading, loads, plants, *_ = cascadectl.render(found).split("\n\n")
     assert heading == "## What to do"
     text = HEADER
     for action, table in (("demand_mw", loads), ("supply_mw", plants)):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cascadectl._errors import listing
 from cascadectl._io import report_files
 from cascadectl._io.schedules import by_island
 from cascadectl._report.blocks import (
@@ -12,7 +13,7 @@ from cascadectl._report.blocks import (
     Table,
 )
 from cascadectl._report.controls.interface import StepWords, Wording
-from cascadectl._report.text import bus_ranges, exact, named_buses
+from cascadectl._report.text import bus_ranges, exact, megawatts, named_buses
 from cascadectl._schedule import GridSchedule, IslandSchedule
 from cascadectl._study.controls.interface import Record
 from cascadectl._study.playing import Played
@@ -21,6 +22,12 @@ from cascadectl._study.problem import Problem
 
 class _FactorWording(Wording):
     file = report_files.SCHEDULE
+
+    def moves(self, problem: Problem, records: list[Record], played: Played) -> list[str]:
+        steps = dict.fromkeys(str(record["step"]) for record in records if record["lambda"] < 1)
+        shed = megawatts(float(played.shed.sum()) * problem.grid.demand_mw)
+        when = f"step{'s' * (len(steps) > 1)} {listing(list(steps), 4)}"
+        return [f"shed {shed} of load pro rata, at {when}"] if steps else []
 
     def describe(
         self, problem: Problem, schedule: Any, records: list[Record], played: Played

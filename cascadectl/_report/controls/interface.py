@@ -30,6 +30,10 @@ class Wording(ABC):
         """The section that says what to do. `records` are the rows of schedule.csv."""
 
     @abstractmethod
+    def moves(self, problem: Problem, records: list[Record], played: Played) -> list[str]:
+        """What is done, in a few words for each kind of action."""
+
+    @abstractmethod
     def describe_step(self, schedule: Any, step: int, changes: list[Record]) -> StepWords:
         """`changes` are those of the whole cascade, at named elements."""
 

@@ -10,16 +10,17 @@ from cascadectl._report.blocks import (
     Code,
     Heading,
     Paragraph,
-    Strong,
     Table,
 )
 from cascadectl._report.controls.interface import StepWords, Wording
-from cascadectl._report.text import exact, percent
+from cascadectl._report.text import exact, megawatts, percent
 from cascadectl._study.controls.interface import Record
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
 
 _STATES_SHOWN = 10
+_LEAST_MW = 5e-4  # of a total that is worth a mention
+_LEVELS = {"demand_mw": "Load at bus", "supply_mw": "Supply at bus", "link_mw": "DC link"}
 _FACTORS = {"lambda": "all supply, demand and shifter angles", "shift": "the shifters' angles"}
 
 
@@ -33,6 +34,9 @@ class PlanWording(Wording):
     ) -> list[Block]:
         return _plan_blocks(problem, schedule, records, played)
 
+    def moves(self, problem: Problem, records: list[Record], played: Played) -> list[str]:
+        return _moves(records)
+
     def describe_step(self, schedule: Plan, step: int, changes: list[Record]) -> StepWords:
         actions = [row for row in changes if row["step"] == step and row["action"] != "let_trip"]
         title = counted(len(actions), "action") if actions else "no action"
@@ -45,51 +49,43 @@ class PlanWording(Wording):
 
 
 def _plan_blocks(problem: Problem, plan: Plan, rows: list[Record], played: Played) -> list[Block]:
-    outage = problem.event.describe(problem.grid)
-    delay = problem.delay
-    lead = "The case is taken as damaged." if outage == "none" else f"{outage} is out."
+    delay, blocks = problem.delay, list[Block]()
     if delay:
-        first = "step" if delay == 1 else f"{delay} steps"
-        lead += f" Nobody acts in the first {first}."
+        lead = f"Nobody acts in the first {'step' if delay == 1 else f'{delay} steps'}."
+        if (states := len(plan.plans)) > 1:
+            lead += f" That leads to {states:,} states, each with a plan. This is scenario 0's."
+        blocks.append(Paragraph(lead))
         rows = [row for row in rows if row["step"] > delay]
-    if len(plan.plans) > 1:
-        lead += (
-            f" That leads to {len(plan.plans):,} states, each with a plan. This is scenario 0's."
-        )
-    blocks: list[Block] = [Heading("What to do"), Paragraph(f"{lead} ", _summary(rows))]
     blocks += _action_blocks(
         rows, "Let trip" if played.certain or plan.plans else "Trips in scenario 0"
     )
-    return blocks + (_state_blocks(plan) if delay else [])
+    blocks += _state_blocks(plan) if delay else []
+    return [Heading("What to do"), *blocks] if blocks else []
 
 
 def _of(rows: list[Record], *actions: str) -> list[Record]:
     return [row for row in rows if row["action"] in actions]
 
 
-def _summary(rows: list[Record]) -> str:
+def _moves(rows: list[Record]) -> list[str]:
+    def falls(action: str) -> list[float]:
+        return [row["before_mw"] - row["value"] for row in _of(rows, action)]
+
+    pumps = sum(row.get("pump_mw") or 0.0 for row in _of(rows, "demand_mw"))
+    totals = {
+        "cut {} of pumping or charging": pumps,
+        "cut {} of customers' load" if pumps else "cut {} of load": sum(falls("demand_mw")) - pumps,
+        "lower supply by {}": sum(mw for mw in falls("supply_mw") if mw > 0),
+        "raise supply by {}": -sum(mw for mw in falls("supply_mw") if mw < 0),
+        "turn DC links down by {}": sum(falls("link_mw")),
+    }
     parts = ["scale the whole grid down"] * bool(_of(rows, "lambda"))
-    for action, sign, words in (
-        ("demand_mw", 1, "cut {} MW of load at {}"),
-        ("supply_mw", 1, "lower supply by {} MW at {}"),
-        ("supply_mw", -1, "raise supply by {} MW at {}"),
-    ):
-        moved = [(r["element"], sign * (r["before_mw"] - r["value"])) for r in _of(rows, action)]
-        if moved := [(bus, mw) for bus, mw in moved if mw > 0]:
-            total = sum(mw for _, mw in moved)
-            parts.append(words.format(_mw(total, 1), counted(len(dict(moved)), "bus")))
+    parts += [words.format(megawatts(mw)) for words, mw in totals.items() if mw > _LEAST_MW]
     parts += ["turn the phase shifters down"] * bool(_of(rows, "shift"))
     for action, words in (("open", "open {}"), ("let_trip", "let {} trip")):
         if count := len(_of(rows, action)):
             parts.append(words.format(counted(count, "branch")))
-    if not parts:
-        return "There is nothing to do."
-    text = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    return Strong(f"{text[0].upper()}{text[1:]}.")
-
-
-def _mw(value: float, decimals: int) -> str:
-    return f"{value:,.{decimals}f}" if value >= 0.1**decimals else f"{value:.2g}"
+    return parts
 
 
 def _action_blocks(rows: list[Record], tripped: str) -> list[Block]:
@@ -98,7 +94,7 @@ def _action_blocks(rows: list[Record], tripped: str) -> list[Block]:
         for row in _of(rows, *_FACTORS)
     ]
     blocks: list[Block] = [Bullets(scalings)] if scalings else []
-    for action, heading in (("demand_mw", "Load at bus"), ("supply_mw", "Supply at bus")):
+    for action, heading in _LEVELS.items():
         if levels := _of(rows, action):
             blocks.append(_level_table(heading, levels))
     if branches := _of(rows, "open", "let_trip"):
@@ -112,6 +108,7 @@ def _level_table(heading: str, rows: list[Record]) -> Table:
     """MW after are given in full, to be typed back."""
     rows = sorted(rows, key=lambda row: -abs(row["before_mw"] - row["value"]))
     has_names = any(row["name"] for row in rows)
+    has_pumps = any(row.get("pump_mw") for row in rows)
     decimals = max(1, *(len(exact(row["value"]).partition(".")[2]) for row in rows))
     shown = min(decimals, 4)
     cells = [
@@ -121,10 +118,12 @@ def _level_table(heading: str, rows: list[Record]) -> Table:
             f"{row['before_mw']:.{shown}f}",
             f"{row['value']:.{decimals}f}" if decimals < 10 else exact(row["value"]),
             row["step"],
+            *[f"{row.get('pump_mw') or 0.0:.{shown}f}"] * has_pumps,
         ]
         for row in rows
     ]
     header = [heading, *["Name"] * has_names, "MW before", "MW after", "Step"]
+    header += ["Pumps' part of cut"] * has_pumps
     return Table(header, cells, 1 + has_names)
 
 

@@ -14,6 +14,7 @@ from cascadectl._report.blocks import (
     Paragraph,
     Picture,
     Strong,
+    Summary,
     Table,
 )
 from cascadectl._report.text import printable
@@ -37,6 +38,9 @@ def element(block: Block) -> str:
         case Bullets():
             items = "".join(f"<li>{inline(item)}</li>\n" for item in block.items)
             return f"<ul>\n{items}</ul>"
+        case Summary():
+            items = "".join(f"<li>{''.join(map(inline, line))}</li>\n" for line in block.lines)
+            return f'<ul class="lead">\n{items}</ul>'
         case Table():
             head = _row("th", block.header, block.text_columns)
             body = "".join(_row("td", row, block.text_columns) for row in block.rows)
