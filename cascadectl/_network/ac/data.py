@@ -20,8 +20,10 @@ class NoAcData(Exception):
 class AcBuses:
     """A state gives MW by bus, so the reactive power of loads is summed by bus too."""
 
-    nominal_kv: Floats  # NaN where unknown, as in the next four
-    normal_pu: Floats  # shape (rows, 2): the lowest and the highest voltage
+    nominal_kv: Floats  # NaN where unknown, as are the voltages below
+    # Shape (rows, 2): the lowest and the highest voltage. Exactly (0, inf) marks a point that is
+    # no real bus, such as a star point, which no band applies to.
+    normal_pu: Floats
     emergency_pu: Floats  # shape (rows, 2)
     voltage_pu: Floats  # as stored: a start for the flow, and a check of it if the case is solved
     angle_deg: Floats

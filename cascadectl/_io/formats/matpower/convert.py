@@ -9,6 +9,7 @@ import numpy as np
 from cascadectl._arrays import Bools, Floats
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._io.formats.matpower import extensions, names, opf_data
+from cascadectl._io.formats.matpower.ac import ac_of_tables
 from cascadectl._io.formats.matpower.table import (
     BRANCH,
     BUS,
@@ -83,7 +84,8 @@ def case_from_tables(
     more.note_the_rest()
     original = _original(fields, base, bus, gen, branch, dcline)
     case = opf_data.with_opf_data(case, fields, branch)
-    return compared(replace(case, notes=tuple(notes), original=original), _totals(bus, gen, branch))
+    case = replace(case, notes=tuple(notes), original=original, ac=ac_of_tables)
+    return compared(case, _totals(bus, gen, branch))
 
 
 def _totals(bus: Table, gen: Table, branch: Table) -> Totals:
