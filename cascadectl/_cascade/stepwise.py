@@ -84,7 +84,8 @@ def draws(noise: Noise, scenarios: Ints, step: int, rows: Ints) -> Floats:
 
 
 def _parts(scenarios: Ints, width: int) -> list[Ints]:
-    return np.array_split(scenarios, 1 + len(scenarios) * width // _DRAWS_AT_ONCE)
+    count = 1 + len(scenarios) * width // _DRAWS_AT_ONCE
+    return np.array_split(scenarios, count) if count > 1 else [scenarios]
 
 
 def trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tuple[Ints, Ints]]:
@@ -94,21 +95,16 @@ def trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tu
     rows = np.flatnonzero((loading * (1.0 + noise.high) > HOLDS) & ~sure)
     if not len(rows):
         return [(np.flatnonzero(sure), scenarios)]
-    if len(scenarios) == 1:
-        sure[rows] = loading[rows] * (1.0 + draws(noise, scenarios, step, rows)[0]) > HOLDS
-        return [(np.flatnonzero(sure), scenarios)]
-    packed = np.concatenate(
-        [
-            np.packbits(loading[rows] * (1.0 + draws(noise, part, step, rows)) > HOLDS, axis=1)
-            for part in _parts(scenarios, len(rows))
-        ]
-    )
-    sets, which, sizes = np.unique(packed, axis=0, return_inverse=True, return_counts=True)
-    members = np.split(scenarios[np.argsort(which.ravel(), kind="stable")], sizes.cumsum())
-    return [
-        (np.union1d(np.flatnonzero(sure), rows[np.unpackbits(bits)[: len(rows)] > 0]), alike)
-        for bits, alike in zip(sets, members, strict=False)
-    ]
+    alike: dict[bytes, list[int]] = {}
+    for part in _parts(scenarios, len(rows)):
+        tripped = loading[rows] * (1.0 + draws(noise, part, step, rows)) > HOLDS
+        for scenario, bits in zip(part.tolist(), tripped, strict=True):
+            alike.setdefault(bits.tobytes(), []).append(scenario)
+    ways = []
+    for key in sorted(alike):
+        sure[rows] = np.frombuffer(key, dtype=bool)
+        ways.append((sure.nonzero()[0], np.array(alike[key])))
+    return ways
 
 
 def after_trips(model: Model, state: GridState, rows: Ints) -> GridState:
