@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import reference
-from helpers import bus, dispatchable_grid, gen, line, write_case
+from helpers import bus, dispatchable_grid, gen, line, rows_of, write_case
 from pytest import approx
 
 import cascadectl
@@ -132,3 +132,15 @@ def test_a_search_with_links_that_gives_up_claims_no_proof(tmp_path, monkeypatch
     best = reference.best_shared([grid] * 3, noise, psi)[0] / demand
     assert at_once - 1e-9 <= found.yield_ <= best + 1e-9 <= found.upper_bound
     assert found.status == "stopped" and any("DC links" in note for note in found.notes)
+
+
+def test_a_sweep_starts_each_outage_from_its_own_links(tmp_path):
+    path, options, *_ = stepped(1, tmp_path, "links")
+    options |= {"T": 3, "deterministic": True, "validate": 0}
+    del options["outage"]
+    cascadectl.sweep(path, tmp_path / "out", **options)
+    rows = rows_of((tmp_path / "out" / "sweep.csv").read_text())
+    assert len({row["no_control"] for row in rows}) > 2
+    for row in rows:
+        alone = cascadectl.simulate(path, [1.0, 1.0], outage=row["outage"], **options)
+        assert float(row["no_control"]) == approx(alone.yield_)
