@@ -100,7 +100,7 @@ def trip_sets(model: Model, scenarios: Ints, step: int, flow: Floats) -> list[tu
         tripped = loading[rows] * (1.0 + draws(noise, part, step, rows)) > HOLDS
         for scenario, bits in zip(part.tolist(), tripped, strict=True):
             alike.setdefault(bits.tobytes(), []).append(scenario)
-    ways = []
+    ways: list[tuple[Ints, Ints]] = []
     for key in sorted(alike):
         sure[rows] = np.frombuffer(key, dtype=bool)
         ways.append((sure.nonzero()[0], np.array(alike[key])))
