@@ -47,6 +47,15 @@ def test_the_scene_tells_each_cascade(tmp_path):
     assert planned.frames[-1].summary == "70 MW cut · no trips · 1 opened"
 
 
+def test_the_last_steps_uniform_cut_is_told_apart(tmp_path):
+    grid, event, panels = chain(tmp_path)
+    history = panels["No control"]
+    end = replace(history.end, demand_mw=0.6 * history.end.demand_mw)
+    frames = build_scene(grid, event, {"": replace(history, end=end)}).panels[0].frames
+    assert frames[-2].summary == "150 MW lost · 1 trip"
+    assert frames[-1].summary == "150 MW lost · 20 MW in the last step's uniform cut · 1 trip"
+
+
 def test_parts_that_were_apart_before_the_event_are_not_islands(tmp_path):
     buses = [
         bus(1, 3),

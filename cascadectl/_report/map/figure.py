@@ -22,7 +22,7 @@ from cascadectl._report.map.labels import (
 )
 from cascadectl._report.map.legend import draw_legend
 from cascadectl._report.map.moves import LEAST_MW
-from cascadectl._report.map.pen import POINTS, Pen
+from cascadectl._report.map.pen import POINTS, Pen, text_width
 from cascadectl._report.map.scene import Scene, build_scene
 from cascadectl._report.map.style import COLOURS, ISLAND_COLOURS
 from cascadectl._report.plots import picture_of
@@ -61,7 +61,8 @@ def _heading(pen: Pen, height: float, panel: Panel) -> None:
     frame, left = panel.frames[-1], 0.0
     pen.text((0, height + 98), shortened(panel.title, 30), 33, weight="bold")
     pen.text((1000, height + 98), f"{frame.shares[0]:.2%} served", 33, ha="right")
-    pen.text((0, height + 56), frame.summary, 21, "muted")
+    size = min(21.0, 21.0 * 1000 / text_width(frame.summary, 21))
+    pen.text((0, height + 56), frame.summary, size, "muted")
     for share, colour in zip(frame.shares, ("served", "cut", "lost"), strict=True):
         pen.box(left, height + 14, 1000 * share, 14, COLOURS[colour], "none")
         left += 1000 * share

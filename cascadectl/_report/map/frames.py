@@ -45,12 +45,12 @@ def build_panel(grid: Grid, title: str, history: History, drawing: Drawing) -> P
     seconds, cut = np.full(len(tripped_at), np.nan), np.zeros(grid.network.bus_count)
     demand, intact = grid.dispatch.demand(), grid.network.islands(grid.network.in_service)
 
-    def frame(state: GridState) -> Frame:
+    def frame(state: GridState, final_mw: float = 0.0) -> Frame:
         island, lost = _islands(grid, state, intact), (demand - state.demand_mw - cut).clip(0.0)
         totals = state.served_mw, float(cut.sum()), float(lost.sum())
         served, *others = (total / grid.demand_mw for total in totals)
         counts = int((tripped_at > 0).sum()), int((opened_at > 0).sum()), int(island.max()) + 1
-        summary = _summary(totals[1], totals[2], *counts)
+        summary = _summary(totals[1], totals[2] - final_mw, final_mw, *counts)
         shares = served, others[0], others[1]
         return Frame(island[buses], cut[buses], lost[buses], state.link_mw[links], shares, summary)
 
@@ -62,7 +62,7 @@ def build_panel(grid: Grid, title: str, history: History, drawing: Drawing) -> P
             tripped_at[trip.row] = number
             seconds[trip.row] = np.nan if trip.second is None else trip.second
         frames.append(frames[-1] if step.left is step.found else frame(step.left))
-    frames.append(frame(history.end))
+    frames.append(frame(history.end, history.final_mw))
     last = frames[-1]
     unseen = grid.demand_mw - history.end.served_mw - last.cut_mw.sum() - last.lost_mw.sum()
     moves = moves_of(grid, history)
@@ -101,10 +101,13 @@ def _islands(grid: Grid, state: GridState, intact: Ints) -> Ints:
     return kind[island]
 
 
-def _summary(cut_mw: float, lost_mw: float, trips: int, opened: int, islands: int) -> str:
+def _summary(
+    cut_mw: float, lost_mw: float, final_mw: float, trips: int, opened: int, islands: int
+) -> str:
     parts = [
         f"{megawatts(cut_mw)} cut" * (cut_mw > 1e-3),
         f"{megawatts(lost_mw)} lost" * (lost_mw > 1e-3),
+        f"{megawatts(final_mw)} in the last step's uniform cut" * (final_mw > 1e-3),
         counted(trips, "trip") if trips else "no trips",
         f"{opened:,} opened" * (opened > 0),
         f"split into {islands + 1:,} live islands" * (islands > 0),
