@@ -11,6 +11,13 @@ import cascadectl
 STORED = ROOT / "tests" / "stored" / "schema1"
 
 
+def stored_columns(table):
+    """Sweeps have since gained a last column."""
+    rows = rows_of(table)
+    assert {row.popitem()[0] for row in rows} == {"saved_mw"}
+    return rows
+
+
 def test_files_of_schema_1_still_open(tmp_path):
     """The files under stored/ were written by the release that introduced their schema."""
     for name in ("solve", "island"):
@@ -24,7 +31,7 @@ def test_files_of_schema_1_still_open(tmp_path):
     shutil.copytree(STORED / "sweep", tmp_path / "sweep")
     resumed = run("sweep", STORED / "study.toml", "--out", tmp_path / "sweep", "--format", "csv")
     assert "4 of 4 are done" in resumed.stderr
-    assert rows_of(resumed.stdout) == rows_of((STORED / "sweep" / "sweep.csv").read_text())
+    assert stored_columns(resumed.stdout) == rows_of((STORED / "sweep" / "sweep.csv").read_text())
 
 
 def test_files_of_schema_2_still_open(tmp_path):
@@ -38,4 +45,4 @@ def test_files_of_schema_2_still_open(tmp_path):
     options = ("--control", "bus", "--no-trips", "--N", 6, "--format", "csv")
     resumed = run("sweep", "tiny", *options, "--out", tmp_path / "sweep")
     assert "4 of 4 are done" in resumed.stderr
-    assert rows_of(resumed.stdout) == rows_of((folder / "sweep" / "sweep.csv").read_text())
+    assert stored_columns(resumed.stdout) == rows_of((folder / "sweep" / "sweep.csv").read_text())
