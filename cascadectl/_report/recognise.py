@@ -49,8 +49,8 @@ def _is_unedited(path: Path, result: dict[str, Any]) -> bool:
         steps = result["schedule"]
         if "action" in rows[0]:
             found = sorted(float(row["value"]) for row in rows if row["action"].endswith("_mw"))
-            kinds = ("demand_mw", "supply_mw")
-            return found == sorted(mw for s in steps for kind in kinds for mw in s[kind].values())
+            levels = [step[kind] for step in steps for kind in step if kind.endswith("_mw")]
+            return found == sorted(mw for each in levels for mw in each.values())
         found = [float(row["lambda"]) for row in rows if row["lambda"]]
         parts = [step if isinstance(step, list) else [{"lambda": step}] for step in steps]
         return found == [part["lambda"] for step in parts for part in step]

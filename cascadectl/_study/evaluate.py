@@ -70,7 +70,7 @@ def prepare_with(
 def _refuse_early_action(problem: Problem, schedule: Schedule) -> None:
     steps = control_of(problem).follow(problem, schedule).steps[: problem.delay]
     for number, step in enumerate(steps, 1):
-        moved = abs(step.controlled.supply_mw - step.found.supply_mw).max()
+        moved = abs(step.controlled.fed_mw - step.found.fed_mw).max()
         if step.opened or max(step.shed_mw, moved) > 1e-9 * problem.grid.demand_mw:
             raise InputError(
                 f"The schedule acts at step {number}, but under --delay {problem.delay} nobody "

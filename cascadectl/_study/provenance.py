@@ -92,7 +92,7 @@ def _is_same(problem: Problem, name: str, then: Any, now: Any) -> bool:
             return False
         return all(
             set(getattr(event, kind)) == set(getattr(problem.event, kind))
-            for kind in ("branches", "buses", "generators")
+            for kind in ("branches", "buses", "generators", "links")
         )
     if name in _BY_FILE_NAME and isinstance(then, str) and isinstance(now, str):
         return then == now or (Path(then).name == Path(now).name and not Path(then).exists())

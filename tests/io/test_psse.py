@@ -147,15 +147,17 @@ POLE = "{},4,10,8,0,19,500,1,1,1.1,0.9,0.01,{},1,0,1"
         ("dc", ["'D',0,10,20,100", CONVERTER.format(1), CONVERTER.format(3)], []),
         ("dc", ["'D',,10,20,100", CONVERTER.format(1), CONVERTER.format(3)], []),
         ("vsc", VSC, [20 + 0.7 + 0.3 + 0.4, -20]),
-        ("mtdc", ["'M',3,0,0,1,1", *map(POLE.format, (1, 2, 3), (500, -5, -7))], [-5, -7, 12]),
+        ("mtdc", ["'M',3,0,0,1,1", *map(POLE.format, (1, 2, 3), (500, -5, -7))], [5, 7, -5, -7]),
         ("facts", ["'F',1,3,1,25", "'STATCOM',2,0,1,99"], [25, -25]),
     ],
 )
 def test_devices_that_move_fixed_power(section, rows, drawn, read):
     grid = read(raw(**{section: rows}))
     loads = grid.case.loads
-    assert loads.power_mw[loads.is_transfer] == approx(drawn)
-    assert any("fixed injections" in note for note in grid.notes) == bool(drawn)
+    assert loads.power_mw[loads.is_linked] == approx(drawn or [0, 0])
+    assert any("at a set power" in note for note in grid.notes) == bool(drawn)
+    for name in ("dcline:1", rows[0][1], f"dc:{rows[0][1]}") if drawn else ():
+        assert Elements(grid).event([name]).links == tuple(range(len(drawn) // 2))
 
 
 @pytest.mark.parametrize(("coupler", "flows"), [(1, [50, 40, 10]), (0, [60, 30, 0])])

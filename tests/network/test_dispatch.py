@@ -43,10 +43,10 @@ def test_a_load_written_as_a_generator_is_not_netted_against_a_plant(dispatch, t
 
 
 @pytest.mark.parametrize("dispatch", DISPATCHES)
-def test_the_ends_of_a_link_are_not_netted(dispatch, tmp_path):
+def test_the_ends_of_a_link_are_not_demand(dispatch, tmp_path):
     links = [link(1, 2, 40), link(2, 3, 10)]
     path = write_case(tmp_path, *TRIANGLE, dcline=links, gencost=prices(1))
-    assert cascadectl.flow(path, dispatch=dispatch).demand_mw == approx(140)
+    assert cascadectl.flow(path, dispatch=dispatch).demand_mw == approx(90)
 
 
 def test_the_mismatch_passes_over_a_load_at_the_reference_bus(tmp_path):
@@ -72,9 +72,9 @@ def test_islands_fed_through_a_chain_of_links(dispatch, sent, tmp_path):
     lines, links = [line(1, 2), line(3, 4), line(5, 6)], [link(4, 5, 10), link(2, 3, sent)]
     path = write_case(tmp_path, buses, [gen(1, 25)], lines, dcline=links, gencost=prices(1))
     result = cascadectl.flow(path, dispatch=dispatch)
-    assert flows(result) == approx([sent, 25, 10])
-    told = any("25 MW, not 20, at bus 3" in note for note in result.notes)
-    assert told == (sent == 20 and dispatch != "scale")
+    assert flows(result) == approx([25, 25, 10])
+    told = any("dcline:2 takes in 25 MW, not 20" in note for note in result.notes)
+    assert told == (sent == 20)
 
 
 @pytest.mark.parametrize("dispatch", DISPATCHES)
@@ -83,7 +83,7 @@ def test_a_link_from_a_dead_island_carries_nothing(dispatch, tmp_path):
     path = write_case(tmp_path, buses, GENS, LINES, dcline=[link(4, 2, 30)], gencost=prices(1))
     result = cascadectl.flow(path, dispatch=dispatch)
     assert flows(result) == approx([50, 40, 10])
-    assert any("link at bus 2 carries nothing" in note for note in result.notes)
+    assert any("dcline:1 carries nothing" in note for note in result.notes)
 
 
 def test_an_island_with_only_a_negative_load_serves_what_that_gives(tmp_path):

@@ -77,7 +77,7 @@ def test_quirk(name, tmp_path):
 def test_a_dcline_is_a_fixed_injection_less_its_losses(tmp_path):
     result = cascadectl.flow(write_case(tmp_path, TWO, [gen(1, 62)], LINES[:1], dcline=[DCLINE]))
     assert result.branches[0].flow_mw == approx(42)
-    assert "fixed injections" in result.notes[0]
+    assert "at a set power" in result.notes[0]
 
 
 def test_a_tie_can_trip(tmp_path):

@@ -12,6 +12,7 @@ from cascadectl._io.text import SMALL_FILE_BYTES, read_text
 _OTHER_SPELLINGS = {
     r"(?:OPEN|TRIP) BUS (\d+)": r"bus:\1",
     r"(?:OPEN|DISCONNECT) (?:MACHINE|UNIT) '? ?(\w+) ?'? FROM BUS (\d+)": r"gen:\2:\1",
+    r"""BLOCK (?:TWOTERMDC|VSCDC|MULTITERMDC|DCLINE|FACTS) ['"]? ?([^'"]+?) ?['"]?""": r"dc:\1",
 }
 # THREEWINDING opens one winding, but powerio takes it for all three. With a hyphen it stays text.
 _THREEWINDING = re.compile(r"^(\s*(?:OPEN|TRIP|DISCONNECT)\s+THREE)(?=WINDING\s)", re.I | re.M)
@@ -46,8 +47,8 @@ def read_contingencies(path: Path, notes: list[str]) -> list[tuple[str, list[str
     faults = []
     if refused:
         faults.append(
-            f"{path}: only branches, transformers, machines and buses can be taken out, so "
-            f"{len(refused):,} of its contingencies cannot be solved: {listing(refused, 50)}."
+            f"{path}: only branches, transformers, machines, DC lines and buses can be taken out, "
+            f"so {len(refused):,} of its contingencies cannot be solved: {listing(refused, 50)}."
         )
     if unread:
         hint = " For every branch, give --outages branches." * bool(listed.get("automatic"))

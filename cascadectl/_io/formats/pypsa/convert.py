@@ -155,7 +155,11 @@ class _Reader:
                 if bus not in self.other_carriers
             ]
             is_on = element["active"]
-            if len(ends) == 2 and ends[0].power_mw * ends[1].power_mw > 0:  # nothing passes
+            is_late = "as_stored" in element and any(
+                number(element, column) for column in element if re.fullmatch(r"delay\d*", column)
+            )
+            # Where nothing passes from end to end in this snapshot, each end stands alone.
+            if ends[1:] and (is_late or all(end.power_mw > 0 for end in ends)):
                 case.transfers += ends * is_on
             elif ends[1:]:
                 if labels := case.add_link(element["label"], "", ends * is_on):
