@@ -118,6 +118,17 @@ class Generators:
     # The machines that the file names to take their bus's mismatch, in equal shares.
     # At a bus with none, the first that is not a load takes it.
     is_slack: Bools | None = None
+    is_storage: Bools | None = None  # where the file says so: a battery, or a hydro plant
+
+    @property
+    def is_pump(self) -> Bools:
+        """Those that the file shows drawing, and that store or could generate.
+
+        One that can only draw is a customer, and a slack that draws is an outer grid.
+        """
+        is_plant = (self.max_mw > 0) & (True if self.is_slack is None else ~self.is_slack)
+        is_storage = False if self.is_storage is None else self.is_storage
+        return (self.output_mw < 0) & (is_plant | is_storage)
 
     @property
     def is_load(self) -> Bools:

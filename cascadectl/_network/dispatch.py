@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascadectl._arrays import Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._network.case import Case, Loads
 from cascadectl._network.links import Links
 
@@ -20,6 +20,7 @@ class Dispatch:
     generator_bus: Ints
     output_mw: Floats
     loads: Loads
+    is_pump: Bools  # by generator
 
     @classmethod
     def of(cls, case: Case, output_mw: Floats) -> "Dispatch":
@@ -29,6 +30,7 @@ class Dispatch:
             generators.bus,
             np.where(generators.in_service, output_mw, 0.0),
             replace(loads, power_mw=np.where(buses.in_service[loads.bus], loads.power_mw, 0.0)),
+            generators.is_pump,
         )
 
     @property
@@ -62,9 +64,8 @@ class Dispatch:
         """The part of each bus's demand that pumps and charging storage draw."""
         loads = self.loads
         stored = loads.power_mw.clip(0.0) * loads.is_pump
-        return self._by_bus(self.generator_bus, (-self.output_mw).clip(0.0)) + self._by_bus(
-            loads.bus, stored
-        )
+        pumped = (-self.output_mw).clip(0.0) * self.is_pump
+        return self._by_bus(self.generator_bus, pumped) + self._by_bus(loads.bus, stored)
 
     def links(self) -> tuple[Links, Floats]:
         """The DC links, and what each takes in."""

@@ -66,6 +66,7 @@ class Generator:
     label: str = ""  # gen:K unless given
     cost: Cost | None = None
     is_slack: bool = False
+    is_storage: bool = False
     columns: dict[str, float] = field(default_factory=dict)
     ac: GeneratorAc = field(default_factory=GeneratorAc)
 
@@ -262,6 +263,7 @@ class Builder:
             costs if any(costs) else None,
             names=_names(generators),
             is_slack=_column(generators, "is_slack", bool),
+            is_storage=_column(generators, "is_storage", bool),
         )
 
     def _working_links(self) -> Any:

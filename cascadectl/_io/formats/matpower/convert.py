@@ -36,6 +36,7 @@ from cascadectl._network.case import (
 )
 
 _LAYOUT = {"bus": (BUS, 13), "gen": (GEN, 10), "branch": (BRANCH, 11), "dcline": (DCLINE, 17)}
+_STORAGE = {"gentype": ("ps", "ba", "ce", "es", "fw"), "genfuel": ("hydro", "hydrops", "ess")}
 
 
 def case_from_tables(
@@ -77,8 +78,9 @@ def case_from_tables(
         replace(
             _generators(gen, numbers, live, notes),
             names=names.of_rows(fields, headers, "gen", len(gen), notes),
+            is_storage=_is_storage(fields, len(gen)),
         ),
-        Loads.of(loads, links=link_ends),
+        Loads.of(loads, links=link_ends, pumps=more.stores),
         links=replace(links, names=names.of_rows(fields, headers, "dcline", len(dcline), notes)),
     )
     more.note_the_rest()
@@ -86,6 +88,14 @@ def case_from_tables(
     case = opf_data.with_opf_data(case, fields, branch)
     case = replace(case, notes=tuple(notes), original=original, ac=ac_of_tables)
     return compared(case, _totals(bus, gen, branch))
+
+
+def _is_storage(fields: Mapping[str, Any], count: int) -> Bools:
+    found = np.zeros(count, dtype=bool)
+    for name, kinds in _STORAGE.items():
+        if len(texts := names.texts(fields.get(name))) == count:
+            found |= np.array([text.lower() in kinds for text in texts], dtype=bool)
+    return found
 
 
 def _totals(bus: Table, gen: Table, branch: Table) -> Totals:

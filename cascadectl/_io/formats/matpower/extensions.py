@@ -57,6 +57,7 @@ class Extensions:
         self._bus, self._notes, self._read = bus, notes, set[str]()
         self._shunt = self._dcsimsep_loads()
         self.is_dcsimsep = self._shunt is not None
+        self.stores = range(0)  # their rows among the loads, once those are read
 
     def loads(self, bus_live: Bools) -> list[Placed]:
         """Every load. Those of other tables are also added to the bus table, for the AC check."""
@@ -68,6 +69,8 @@ class Extensions:
         if (storage := self._table("storage", _STORAGE)) is not None:
             on = storage.finite("status") > 0
             (rows,) = storage.bus_rows(bus.raw("BUS_I"), on, self._notes, "storage_bus")
+            first = sum(len(at) for at, _ in loads)
+            self.stores = range(first, first + len(rows))
             loads.append((rows, storage.finite("ps", on) * on))
             self._add(rows, PD=loads[-1][1], QD=on * storage.finite("qs", False))
             self._notes.append(

@@ -61,6 +61,8 @@ def _add_generators(case: Builder, network: Any, topology: Topology) -> dict[str
             machine = Generator(
                 element["id"], bus, element["target_p"], limits[0], limits[1], is_on
             )
+            # A battery has no energy source.
+            machine.is_storage = element.get("energy_source", "HYDRO") == "HYDRO"
             machine.name, machines[element["id"]] = name_of(element), machine
             case.identify(spellings(element["id"]), case.add_generator(machine))
             case.buses[bus].holds_voltage |= is_on and element.get("voltage_regulator_on", False)

@@ -129,6 +129,7 @@ class _Reader:
                 label, output = element["label"], element["sign"] * number(element, "p_set")
                 machine = Generator(label, bus, output, output, output, element["active"])
                 machine.label, machine.cost = label, PolynomialCost((0.0,))
+                machine.is_storage = table != "generators"
                 if table == "generators":
                     _set_offer(machine, element)
                     self._candidates.append((machine, element["control"] == "Slack"))
