@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from cascadectl._arrays import Floats
 from cascadectl._errors import InputError
 from cascadectl._io.ownership import refuse_foreign, write_owned
 from cascadectl._io.writing import make_folder
@@ -24,7 +25,7 @@ def claim_file(path: Path, case: str | None) -> None:
 
 
 def export(simulation: SimulationData, path: Path, step: int | None) -> Path:
-    state, problem = _state(simulation, step), simulation._problem
+    (state, units_mw), problem = _state(simulation, step), simulation._problem
     claim_file(path, problem.case_name)
     if path.suffix.lower() == ".m":
         from cascadectl._io.formats.matpower.writing import text_of_state
@@ -33,11 +34,11 @@ def export(simulation: SimulationData, path: Path, step: int | None) -> Path:
         outage = problem.event.describe(problem.grid)
         about = f"{Path(problem.title).name} after the outage of {outage}, at {when}."
         name = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", path.stem, flags=re.ASCII))
-        text = text_of_state(problem.grid, state, problem.event, name, about)
+        text = text_of_state(problem.grid, state, problem.event, name, about, units_mw)
     else:
         from cascadectl._io.formats.pandapower.state import json_of_state
 
-        text = json_of_state(_of_pandapower(problem), state, problem.event)
+        text = json_of_state(_of_pandapower(problem), state, problem.event, units_mw)
     write_owned(path.parent, {path.name: text.encode()})
     return path
 
@@ -45,8 +46,8 @@ def export(simulation: SimulationData, path: Path, step: int | None) -> Path:
 def net_at(simulation: SimulationData, step: int | None) -> Any:
     from cascadectl._io.formats.pandapower.state import net_of_state
 
-    state, problem = _state(simulation, step), simulation._problem
-    return net_of_state(_of_pandapower(problem), state, problem.event)
+    (state, units_mw), problem = _state(simulation, step), simulation._problem
+    return net_of_state(_of_pandapower(problem), state, problem.event, units_mw)
 
 
 def _of_pandapower(problem: Problem) -> Grid:
@@ -57,17 +58,18 @@ def _of_pandapower(problem: Problem) -> Grid:
     return problem.grid
 
 
-def _state(simulation: SimulationData, step: int | None) -> GridState:
+def _state(simulation: SimulationData, step: int | None) -> tuple[GridState, Floats | None]:
+    """The state, and its units' outputs."""
     if (
         not isinstance(simulation, SimulationData) or simulation._history is None
     ):  # a loaded one has none
         raise InputError("Only a fresh result of simulate holds the grid at each step.")
     states = simulation._history.states
     if step is None:
-        return states[-1]
+        step = len(states) - 1
     if isinstance(step, bool) or step not in range(len(states)):
         raise InputError(
             f"The step to export must be from 0, just after the outage, to T = {len(states) - 1}, "
             f"not {step!r}."
         )
-    return states[int(step)]
+    return states[int(step)], simulation._problem.unit_outputs(states, int(step))

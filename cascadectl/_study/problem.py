@@ -2,11 +2,13 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cascadectl._arrays import Floats
 from cascadectl._cascade import noise as draws
@@ -95,6 +97,15 @@ class Problem:
         if self.settings.time_limit is not None:
             return self.settings.time_limit
         return DEFAULT_TIME_LIMIT if self.settings.max_flows is None else math.inf
+
+    def unit_outputs(self, states: Sequence[GridState], step: int) -> Floats | None:
+        """Each unit's MW in one state of a cascade, where an option tells a bus's units apart."""
+        settings, units, supply = self.settings, self.contingency.units, states[step].supply_mw
+        if not (settings.reserve or settings.ramp or settings.keep_pmin):
+            return None
+        # Units fall in proportion, except from the state in which a plan that keeps PMIN starts.
+        start = states[min(step, self.delay)].supply_mw if settings.keep_pmin else supply
+        return units.falling_to(np.minimum(start, units.bus_supply_mw)).outputs(supply)
 
     def states(self, stream: int | None = None) -> States:
         """For replays: of the problem's own scenarios, or of fresh ones from a stream."""

@@ -29,7 +29,11 @@ _LEAST_LIMIT_MW = 1e-12  # since 0 would mean unlimited
 
 
 def ppc_of_state(
-    grid: Grid, state: GridState, event: Event, keep_taps: bool = False
+    grid: Grid,
+    state: GridState,
+    event: Event,
+    keep_taps: bool = False,
+    units_mw: Floats | None = None,
 ) -> dict[str, Any]:
     """A PYPOWER dict with this state's flows and demand, and the limits in use as RATE_A.
 
@@ -39,7 +43,7 @@ def ppc_of_state(
     case, ppc = grid.case, template(grid.case)
     island = grid.network.islands(state.closed)
     alive = (np.bincount(island, state.drawn_mw) > 0)[island] & case.buses.in_service
-    dispatch = dispatch_of_state(grid, state, event)
+    dispatch = dispatch_of_state(grid, state, event, units_mw)
     running = case.generators.in_service & alive[case.generators.bus]
     running[list(event.generators)] = False
     numbers = ppc["bus"][:, BUS["BUS_I"]]
@@ -47,7 +51,7 @@ def ppc_of_state(
     served, before = (np.bincount(island, mw) for mw in (state.demand_mw, grid.dispatch.demand()))
     embedded = _set_loads(ppc["bus"], grid, dispatch, ratio(served, before, 1.0)[island] * alive)
     _set_branches(ppc["branch"], grid, state, keep_taps)
-    _add_links(ppc, grid, dispatch, alive)
+    _add_links(ppc, dispatch, alive)
     rows = np.flatnonzero(embedded)
     _add_fixed(ppc, numbers[rows], embedded[rows], "negative load")
     _set_references(ppc, grid, state, island, alive)
@@ -94,11 +98,11 @@ def _set_branches(branch: Floats, grid: Grid, state: GridState, keep_taps: bool)
     branch[tie, BRANCH["BR_X"]] = _TIE_SHARE * usual / np.where(tap == 0, 1.0, tap)
 
 
-def _add_links(ppc: dict[str, Any], grid: Grid, dispatch: Dispatch, alive: Bools) -> None:
+def _add_links(ppc: dict[str, Any], dispatch: Dispatch, alive: Bools) -> None:
     """As generators, since a plain power flow ignores dcline."""
     loads, dcline = dispatch.loads, ppc.pop("dcline", None)
     at, power = loads.bus[loads.is_transfer], -loads.power_mw[loads.is_transfer]
-    used = (grid.case.loads.power_mw[loads.is_transfer] != 0) & alive[at]
+    used = (power != 0) & alive[at]
     added = _add_fixed(ppc, ppc["bus"][at[used], BUS["BUS_I"]], power[used], "DC link")
     if dcline is not None:  # converters hold their voltage, as under MATPOWER's toggle_dcline
         for ours, theirs in {"QG": "Q", "VG": "V", "QMIN": "QMIN", "QMAX": "QMAX"}.items():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cascadectl._arrays import Floats
 from cascadectl._io.formats.matpower.state import ppc_of_state
 from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN
 from cascadectl._network.grid import Grid
@@ -24,9 +25,16 @@ _HEADINGS = {
 _RESERVED = {"case", "end", "function", "switch", "otherwise", "catch", "elseif", *keyword.kwlist}
 
 
-def text_of_state(grid: Grid, state: GridState, event: Event, name: str, about: str = "") -> str:
+def text_of_state(
+    grid: Grid,
+    state: GridState,
+    event: Event,
+    name: str,
+    about: str = "",
+    units_mw: Floats | None = None,
+) -> str:
     """`name` is the file's, without its ending, and `about` says which moment this is."""
-    ppc = ppc_of_state(grid, state, event)
+    ppc = ppc_of_state(grid, state, event, units_mw=units_mw)
     remarks = [about] if about else []
     remarks.append("RATE_A holds the limits in use. Buses that serve nothing have type 4.")
     if len(ppc["gen"]) > (own := len(grid.case.generators.labels)):

@@ -20,7 +20,7 @@ from cascadectl._io.formats.pandapower.power import (
     shunt_power,
 )
 from cascadectl._io.formats.pandapower.slacks import dc_angles, set_slacks
-from cascadectl._io.formats.pandapower.tables import Net, Table, append, named, numbers
+from cascadectl._io.formats.pandapower.tables import Net, Table, append, numbers
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import GridState
@@ -43,7 +43,7 @@ class StateNet(NamedTuple):
     notes: list[str]
 
 
-def net_of_state(grid: Grid, state: GridState, event: Event) -> Net:
+def net_of_state(grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None) -> Net:
     """A new net, in which rundcpp gives this state's flows. Dead buses are out of service."""
     case = grid.case
     if not isinstance(case.original, pandapower.pandapowerNet):
@@ -52,7 +52,7 @@ def net_of_state(grid: Grid, state: GridState, event: Event) -> Net:
             "Write a MATPOWER .m file instead."
         )
     with guarded(case.source, "write its state as a net"):
-        net, _, notes = state_net(grid, state, event)
+        net, _, notes = state_net(grid, state, event, units_mw)
     if net.pop("_had_controllers"):
         notes.append("The net is written without its controllers.")
     if net.pop("_trafo_model") == "pi" and len(net.trafo) + len(net.trafo3w):
@@ -65,13 +65,17 @@ def net_of_state(grid: Grid, state: GridState, event: Event) -> Net:
     return net
 
 
-def json_of_state(grid: Grid, state: GridState, event: Event) -> str:
-    net = net_of_state(grid, state, event)
+def json_of_state(
+    grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None
+) -> str:
+    net = net_of_state(grid, state, event, units_mw)
     with guarded(grid.case.source, "write its state as JSON"):
         return pandapower.to_json(net) + "\n"
 
 
-def state_net(grid: Grid, state: GridState, event: Event) -> StateNet:
+def state_net(
+    grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None
+) -> StateNet:
     case = grid.case
     notes: list[str] = []
     net, rows = copy.deepcopy(case.original), bus_rows(case)
@@ -80,10 +84,11 @@ def state_net(grid: Grid, state: GridState, event: Event) -> StateNet:
     alive = (np.bincount(island, state.drawn_mw) > 0)[island] & case.buses.in_service
     # For elements with no active power to follow: as the demand at their bus, or in their island.
     share = _ratio(state.demand_mw, grid.dispatch.demand(), _ratio(served, before, 0.0)[island])
-    dispatch = dispatch_of_state(grid, state, event)
-    _set_loads(net, rows, case.buses.in_service, dispatch.loads.power_mw, share, notes)
+    dispatch = dispatch_of_state(grid, state, event, units_mw)
+    _set_loads(net, rows, case.buses.in_service, dispatch.loads.power_mw, share)
     _set_generators(net, grid, event, dispatch.output_mw)
     _set_branches(net, grid, state)
+    net.dcline.loc[net.dcline.index[list(event.links)], "in_service"] = False
     if not alive.any():  # pandapower solves no net without a slack
         alive[np.argmax(case.buses.is_reference)] = True
     net.bus["in_service"] &= (alive | ~case.buses.in_service)[rows]
@@ -100,9 +105,7 @@ def _ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(len(part)) + otherwise, where=whole != 0)
 
 
-def _set_loads(
-    net: Net, rows: Table, live: Bools, power: Floats, share: Floats, notes: list[str]
-) -> None:
+def _set_loads(net: Net, rows: Table, live: Bools, power: Floats, share: Floats) -> None:
     """`power` is by the rows of Case.loads."""
     groups = load_groups(net, rows.index[live[rows]].to_numpy())
     parts = np.split(power, np.cumsum([group.chosen.sum() for group in groups])[:-1])
@@ -120,14 +123,9 @@ def _set_loads(
                 net[name][scaled] = numbers(net[name], scaled) * factor
     for name in ("asymmetric_load", "asymmetric_sgen"):  # only an AC flow counts them
         net[name]["scaling"] *= share[rows.loc[net[name].bus]]
-    moved = (ends != before).any(axis=0)
+    # A link that is out has no power in the case, and stays as the file has it.
+    moved = (ends != before).any(axis=0) & net.dcline.in_service.to_numpy(dtype=bool)
     set_links(net.dcline, moved, *ends)
-    apart = moved & ~np.isclose(ends[0] * before[1], ends[1] * before[0])
-    if apart.any():
-        notes.append(
-            f"{named('dcline', net.dcline, apart)}: the cascade scaled its ends apart; in the "
-            "written net loss_mw holds the difference."
-        )
 
 
 def _fix_shunts(net: Net, changing: Bools) -> None:
