@@ -29,6 +29,8 @@ def _table(commands: str, name: str, columns: str, plans_only: bool = False) -> 
 
 
 _ACTION = "step action element value name before_mw"
+# The last columns of a table of plans: options that replaying needs, empty where they are not set.
+PLAN_SETTINGS = ("reserve", "trip_at", "keep_pmin", "max_actions")
 
 EVALUATION = _table(
     "evaluate", "evaluation", "yield ci_low ci_high quantile_05 worst unseen_chance"

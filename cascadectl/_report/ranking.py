@@ -69,7 +69,7 @@ def _sweep_sheet(sweep: SweepData) -> Sheet:
 
 
 def _plans_sheet(sweep: SweepData) -> Sheet:
-    columns = report_files.SWEEP_PLANS.columns.split()
+    columns = [*report_files.SWEEP_PLANS.columns.split(), *report_files.PLAN_SETTINGS]
 
     def lines() -> Iterator[list[Any]]:
         for row in sweep._table.records:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cascadectl._io.report_files import PLAN_SETTINGS
 from cascadectl._report.blocks import (
     Block,
     Heading,
@@ -46,8 +47,9 @@ def schedule_sheet(
     blanks = [{"step": step} for step in range(1, problem.settings.T) if step not in present]
     last = study_cells(problem) | (later or {})
     rows = [record | summary | {"schema": SCHEMA} | last for record in records + blanks or [{}]]
+    settings = PLAN_SETTINGS if wording.file.plans_only else ()
     return sheet_of(
-        wording.file, rows, f"{' '.join(summary)} schema {wording.last_columns} {' '.join(last)}"
+        wording.file, rows, " ".join([*summary, "schema", wording.last_columns, *last, *settings])
     )
 
 

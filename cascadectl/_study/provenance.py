@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import InputError
+from cascadectl._io.report_files import SWEEP_PLANS
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.schedules import schedule_json
 from cascadectl._io.sources import Source, locate
@@ -78,6 +79,8 @@ def _origin(
         is_same = result.get("schedule") == schedule_json(problem.settings.control, schedule)
         if is_same or cells.get("yield") == repr(result.get("yield")):  # so also once it is edited
             return str(beside), result["settings"]
+        if result["command"] == "sweep" and given.table.path.stem == SWEEP_PLANS.name:
+            return None, result["settings"] | {"outage": [cells.get("outage", "")]}
     found: dict[str, Any] = {"outage": [cells["outage"]]} if cells.get("outage") else {}
     if cells.get("case") and Path(cells["case"]).name != Path(problem.title).name:
         found["case"] = cells["case"]

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from cascadectl._errors import InputError, suggestion
+from cascadectl._io.report_files import PLAN_SETTINGS
 from cascadectl._io.schedule_file import Given, check_row_schema
 from cascadectl._io.user_files.csv_table import Row, Table, number, whole
 from cascadectl._notes import note
@@ -155,15 +156,32 @@ def _from_table(table: Table) -> Plan:
                 raise InputError(f"{row.where}: step must be from 1 to {MAX_T - 1}, not {step}.")
             _add(table, row, items.setdefault(step, {}))
     settings: Record = {}
-    for name, most in (("t", MAX_T), ("delay", MAX_T), ("ramp", 1)):
-        found = {table.amount(row, name, most) for row in rows if row.cells.get(name)}
+    for name in ("t", "delay", "ramp", *PLAN_SETTINGS):
+        found = {_setting(table, row, name) for row in rows if row.cells.get(name)}
         if len(found) > 1:
             raise InputError(f"{table.path}: the rows disagree on {name}: {sorted(found)}.")
         if found:
-            settings[name] = found.pop() if name == "ramp" else int(found.pop())
+            settings[name] = found.pop()
     count = max([settings.pop("t", 1) - 1, *items])
     steps = (_step(str(table.path), items.get(step, {})) for step in range(1, count + 1))
     return Plan(steps, (), settings, str(table.path))
+
+
+def _setting(table: Table, row: Row, name: str) -> Any:
+    cell = row.cells[name].lstrip("'").lower()
+    if name == "trip_at":
+        return cell.replace(",", ".")
+    if name == "max_actions":
+        return whole(row.where, name, cell)
+    if name == "keep_pmin":
+        if cell not in ("true", "false", "1", "0"):
+            raise InputError(f"{row.where}: keep_pmin must be true or false, not {cell!r}.")
+        return cell in ("true", "1")
+    return (
+        int(table.amount(row, name, MAX_T))
+        if name in ("t", "delay")
+        else table.amount(row, name, 1)
+    )
 
 
 def _add(table: Table, row: Row, item: Record) -> None:

@@ -1,7 +1,7 @@
 """What a plan changes in one cascade, action by action."""
 
 from cascadectl._cascade.history import History
-from cascadectl._errors import listing
+from cascadectl._errors import counted, listing
 from cascadectl._network.state import LEVELS
 from cascadectl._notes import note
 from cascadectl._plan import Plan
@@ -50,10 +50,10 @@ def changes(problem: Problem, plan: Plan, history: History) -> list[Record]:
 
 def note_idle_actions(problem: Problem, plan: Plan, history: History) -> None:
     """A plan that was edited, or made for another problem, may ask for what cannot be."""
-    grid = problem.grid
-    for number, (action, step) in enumerate(
-        zip(to_actions(problem, plan), history.steps, strict=True), 1
-    ):
+    grid, actions, allowed = problem.grid, to_actions(problem, plan), problem.settings.max_actions
+    if allowed is not None and (count := sum(action.count for action in actions)) > allowed:
+        note(f"{plan._where} has {counted(count, 'action')}, more than --max-actions {allowed}.")
+    for number, (action, step) in enumerate(zip(actions, history.steps, strict=True), 1):
         found, where = step.found, f"{plan._where}, step {number}"
         most = {
             "demand": (action.demand_mw, action.factor * found.demand_mw),

@@ -9,10 +9,11 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
 from cascadectl._control.plan.rules import FoundPlan, Tolerance
 from cascadectl._control.plan.search import find_plan
+from cascadectl._io.report_files import PLAN_SETTINGS
 from cascadectl._network.state import Act, GridState, no_control
 from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
 from cascadectl._schedule import GridSchedule
-from cascadectl._settings import PLAN_OPTIONS
+from cascadectl._settings import DEFAULTS, PLAN_OPTIONS
 from cascadectl._study.controls.interface import Found, Kind, Record
 from cascadectl._study.controls.plan.changes import changes, note_idle_actions
 from cascadectl._study.controls.plan.playing import (
@@ -114,6 +115,9 @@ class ByBus(Kind[Plan]):
             {"step": t, "action": "none"} for t in range(1, len(schedule) + 1) if t not in busy
         ]
         settings = {"ramp": problem.settings.ramp, "delay": problem.delay}
+        for name in PLAN_SETTINGS:
+            if (value := getattr(problem.settings, name)) != getattr(DEFAULTS, name):
+                settings[name] = value
         rows.sort(key=lambda row: row["step"])
         return [row | settings for row in rows]
 
