@@ -1,5 +1,6 @@
 """Every option, declared once: the API, study files and the command line all read this table."""
 
+import json
 import math
 import numbers
 import os
@@ -40,7 +41,7 @@ class Options(TypedDict, total=False):
     ramp: float
     keep_pmin: bool
     max_actions: int | None
-    priorities: str | os.PathLike[str] | None
+    priorities: str | os.PathLike[str] | Mapping[Any, Any] | Any | None  # or a data frame
     delay: int
     trips: Literal["step", "relay"]
     step_seconds: float
@@ -235,11 +236,33 @@ def checked(options: Mapping[str, Any], source: str | None = None) -> dict[str, 
             result[name] = None
         elif name == "scenarios" and not source and hasattr(value, "__array__"):
             result[name] = ARRAY
+        elif name == "priorities" and (is_inline(value) or hasattr(value, "items")):
+            result[name] = value if isinstance(value, str) else _inline(where, value)
         elif (converted := _converted(SPECS[name], value)) is not None:
             result[name] = converted
         else:
             raise InputError(f"{where} must be {SPECS[name].allowed}, not {value!r}.")
     return result
+
+
+def is_inline(priorities: Any) -> bool:
+    """Whether these priorities are the table itself, as JSON text, and not a file's path."""
+    return isinstance(priorities, str) and priorities.startswith('[{"')
+
+
+def _inline(where: str, table: Any) -> str:
+    """Priorities from a dict or a data frame, in a form that every result can store."""
+    if hasattr(table, "columns"):
+        frame = table if "bus" in table.columns else table.assign(bus=table.index)
+        rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    else:
+        rows = [
+            {**(value if isinstance(value, Mapping) else {"weight": value}), "bus": bus}
+            for bus, value in table.items()
+        ]
+    if not rows:
+        raise InputError(f"{where} names no bus.")
+    return json.dumps([{str(k): str(v) for k, v in row.items() if v is not None} for row in rows])
 
 
 def outage_name(value: Any) -> str | None:

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -194,8 +193,9 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
         settings = replace(settings, N=values.shape[0], T=values.shape[1])
         check_together(settings)
         noise = noise.replaced_by(values)
-    path = settings.priorities
-    priorities = read_priorities(Path(path), grid, elements) if path else None
+    priorities = (
+        read_priorities(settings.priorities, grid, elements) if settings.priorities else None
+    )
     used = [name for name in ("reserve", "ramp", "keep_pmin") if getattr(settings, name)]
     announce(missing_unit_data(grid, used))
     after = contingency(grid, event, settings.ramp, settings.reserve, priorities)

@@ -12,7 +12,7 @@ from cascadectl._io.sources import Source, locate
 from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._notes import note
 from cascadectl._schedule import Schedule
-from cascadectl._settings import SPECS
+from cascadectl._settings import SPECS, is_inline
 from cascadectl._study.problem import Problem, keeping_slack
 
 # The groups of options that decide what a schedule yields.
@@ -97,12 +97,16 @@ def _is_same(problem: Problem, name: str, then: Any, now: Any) -> bool:
             set(getattr(event, kind)) == set(getattr(problem.event, kind))
             for kind in ("branches", "buses", "generators", "links")
         )
+    if is_inline(then) or is_inline(now):
+        return bool(then == now)
     if name in _BY_FILE_NAME and isinstance(then, str) and isinstance(now, str):
         return then == now or (Path(then).name == Path(now).name and not Path(then).exists())
     return bool(then == now)
 
 
 def _shown(value: Any) -> str:
+    if is_inline(value):
+        return "a table given in Python"
     if isinstance(value, list):
         return "+".join(map(str, value)) or "none"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -11,7 +11,7 @@ from cascadectl._io.schedule_file import Given, check_row_schema
 from cascadectl._io.user_files.csv_table import Row, Table, number, whole
 from cascadectl._notes import note
 from cascadectl._plan import Plan, PlanStep, StatePlan
-from cascadectl._settings import MAX_T, PLAN_OPTIONS, checked
+from cascadectl._settings import MAX_T, PLAN_OPTIONS, checked, is_inline
 
 Record = dict[str, Any]
 
@@ -35,7 +35,7 @@ def claims(given: Given) -> bool:
 def read(given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
     plan = _from_items(given) if given.table is None else _from_table(given.table)
     needed = {name: value for name, value in plan._settings.items() if name not in options}
-    if (path := needed.get("priorities")) and not os.path.exists(path):
+    if (path := needed.get("priorities")) and not (is_inline(path) or os.path.exists(path)):
         note(f"{path}, the plan's priorities, is gone. The plan is played without them.")
         del needed["priorities"]
     if needed.get("delay") and not plan.plans:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cascadectl._errors import InputError
 from cascadectl._io.text import SMALL_FILE_BYTES, read_text
-from cascadectl._settings import checked
+from cascadectl._settings import checked, is_inline
 from cascadectl._version import SCHEMA
 
 FORMATS = ("markdown", "csv", "json")
@@ -79,7 +79,7 @@ def _study(path: Path, table: dict[str, Any]) -> Study:
     ):
         raise InputError(f"{path}: 'format' is one of {', '.join(FORMATS)}, and 'out' a folder.")
     for holder, name in ((options, "scenarios"), (options, "priorities"), (output, "out")):
-        if isinstance(holder.get(name), str):
+        if isinstance(holder.get(name), str) and not is_inline(holder[name]):
             holder[name] = str(path.parent / holder[name])
     options = checked(options, str(path))
     if not isinstance(case, str) or "\0" in case:
