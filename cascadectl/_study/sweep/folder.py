@@ -9,9 +9,10 @@ from pathlib import Path
 from cascadectl._io.ownership import MANIFEST
 from cascadectl._io.report_files import file_names
 from cascadectl._io.sources import Source
+from cascadectl._notes import note
 from cascadectl._study.problem import Problem, keeping_slack
-from cascadectl._study.sweep.identity import check_same
-from cascadectl._study.sweep.refine import Effort, better_of, without_false_proof
+from cascadectl._study.sweep.identity import check_same, data_mark
+from cascadectl._study.sweep.refine import Effort, better_of, since_corrected, without_false_proof
 from cascadectl._study.tasks.folder import (
     Folder,
     Identity,
@@ -34,9 +35,11 @@ _SOLVED = {
 
 
 class SweepFolder(Folder):
-    def __init__(self, path: Path, problem: Problem, first_effort: Effort) -> None:
+    def __init__(self, path: Path, problem: Problem, first_effort: Effort, mark: str) -> None:
         super().__init__(path)
         self._problem, self._first_effort = problem, first_effort
+        self._mark = mark if problem.grid.has_links or problem.priorities else None
+        self._told: set[str] = set()
 
     def is_whole(self, record: Record) -> bool:
         is_solved = record["status"] in ("optimal", "stopped")
@@ -44,13 +47,25 @@ class SweepFolder(Folder):
 
     def save(self, finished: Sequence[tuple[Task, Record]]) -> None:
         """A row that was searched again never gets worse."""
-        super().save([(task, better_of(self.load(task), new)) for task, new in finished])
+        mark = {"data": self._mark} if self._mark else {}
+        super().save([(task, better_of(self.load(task), new) | mark) for task, new in finished])
 
     def load(self, task: Task) -> Record | None:
         if (record := super().load(task)) is None:
             return None
+        if record["status"] != "failed" and (why := self._why_outdated(record, task)):
+            if why not in self._told:
+                self._told.add(why)
+                note(f"{self.path}: rows are solved again where {why}.")
+            return None
         record = {"effort": self._first_effort} | record  # the first release stored none
         return without_false_proof(self._problem, record, task.names)
+
+    def _why_outdated(self, record: Record, task: Task) -> str | None:
+        if "data" in record:
+            return None if record["data"] == self._mark else "the case or priorities have changed"
+        why = since_corrected(self._problem, task.names)
+        return why and f"an earlier release {why}"
 
 
 def as_swept(source: Source, path: Path) -> Source:
@@ -68,4 +83,4 @@ def opened(path: Path, identity: Identity, problem: Problem) -> Iterator[SweepFo
         check_same(path, schema, first, identity, problem.grid)
         remove_unfinished(path, _OWN_FILES)
         effort = Effort(first.get("time_limit"), first.get("max_flows"), first.get("gap", 0.0))
-        yield SweepFolder(path, problem, effort)
+        yield SweepFolder(path, problem, effort, data_mark(identity))

@@ -16,6 +16,7 @@ from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.combinations import Names
 from cascadectl._study.sweep.refine import Effort
 from cascadectl._study.tasks.folder import Identity
+from cascadectl._version import SCHEMA
 
 # A later run in the same folder may change these.
 _FREE = {"T", *Effort._fields}
@@ -23,11 +24,13 @@ _FREE = {"T", *Effort._fields}
 _GRID_OPTIONS = {name for name, spec in SPECS.items() if spec.group == "grid"}
 # The options that enter each hash. Where one has changed, the hash says nothing about the data.
 _HASHED_WITH = {
-    "grid_sha256": {*_GRID_OPTIONS, "ramp"},
+    "grid_sha256": {*_GRID_OPTIONS, "ramp", "reserve", "keep_pmin"},
+    "links_sha256": _GRID_OPTIONS,
     "priorities_sha256": {"dispatch", "snapshot"},
     "AC_sha256": {"check", "snapshot", "trafo_model"},
     "outages_sha256": {"seed"},
 }
+_DATA = ("grid_sha256", "links_sha256", "priorities_sha256")
 
 
 def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[int]) -> Identity:
@@ -35,6 +38,9 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
     settings, priorities = problem.recorded_settings(), problem.priorities
     for name in ("case", "outage", "scenarios", "replications", "priorities"):
         del settings[name]
+    if problem.grid.has_links:
+        links, link_mw = problem.grid.dispatch.links()
+        settings["links_sha256"] = _hash([np.round(each, 4) for each in (*links, link_mw)])
     return settings | {
         "T": list(horizons),
         **Effort.of(problem)._asdict(),
@@ -48,8 +54,17 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
     }
 
 
+def data_mark(identity: Identity) -> str:
+    """Stored with each row that DC links or priorities decide, to tell it from an outdated one."""
+    return "".join((identity.get(name) or "")[:12] for name in _DATA)
+
+
 def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid: Grid) -> None:
     """Refuse a folder made under other settings. One that it lacks counts as the default."""
+    if grid.has_links and "links_sha256" not in theirs:
+        # Releases up to 0.3.0 took a link's ends apart, so their hashes may differ on the same
+        # data. None of their rows is used, and each later row has its `data_mark`.
+        schema, theirs = SCHEMA, theirs | {name: ours[name] for name in _DATA}
     if schema == 1:
         ours = ours | {"grid_sha256": _wired_hash(grid, _netted_powers(grid))}
     defaults: Identity = asdict(DEFAULTS) | {"check": []}
@@ -91,11 +106,15 @@ def _events_hash(events: Iterable[Names]) -> str:
 
 
 def _grid_hash(problem: Problem) -> str:
-    grid = problem.grid
+    grid, settings = problem.grid, problem.settings
     dispatch = grid.dispatch
-    powers = [dispatch.generator_bus, dispatch.output_mw, dispatch.supply(), dispatch.demand()]
-    if problem.settings.ramp:
+    powers = [dispatch.generator_bus, dispatch.output_mw, dispatch.fed(), dispatch.drawn()]
+    if settings.ramp or settings.reserve:
         powers.append(np.nan_to_num(grid.case.generators.max_mw, posinf=-1.0))
+    if settings.keep_pmin:
+        powers.append(np.nan_to_num(grid.case.generators.min_mw.clip(0.0), posinf=-1.0))
+    if settings.trip_at:
+        powers.append(grid.trip_mw)
     return _wired_hash(grid, powers)
 
 

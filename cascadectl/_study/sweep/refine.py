@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascadectl._network.contingency import contingency
 from cascadectl._notes import collecting
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import CONTRADICTED, verdict
@@ -56,6 +57,21 @@ def without_false_proof(problem: Problem, record: Record, names: tuple[str, ...]
     if not is_old_plan or not (record.get("shortfalls") or _may_part_shifters(problem, names)):
         return record
     return record | {"status": "stopped", "stopped_by": _OUTDATED, "upper_bound": 1.0}
+
+
+def since_corrected(problem: Problem, names: tuple[str, ...]) -> str | None:
+    """Why a row that a release up to 0.3.0 solved is not a result of this model, if it is not."""
+    grid = problem.grid
+    if grid.has_links:
+        return "took the two ends of a DC link apart"
+    if problem.priorities is None:
+        return None
+    event = problem.elements.event(names)
+    both = (contingency(grid, event, priorities=each) for each in (None, problem.priorities))
+    pro_rata, by_priority = (each.state.demand_mw for each in both)
+    if np.allclose(pro_rata, by_priority, 0.0, _MET * grid.demand_mw):
+        return None
+    return "shared the event's shortfall without regard to the priorities"
 
 
 def _may_part_shifters(problem: Problem, names: tuple[str, ...]) -> bool:
