@@ -17,6 +17,7 @@ from cascadectl._report.blocks import (
 )
 from cascadectl._report.controls import wording_of
 from cascadectl._report.text import percent
+from cascadectl._settings import is_inline
 from cascadectl._study.controls import control_of
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.problem import Problem
@@ -163,7 +164,7 @@ def _rules(problem: Problem) -> list[str]:
         f"generators may rise by {100 * settings.ramp:g}% of PMAX": settings.ramp,
         "each unit keeps its PMIN or stops": settings.keep_pmin,
         f"at most {counted(settings.max_actions or 0, 'action')}": settings.max_actions is not None,
-        f"priorities from {_file_name(settings.priorities or '')}": settings.priorities,
+        f"priorities {_origin(settings.priorities or '')}": settings.priorities,
     }
     lines = [f"Control: {'; '.join(rule for rule, holds in rules.items() if holds)}"]
     relays = (
@@ -171,6 +172,10 @@ def _rules(problem: Problem) -> list[str]:
         f"{settings.step_seconds:g} s"
     )
     return lines * any(rules.values()) + [relays] * (settings.trips == "relay")
+
+
+def _origin(priorities: str) -> str:
+    return "given in Python" if is_inline(priorities) else f"from {_file_name(priorities)}"
 
 
 def _file_name(path: str) -> str:

@@ -62,7 +62,7 @@ def data_mark(identity: Identity) -> str:
 def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid: Grid) -> None:
     """Refuse a folder made under other settings. One that it lacks counts as the default."""
     if grid.has_links and "links_sha256" not in theirs:
-        # Releases up to 0.3.0 took a link's ends apart, so their hashes may differ on the same
+        # Earlier releases took a link's ends apart, so their hashes may differ on the same
         # data. None of their rows is used, and each later row has its `data_mark`.
         schema, theirs = SCHEMA, theirs | {name: ours[name] for name in _DATA}
     if schema == 1:

@@ -60,7 +60,7 @@ def without_false_proof(problem: Problem, record: Record, names: tuple[str, ...]
 
 
 def since_corrected(problem: Problem, names: tuple[str, ...]) -> str | None:
-    """Why a row that a release up to 0.3.0 solved is not a result of this model, if it is not."""
+    """Why a row that an earlier release solved is not a result of this model, if it is not."""
     grid = problem.grid
     if grid.has_links:
         return "took the two ends of a DC link apart"
