@@ -42,6 +42,11 @@ def line(start, end, x=0.1, rating=100, tap=0, shift=0, status=1):
     return [start, end, 0, x, 0, rating, 0, 0, tap, shift, status]
 
 
+def dcline(start, end, sent, loss=0, status=1):
+    """`loss` is a share of what is sent."""
+    return [start, end, status, sent, 0, 0, 0, 1, 1, 0, 99, 0, 0, 0, 0, 0, loss]
+
+
 def case_text(buses, gens, lines, **more):
     text = "function mpc = made\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
     for name, rows in {"bus": buses, "gen": gens, "branch": lines, **more}.items():
@@ -54,6 +59,14 @@ def write_case(folder, *tables, **more):
     path = folder / "made.m"
     path.write_text(case_text(*tables, **more))
     return path
+
+
+def linked_case(folder):
+    """116 MW at bus 4 get 40 from bus 3, and 76 over dcline:2, which takes in 80 at bus 2."""
+    buses, gens = [bus(1, 3), bus(2), bus(3, 3), bus(4, load=116)], [gen(1, 80), gen(3, 40)]
+    lines = [line(1, 2, rating=50), line(1, 2, rating=50), line(3, 4)]
+    links = [dcline(1, 3, 10, status=0), dcline(2, 4, 80, 0.05)]
+    return write_case(folder, buses, gens, lines, dcline=links)
 
 
 # Bus 1 feeds 60 MW at bus 2 and 30 MW at bus 3 over three equal lines.

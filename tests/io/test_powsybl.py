@@ -336,6 +336,7 @@ def test_emulation_stops_at_the_maximum(links, sent):
     assert_same_flows(grid, network)
     (note,) = grid.case.notes
     assert "at the maximum" in note
+    assert Elements(grid).event(["DC0"]).links == Elements(grid).event(["dcline:1"]).links == (0,)
 
 
 def test_emulation_keeps_to_the_range_of_the_operator():

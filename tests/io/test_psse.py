@@ -334,6 +334,13 @@ def contingencies(grid, path, *statements):
         return [Elements(grid).event(names) for names in choose_events(grid, path, None, 0)]
 
 
+def test_a_contingency_blocks_a_dc_line_by_its_name(read, tmp_path):
+    converters = CONVERTER.format(1), CONVERTER.format(3)
+    grid = read(raw(dc=["'OLD',0,10,20,100", *converters, "'SEA 1',1,10,20,100", *converters]))
+    events = contingencies(grid, tmp_path / "list.con", "BLOCK TWOTERMDC 'SEA 1'")
+    assert events == [Event(links=(1,))] == [Elements(grid).event(["dcline:2"])]
+
+
 def test_threewinding_opens_only_the_winding_at_its_first_bus(read, tmp_path):
     def bank(circuit):
         return [f"1,2,3,'{circuit}'", "0,0.1,100,0,0.2,100,0,0.2,100", *["1,0,0,200"] * 3]

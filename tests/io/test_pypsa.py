@@ -113,6 +113,20 @@ def test_a_snapshot_of_an_investment_period(tmp_path):
     assert "(new) not standing in 2030" in " ".join(grid_of(n).notes)
 
 
+def test_a_link_stops_with_its_sending_end():
+    n = pypsa.Network()
+    n.add("Bus", ["a", "b", "c", "d"])
+    n.add("Line", "ab", bus0="a", bus1="b", x=1, s_nom=200)
+    n.add("Generator", "plant", bus="a", p_set=100)
+    n.add("Link", "off", bus0="a", bus1="c", active=False)
+    n.add("Link", "fork", bus0="b", bus1="c", bus2="d", p_set=100, efficiency=0.6, efficiency2=0.3)
+    n.add("Load", "town", bus="c", p_set=60)
+    n.add("StorageUnit", "battery", bus="d", p_set=-30)
+    assert grid_of(n).dispatch.pumping() == approx([0, 0, 0, 30])
+    served = {"none": 90, "line:ab": 0, "fork": 0, "dcline:2": 0, "link:fork:1": 30}
+    assert {name: cascadectl.flow(n, outage=name).served_mw for name in served} == approx(served)
+
+
 def test_the_optimal_dispatch_reads_costs_and_capacities(network):
     n = network.copy()
     n.links.loc["Out", "p_set"] = 36
