@@ -38,9 +38,22 @@ def test_no_element_is_netted_against_another():
     pp.create_dcline(net, 1, 2, 16, 0, 0, 1, 1)
     pp.create_dcline(net, 1, 2, -10, 0, 0, 1, 1)
     result = cascadectl.flow(net)
-    assert result.demand_mw == approx(90 + 2 + 4 + 8 + 16 + 10)
+    assert result.demand_mw == approx(90 + 2 + 4 + 8)
     pp.rundcpp(net)
     assert_same_flows(result, net)
+
+
+def test_a_dcline_goes_by_its_index_and_carries_nothing_from_a_dead_end():
+    net = triangle()
+    pp.create_dcline(net, pp.create_bus(net, 110), 1, 5, 0, 0, 1, 1)
+    pp.create_dcline(net, 0, 2, 20, 0, 0, 1, 1, index=7, name="Strait")
+    for name in ("dcline:7", "Strait"):
+        result = cascadectl.flow(net, outage=name)
+        assert [branch.flow_mw for branch in result.branches] == approx([50, 40, 10])
+        assert "dcline:0: one end is dead" in " ".join(result.notes)
+    written = cascadectl.to_net(cascadectl.simulate(net, outage="Strait", headroom=9))
+    pp.rundcpp(written)
+    assert_same_flows(result, written)
 
 
 def test_a_shunt_follows_its_table():
@@ -98,7 +111,6 @@ TAP = {"tap_side": "hv", "tap_pos": 2, "tap_neutral": 0, "tap_step_percent": 2.0
         (lambda net: pp.create_switch(net, 0, 0, "l", z_ohm=2.0), "z_ohm is left out"),
         (lambda net: pp.create_gen(net, 1, 5, slack_weight=1.0), "gen:0: slack_weight"),
         (lambda net: pp.create_asymmetric_load(net, 1, 1, 2, 3), "1 asymmetric_load left out"),
-        (lambda net: pp.create_dcline(net, pp.create_bus(net, 110), 1, 5, 0, 0, 1, 1), "is dead"),
         (lambda net: net.update(boiler=pd.DataFrame({"bus": [1], "p_mw": [5]})), "table boiler"),
     ],
 )

@@ -38,9 +38,7 @@ def with_windings():
 
 def flows_of(grid, state):
     network = replace(grid.network, shift=state.shift)
-    flow = network.flows(
-        network.live(state.closed, state.demand_mw), state.supply_mw - state.demand_mw
-    )
+    flow = network.flows(network.live(state.closed, state.drawn_mw), state.injection_mw)
     return dict(zip(grid.case.branches.labels, flow, strict=True))
 
 

@@ -145,7 +145,7 @@ class Builder:
                 self.transfers += ends
                 return []
             parts = [Link(f"{label}:{k}", name, pair) for k, pair in enumerate(pairs, 1)]
-            self.identify([label], *(part.label for part in parts))
+            self.identify([label, name], *(part.label for part in parts))
         self.links += parts
         return [part.label for part in parts]
 

@@ -16,8 +16,8 @@ _SAME_ANGLE_DEG = 1e-9
 def dc_angles(grid: Grid, state: GridState) -> Floats:
     """In degrees, by bus, from the first bus of its island."""
     network = replace(grid.network, shift=state.shift)
-    closed = network.live(state.closed, state.demand_mw)
-    flow = network.flows(closed, state.supply_mw - state.demand_mw)
+    closed = network.live(state.closed, state.drawn_mw)
+    flow = network.flows(closed, state.injection_mw)
     free = np.ones(network.bus_count, dtype=bool)
     free[network.grounds(closed)] = False
     angles = np.zeros(network.bus_count)
