@@ -15,6 +15,7 @@ from cascadectl._study.detail import Detail
 from cascadectl._study.no_control import UnderRelays
 
 _MOST_LINES = 5
+_LONGEST_NAMES = 60
 # Of the demand: yields closer than this are equal but for a plan's safety margin.
 _SAME = 1e-6
 
@@ -62,7 +63,7 @@ def _event(detail: Detail) -> Line:
     names = problem.event.describe(problem.grid)
     if names == "none":
         return ["Nothing fails: the case is taken as already damaged."]
-    if len(names) > 30:  # the setting has them in full
+    if len(names) > _LONGEST_NAMES:  # the setting has them in full
         names = listing(problem.settings.outage, 3)
     parts = []
     if losses.generation_mw:

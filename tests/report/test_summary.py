@@ -97,6 +97,15 @@ def test_pumps_are_told_apart_from_customers(tmp_path):
     assert "cut 50.0 MW of pumping or charging, cut 20.0 MW of customers' load" in action
 
 
+def test_a_failed_ac_check_is_in_the_first_lines(tmp_path):
+    lines = [line(1, 2, x=0.45, rating=500)] * 2
+    buses = [bus(1, 3), bus(2, load=100)]
+    buses[1][3] = 5  # MVAr, without which the case has no AC data
+    path = write_case(tmp_path, buses, [gen(1, 100)], lines)
+    last = first_lines("solve", path, "--outage", "1-2:1", "--check", "ac", *PLAN)[-1]
+    assert last.startswith("- The AC check fails (1 voltage out of range)")
+
+
 def test_the_text_leaves_out_policies_that_repeat_another():
     arguments = "solve", "tiny", *PLAN
     assert "Plan without trips" not in run(*arguments).stdout
