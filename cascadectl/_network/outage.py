@@ -28,7 +28,8 @@ class Event:
         output = grid.dispatch.output_mw.copy()
         output[list(self.generators)] = 0.0
         loads = grid.dispatch.loads
-        stopped = ~standing[loads.bus[loads.link_ends]].all(axis=1)
+        start, end = loads.bus[loads.link_ends].T
+        stopped = ~(standing[start] & standing[end])
         stopped[list(self.links)] = True
         power = loads.power_mw.copy()
         power[loads.link_ends[stopped]] = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import their_flow, triangle
+from nets import grid_of, their_flow, triangle
 from pytest import approx
 
 import cascadectl
@@ -54,6 +54,14 @@ def test_a_dcline_goes_by_its_index_and_carries_nothing_from_a_dead_end():
     written = cascadectl.to_net(cascadectl.simulate(net, outage="Strait", headroom=9))
     pp.rundcpp(written)
     assert_same_flows(result, written)
+
+
+def test_charging_storage_is_told_from_customers():
+    net = triangle()
+    pp.create_storage(net, 2, 4, 50)
+    pp.create_storage(net, 2, -9, 50)
+    pp.create_sgen(net, 1, -2)
+    assert grid_of(net).dispatch.pumping() == approx([0, 0, 4])
 
 
 def test_a_shunt_follows_its_table():

@@ -339,6 +339,13 @@ def test_emulation_stops_at_the_maximum(links, sent):
     assert Elements(grid).event(["DC0"]).links == Elements(grid).event(["dcline:1"]).links == (0,)
 
 
+def test_a_battery_that_can_only_charge_is_no_customer():
+    network = triangle()
+    power = {"min_p": -10.0, "max_p": 0.0, "target_p": -10.0, "target_q": 0.0}
+    network.create_batteries(id="Bank", **at("B"), **power)
+    assert grid_of(network).dispatch.pumping() == approx([0, 10, 0])
+
+
 def test_emulation_keeps_to_the_range_of_the_operator():
     network = emulating([("CA", 500.0, 300.0, 0.0)])
     network.create_extensions(

@@ -122,9 +122,20 @@ def test_a_link_stops_with_its_sending_end():
     n.add("Link", "fork", bus0="b", bus1="c", bus2="d", p_set=100, efficiency=0.6, efficiency2=0.3)
     n.add("Load", "town", bus="c", p_set=60)
     n.add("StorageUnit", "battery", bus="d", p_set=-30)
-    assert grid_of(n).dispatch.pumping() == approx([0, 0, 0, 30])
+    assert grid_of(n, None).dispatch.pumping() == approx([0, 0, 0, 30])
     served = {"none": 90, "line:ab": 0, "fork": 0, "dcline:2": 0, "link:fork:1": 30}
     assert {name: cascadectl.flow(n, outage=name).served_mw for name in served} == approx(served)
+
+
+def test_a_charger_is_storage_and_a_heater_is_a_customer():
+    n = pypsa.Network()
+    n.add("Bus", ["a", "cells", "heat"], carrier=["AC", "battery", "heat"])
+    n.add("Generator", "plant", bus="a", p_set=30)
+    n.add("Store", ["bank", "tank"], bus=["cells", "heat"])
+    n.add("Load", "homes", bus="heat", p_set=20)
+    n.add("Link", ["charger", "heater"], bus0="a", bus1=["cells", "heat"], p_set=[10, 20])
+    dispatch = grid_of(n, None).dispatch
+    assert (dispatch.demand().sum(), dispatch.pumping().sum()) == approx((30, 10))
 
 
 def test_the_optimal_dispatch_reads_costs_and_capacities(network):

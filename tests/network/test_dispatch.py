@@ -49,6 +49,13 @@ def test_the_ends_of_a_link_are_not_demand(dispatch, tmp_path):
     assert cascadectl.flow(path, dispatch=dispatch).demand_mw == approx(90)
 
 
+def test_what_matpowers_tables_show_to_be_pumps(tmp_path):
+    gens = [gen(1, 100), gen(2, -1, least=-5), load(2, 2), load(3, 4)]
+    path = write_case(tmp_path, BUSES, gens, LINES, storage=[[3, 8, *[0] * 14, 1]])
+    path.write_text(path.read_text() + "mpc.gentype = {'ST'; 'UN'; 'DL'; 'PS'};\n")
+    assert build_grid(read_m(path), GridOptions()).dispatch.pumping() == approx([0, 1, 4 + 8])
+
+
 def test_the_mismatch_passes_over_a_load_at_the_reference_bus(tmp_path):
     path = write_case(tmp_path, BUSES, [load(1, 20), gen(1, 50)], LINES)
     assert build_grid(read_m(path), GridOptions()).dispatch.output_mw == approx([-20, 110])
