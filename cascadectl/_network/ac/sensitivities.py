@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascadectl._arrays import Floats, Ints
+from cascadectl._arrays import Complexes, Floats, Ints
 from cascadectl._network.ac.flow import AcFlow
 
 
@@ -29,20 +29,25 @@ def of_voltages(flow: AcFlow, buses: Ints) -> Sensitivities:
     return _adjoint(flow, gradient)
 
 
-def of_carried(flow: AcFlow, ends: Ints, branches: Ints) -> Sensitivities:
-    """Of `flow.carried[ends, branches]`, where an end is 0 for from and 1 for to."""
+def of_carried(
+    flow: AcFlow, ends: Ints, branches: Ints, turn: Complexes | None = None
+) -> Sensitivities:
+    """Of `flow.carried[ends, branches]`, where an end is 0 for from and 1 for to.
+
+    With `turn`, of size 1, they are of the real part of the power times that, not of its size.
+    """
     circuit, results = flow.circuit, np.arange(len(branches))
     if circuit.grid.options.headroom is not None:
         entering = flow.end_mva.real[:, branches]
         forth, back = (_end_gradient(flow, np.full(len(ends), end), branches) for end in (0, 1))
-        direction = np.sign(entering[0] - entering[1])[:, None, None]
-        return _adjoint(flow, direction * (forth - back).real / 2)
+        direction = np.sign(entering[0] - entering[1]) if turn is None else turn.real
+        return _adjoint(flow, direction[:, None, None] * (forth - back).real / 2)
     power, bus = flow.end_mva[ends, branches], circuit.ends[ends, branches]
     is_current, voltage = circuit.data.branches.limits_current[branches], flow.voltage_pu[bus]
     weight = circuit.data.branches.end_weight[branches, ends] / np.where(is_current, voltage, 1.0)
-    along = weight * np.exp(-1j * np.angle(power))
+    along = weight * (np.exp(-1j * np.angle(power)) if turn is None else turn)
     gradient = (along[:, None, None] * _end_gradient(flow, ends, branches)).real
-    gradient[results, 1, bus] -= is_current * flow.carried[ends, branches] / voltage
+    gradient[results, 1, bus] -= is_current * (along * power).real / voltage
     return _adjoint(flow, gradient)
 
 
@@ -70,6 +75,33 @@ def of_extra_supply(flow: AcFlow) -> Sensitivities:
     return _adjoint(
         flow, _no_gradient(flow, count), flow.circuit.grid.case.base_mva * np.eye(count)
     )
+
+
+def response(
+    flow: AcFlow, injected_mva: Complexes, setpoint: Floats
+) -> tuple[Floats, Complexes, Floats]:
+    """The other way round: how all results follow one change, given by bus.
+
+    They are the changes in `flow.voltage_pu`, `flow.end_mva` and `flow.reactive_mvar`.
+    """
+    circuit, base = flow.circuit, flow.circuit.grid.case.base_mva
+    angle, magnitude = np.zeros((2, len(flow.voltage_pu)))
+    for island in flow.islands:
+        if not island.solution or island.numbering is None:
+            continue
+        equations, numbering = island.solution.equations, island.numbering
+        own, power = np.flatnonzero(equations.energised), injected_mva[numbering] / base
+        second = np.where(equations.holding, setpoint[numbering], power.imag)
+        wanted = np.r_[power.real * equations.energised, second * equations.energised, 0.0]
+        step = island.solution.exact_factors().lu.solve(wanted)
+        angle[island.buses], magnitude[island.buses] = step[own], step[equations.size + own]
+    change = flow.voltage * (1j * angle + magnitude / flow.voltage_pu)
+    # Power is quadratic in the voltages, so a central difference is exact.
+    ahead, behind = (circuit.end_power(flow.voltage + way * change) for way in (1.0, -1.0))
+    voltage, change = np.nan_to_num(flow.voltage), np.nan_to_num(change)
+    admittance = circuit.admittance
+    taken = change * (admittance @ voltage).conj() + voltage * (admittance @ change).conj()
+    return magnitude, base * (ahead - behind) / 2, base * taken.imag - injected_mva.imag
 
 
 def _no_gradient(flow: AcFlow, results: int) -> Floats:

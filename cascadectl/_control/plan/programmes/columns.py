@@ -1,18 +1,33 @@
 """Column generation: HiGHS is given only the levers that its prices ask for, since few are used."""
 
+from typing import Protocol
+
 import numpy as np
+from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
-from cascadectl._control.plan.levers import Levers
 from cascadectl._network.highs import TOLERANCE, Solver, Status, Stop
 
 _FEWEST_ADDED = 40
 
 
+class Columns(Protocol):
+    """`Levers`, or changes in their use."""
+
+    @property
+    def most(self) -> Floats: ...
+    @property
+    def loss(self) -> Floats: ...
+    @property
+    def cost(self) -> Floats: ...
+    def __len__(self) -> int: ...
+    def balance(self, island: Ints) -> sparse.csc_array: ...
+
+
 class ColumnGeneration:
     """The cheapest use of the levers that keeps each island balanced and each row in its range."""
 
-    def __init__(self, levers: Levers, island: Ints) -> None:
+    def __init__(self, levers: Columns, island: Ints) -> None:
         self._levers, self._solver = levers, Solver(strategy="growing")
         self._cost, self._balance = levers.cost, levers.balance(island)
         self._matrix, self._ranges = np.zeros((0, len(levers))), np.zeros((2, 0))
