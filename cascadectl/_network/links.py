@@ -55,7 +55,7 @@ def settled(
     for _ in range(_MOST_ROUNDS):
         kept = share(most + exchange(mw)[0], demand + exports + losses)
         before, mw = mw, sent * kept[sender]
-        if np.allclose(mw, before, _SETTLED, 0.0):
+        if (np.abs(mw - before) <= _SETTLED * before).all():
             break
     else:
         return 0.0 * mw, np.zeros(count)
@@ -63,7 +63,7 @@ def settled(
     for _ in range(_MOST_ROUNDS):
         needed = kept * demand + exchange(mw)[1]
         before, mw = mw, sent * share(needed, supply + imports - losses)[receiver]
-        if np.allclose(mw, before, _SETTLED, 0.0):
+        if (np.abs(mw - before) <= _SETTLED * before).all():
             break
     else:
         return 0.0 * mw, np.zeros(count)

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from cascadectl._errors import InputError
-from cascadectl._io.report_files import HTML, MARKDOWN, RESULT, CsvFile
+from cascadectl._io.report_files import HTML, MARKDOWN, RESULT, TABLES, CsvFile
 from cascadectl._io.writing import Content
 from cascadectl._report.blocks import (
     Block,
@@ -55,8 +55,9 @@ class Report(ABC):
         if format == "json":
             return json_chunks(self.data)
         if format == "csv":
-            if not self.sheets:
-                raise InputError("The result was loaded from a folder that holds no CSV table.")
+            first = TABLES[self.data["command"]][0].name
+            if not self.sheets or self.sheets[0].name != first:
+                raise InputError(f"The result was loaded from a folder that lacks {first}.csv.")
             return self.sheets[0].chunks()
         return iter([self.text(layout or Markdown())])
 

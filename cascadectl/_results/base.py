@@ -69,4 +69,6 @@ class Result:
 def report_of(result: Result) -> Report:
     if not isinstance(result, Result):
         raise InputError(f"Give a result of cascadectl, not {type(result)}.")
+    if not (result._stored or result._written or getattr(result, "_problem", None)):
+        raise InputError("A changed copy of a loaded result has no report. Load the folder again.")
     return result._stored or result._written or document(result)

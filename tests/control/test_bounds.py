@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import reference
-from helpers import bus, gen, line, random_grid, write_case
+from helpers import bus, dispatchable_grid, gen, line, random_grid, write_case
 from plan_cases import random_problem, solved
 from plan_reference import plan_step
 from pytest import approx
@@ -169,3 +169,18 @@ def test_a_small_island_is_blacked_out_to_free_the_shifter_of_a_large_one(no_tri
     if no_trips:
         assert (result["yield"], result["status"]) == (approx(100 / 101), "optimal")
         assert result["schedule"][0]["demand_mw"] == {"4": 0}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_plan_or_lambda_beats_the_bound_of_a_plan_with_links(seed, tmp_path):
+    path, options = dispatchable_grid(seed, tmp_path, ["links", "reserve"])[:2]
+    options |= {"T": 2, "deterministic": True, "validate": 0}
+    free, held = (raw(path, control="bus", no_trips=each, **options) for each in (False, True))
+    steps, random = schedule_json("bus", held.schedule), np.random.default_rng(seed)
+    assert held.proved
+    assert cascadectl.evaluate(path, steps, **options).yield_ == approx(held.bound, abs=ROUNDING)
+    rivals = [cascadectl.solve(path, **options).yield_, held.bound]
+    for _ in range(5):
+        caps = {"dcline:1": random.uniform(0, 30)}
+        rivals.append(cascadectl.evaluate(path, [{"link_mw": caps}], **options).yield_)
+    assert max(rivals) <= free.bound + ROUNDING

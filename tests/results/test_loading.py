@@ -80,5 +80,5 @@ def test_a_stored_folder_without_its_report_still_renders_and_saves(name, tmp_pa
 def test_csv_of_a_folder_without_tables_is_refused(tmp_path):
     cascadectl.save(cascadectl.flow("tiny"), tmp_path)
     (tmp_path / "flow.csv").unlink()
-    with pytest.raises(cascadectl.InputError, match="no CSV table"):
+    with pytest.raises(cascadectl.InputError, match="lacks flow"):
         cascadectl.render(cascadectl.load(tmp_path), "csv")
