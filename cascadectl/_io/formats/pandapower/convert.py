@@ -5,6 +5,7 @@ import numpy as np
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._io.formats.pandapower import labels, offers, versions
+from cascadectl._io.formats.pandapower.ac import ac_of_net
 from cascadectl._io.formats.pandapower.checks import check_net
 from cascadectl._io.formats.pandapower.cleaning import clean, copied_net, drop_objects
 from cascadectl._io.formats.pandapower.files import SavedNet
@@ -34,6 +35,7 @@ def case_from_net(source: str, given: Net | SavedNet, trafo_model: str, notes: l
             original=net,
             opf_notes=tuple(opf_notes),
             links=links,
+            ac=ac_of_net,
         )
         return compared(case, totals_of(net, model))
 

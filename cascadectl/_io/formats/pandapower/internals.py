@@ -1,4 +1,4 @@
-"""pandapower's own DC model of a net: the only module that reads its private attributes.
+"""pandapower's own model of a net: the only module that reads its private attributes.
 
 `to_ppc` drops DC lines and nets generation off loads, so this runs `rundcpp` on a copy instead.
 """
@@ -14,12 +14,14 @@ import pandapower
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Complexes, Floats, Ints
 from cascadectl._errors import InputError
 from cascadectl._io.formats.pandapower.cleaning import empty_net
 from cascadectl._io.formats.pandapower.fields import FIELDS, NAMED, harmless
 from cascadectl._io.formats.pandapower.tables import Net, in_use, numbers
 from cascadectl._notes import log
+
+_NEGLIGIBLE = 1e-9  # stands in for a reactance of 0, which pandapower would divide by
 
 
 class DcModel(NamedTuple):
@@ -34,6 +36,19 @@ class DcModel(NamedTuple):
     reactance: Floats
     tap: Floats
     shift_deg: Floats
+
+
+class PiModel(NamedTuple):
+    """Every branch as a π section, in the terms of `AcBranches`. Nodes are the DC model's."""
+
+    node_of_bus: Ints
+    case_rows: Ints  # the branches that a Case has
+    ends: Ints
+    closed: Bools
+    impedance: Complexes
+    reverse_impedance: Complexes
+    shunt: Complexes
+    ratio: Floats
 
 
 @contextmanager
@@ -130,4 +145,36 @@ def dc_model(net: Net, trafo_model: str) -> DcModel:
         reactance,
         np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP]),
         branch[:, idx_brch.SHIFT],
+    )
+
+
+def pi_model(net: Net, trafo_model: str) -> PiModel:
+    """rundcpp builds the whole branch table, and unlike runpp it cannot fail to converge."""
+    part = _dc_part(net)
+    for name in ("line", "impedance"):
+        for column in FIELDS[name].ac.split():
+            part[name][column] = numbers(net[name], column, 0.0)
+    line, trafo, impedance = part.line, part.trafo, part.impedance
+    line.loc[line.length_km == 0, "length_km"] = _NEGLIGIBLE
+    line.loc[line.x_ohm_per_km == 0, "x_ohm_per_km"] = _NEGLIGIBLE
+    ties = trafo.vk_percent.abs() == trafo.vkr_percent.abs()
+    trafo.loc[ties, "vk_percent"] = np.hypot(trafo.vkr_percent, 1e3 * _NEGLIGIBLE)[ties]
+    impedance.loc[impedance.xft_pu == 0, "xft_pu"] = _NEGLIGIBLE
+    pandapower.rundcpp(part, trafo_model=trafo_model)
+    lookups, branch = part._pd2ppc_lookups, part._ppc["branch"].real
+
+    def pair(real: str, imaginary: str) -> Complexes:
+        return branch[:, getattr(idx_brch, real)] + 1j * branch[:, getattr(idx_brch, imaginary)]
+
+    series, charging = pair("BR_R", "BR_X"), pair("BR_G", "BR_B")
+    spans = [range(*span) for name, span in dict(lookups["branch"]).items() if name != "xward"]
+    return PiModel(
+        lookups["bus"],
+        np.array([row for span in spans for row in span], dtype=np.int64),
+        branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64),
+        branch[:, idx_brch.BR_STATUS] > 0,
+        series,
+        series + pair("BR_R_ASYM", "BR_X_ASYM"),
+        np.column_stack([charging, charging + pair("BR_G_ASYM", "BR_B_ASYM")]) / 2,
+        np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP]),
     )
