@@ -34,7 +34,8 @@ class Bus:
     holds_voltage: bool = False
     angle_deg: float = 0.0
     place: tuple[float, float] = (math.nan, math.nan)
-    columns: dict[str, float] = field(default_factory=dict)
+    area: int = 1
+    zone: int = 1
     ac: BusAc = field(default_factory=BusAc)
 
 
@@ -50,7 +51,7 @@ class Branch:
     shift_deg: float = 0.0
     name: str = ""
     label: str = ""  # branch:K unless given
-    columns: dict[str, float] = field(default_factory=dict)
+    is_switch: bool = False
     ac: BranchAc = field(default_factory=BranchAc)
 
 
@@ -67,7 +68,7 @@ class Generator:
     cost: Cost | None = None
     is_slack: bool = False
     is_storage: bool = False
-    columns: dict[str, float] = field(default_factory=dict)
+    base_mva: float = math.nan
     ac: GeneratorAc = field(default_factory=GeneratorAc)
 
 

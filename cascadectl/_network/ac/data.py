@@ -76,3 +76,6 @@ class AcData:
     branches: AcBranches
     generators: AcGenerators
     notes: tuple[str, ...] = ()  # whole sentences, shown only when an AC flow runs
+    # Rows of buses with a device, such as a converter, whose reactive power the file leaves out.
+    # If the case is solved, each device keeps what gives its bus the stored voltage.
+    unstated_mvar: tuple[int, ...] = ()

@@ -51,7 +51,12 @@ class AcModel:
         the event.
         """
         stopped = [*event.generators, *stopped]
-        circuit = circuit_of(self.grid, self.data, self.state, state, stopped, setpoints or {})
+        data, links = self.data, list(event.links)
+        if links:  # their converters stop holding voltages
+            setpoint = data.buses.regulator_pu.copy()
+            setpoint[state.links.sender[links]] = setpoint[state.links.receiver[links]] = np.nan
+            data = replace(data, buses=replace(data.buses, regulator_pu=setpoint))
+        circuit = circuit_of(self.grid, data, self.state, state, stopped, setpoints or {})
         return ac_flow(circuit, start or self.before)
 
     def with_losses(self, state: GridState, event: Event = _NO_EVENT) -> GridState:
@@ -90,6 +95,8 @@ def ac_model(grid: Grid) -> AcModel:
         notes.append("The AC flow uses the transformer taps that --taps ignore leaves out.")
     if grid.options.headroom is not None:
         notes.append("The limits of --headroom come from DC flows, so they bound MW, not MVA.")
+    if data.unstated_mvar:
+        data = _with_unstated_mvar(grid, data, state, notes)
     flow = _with_swing_buses(circuit_of(grid, data, state, state, (), {}))
     if grid.options.dispatch in ("slack", "auto"):
         notes += _stored_voltage_notes(flow)
@@ -139,6 +146,30 @@ def _with_swing_buses(circuit: Circuit) -> AcFlow:
     holding = limited.solved & ~np.isnan(circuit.setpoint) & (limited.at_limit == 0)
     is_held = all(holding[island.buses].any() for island in free.islands if island.solution)
     return limited if is_held else free
+
+
+def _with_unstated_mvar(grid: Grid, data: AcData, state: GridState, notes: list[str]) -> AcData:
+    """Let the devices hold the stored voltages once, and fix them at what that takes."""
+    buses, rows, generators = data.buses, list(data.unstated_mvar), grid.case.generators
+    circuit = circuit_of(grid, data, state, state, (), {})
+    setpoint, reactive_range = circuit.setpoint.copy(), circuit.reactive_range.copy()
+    setpoint[rows], reactive_range[rows] = buses.voltage_pu[rows], (-np.inf, np.inf)
+    flow = _with_swing_buses(replace(circuit, setpoint=setpoint, reactive_range=reactive_range))
+    devices = (
+        "Converters, FACTS devices and induction machines (at bus "
+        f"{listing([grid.case.buses.labels[row] for row in rows], 3)})"
+    )
+    if _off_stored(flow) is None:
+        notes.append(f"{devices} have no reactive power: the file's voltages do not give it.")
+        return data
+    notes.append(f"{devices} keep the reactive power that gives the file's voltages there.")
+    holding = generators.in_service & ~np.isnan(data.generators.setpoint_pu)
+    plants = np.bincount(
+        generators.bus[holding], data.generators.output_mvar[holding], len(setpoint)
+    )
+    drawn = buses.fixed_mvar.copy()
+    drawn[rows] -= np.nan_to_num(flow.reactive_mvar - plants)[rows]
+    return replace(data, buses=replace(buses, fixed_mvar=drawn))
 
 
 def _passed_limits(flow: AcFlow) -> Bools:

@@ -1,6 +1,7 @@
 """Lines, transformers and switching devices, known by their buses and circuit id."""
 
 import itertools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cascadectl._errors import listing
+from cascadectl._io.formats.ac_elements import BranchAc, BusAc
 from cascadectl._io.formats.builder import Branch, Builder, Bus, Load
 from cascadectl._io.formats.psse.records import Element, Record, Tables
 from cascadectl._io.formats.psse.substations import Sections
@@ -25,9 +27,11 @@ def add_branches(
     _attach_corrections(case, network, tables)
     circuits = Counter(frozenset((each["from"], each["to"])) for each in network["branches"])
     for element in network["branches"]:
-        _add_branch(case, element, sections, circuits[frozenset((element["from"], element["to"]))])
+        _add_branch(
+            case, element, tables, sections, circuits[frozenset((element["from"], element["to"]))]
+        )
     for element in network["transformers_3w"]:
-        _add_windings(case, element, sections, next(stars))
+        _add_windings(case, element, tables, sections, next(stars))
     _add_switching_devices(case, tables, sections)
     sections.add_couplers()
     _identify_multi_section_lines(case, network, tables["msline"])
@@ -49,12 +53,15 @@ def _add_switching_devices(case: Builder, tables: Tables, sections: Sections) ->
         ratings = [rated.number(f"rate{k}") for k in (1, 2, 3)]
         what, is_closed = f"switching device {names[0]}", record.number("stat", 1) != 0
         switch = Branch(what, start, end, record.number("xpu"), ratings, is_closed)
-        switch.name, switch.columns = record.text("name"), {"switch": 1}
+        switch.name, switch.is_switch = record.text("name"), True
+        switch.ac.limits_current = _rates_current(tables, "nxfrat")
         case.identify(names, case.add_branch(switch))
     case.note(sorted(missing), "rating set", "named but not given: such switches have no limit")
 
 
-def _add_branch(case: Builder, element: Element, sections: Sections, circuits: int) -> None:
+def _add_branch(
+    case: Builder, element: Element, tables: Tables, sections: Sections, circuits: int
+) -> None:
     buses, circuit = (element["from"], element["to"]), element["extras"].get("id", "1")
     names, is_line = identifiers(buses, circuit), element["tap"] == 0
     what = f"{'line' if is_line else 'transformer'} {names[0]}"
@@ -65,26 +72,28 @@ def _add_branch(case: Builder, element: Element, sections: Sections, circuits: i
     branch = Branch(
         what, start, end, impedance.imag, _ratings(element), element["in_service"], tap, shift
     )
-    branch.name, branch.columns = element.get("name") or "", {"BR_R": impedance.real}
+    branch.name, shunts = element.get("name") or "", element["charging"]
+    # A line's conductance is a load of the DC model; a transformer's is not.
+    at_from, at_to = (
+        complex(shunts[f"g_{x}"] * (not is_line), shunts[f"b_{x}"]) for x in ("fr", "to")
+    )
+    is_current = _rates_current(tables, "nxfrat" if is_line else "xfrrat")
+    branch.ac = BranchAc(impedance.real, (at_from, at_to), limits_current=is_current)
     if circuits > 1 and not branch.name:
         places = [case.buses[row].name for row in (start, end)]
         branch.name = f"{' to '.join(places)} #{circuit}" if all(places) else f"circuit {circuit}"
     case.identify(names, case.add_branch(branch))
     if not (branch.in_service and case.buses[start].in_service and case.buses[end].in_service):
         return
-    shunts = element["charging"]
-    # What both ends share stays with the branch, and so goes when it trips.
-    shared = sorted((shunts["b_fr"], shunts["b_to"], 0.0), key=abs)[1] * is_line
-    shared = shared if shunts["b_fr"] * shunts["b_to"] > 0 else 0.0
-    branch.columns["BR_B"] = 2 * shared
     for row, side in ((start, "fr"), (end, "to")):
-        case.buses[row].columns["BS"] += (shunts[f"b_{side}"] - shared) * case.base_mva / tap**2
         if is_line and (power := shunts[f"g_{side}"] * case.base_mva):
             case.loads.append(Load(f"the shunt of {what}", row, power))
-            case.buses[row].columns["GS"] += power
+            case.buses[row].ac.impedance_load_mw += power
 
 
-def _add_windings(case: Builder, element: Element, sections: Sections, number: int) -> None:
+def _add_windings(
+    case: Builder, element: Element, tables: Tables, sections: Sections, number: int
+) -> None:
     """Three branches to a star point."""
     windings, extras = element["windings"], element["extras"]
     buses = [winding["bus"] for winding in windings]
@@ -95,24 +104,19 @@ def _add_windings(case: Builder, element: Element, sections: Sections, number: i
         for row, is_on in zip(rows, extras.get("winding_in_service", [True] * 3), strict=True)
     ]
     first = case.buses[rows[0]]
-    voltage = {"VM": element["star_vm"], "BASE_KV": 1.0, "VMAX": 2.0, "VMIN": 0.0}
     star = Bus(str(number), f"{title or names[0]} star", any(live), angle_deg=element["star_va"])
-    star.place = first.place
-    star.columns = (
-        first.columns
-        | voltage
-        | {"PD": 0, "QD": 0, "GS": 0, "BS": element["mag_b"] * case.base_mva}
-    )
+    star.place, star.area, star.zone = first.place, first.area, first.zone
+    star.ac = BusAc(1.0, (0.0, math.inf), voltage_pu=element["star_vm"], angle_deg=star.angle_deg)
+    star.ac.shunt_mva = complex(element["mag_g"], element["mag_b"]) * case.base_mva
     centre = case.add_bus(("star", number), star)
     labels = []
     for k, impedance in enumerate(_star_impedances(element)):
         winding, what = windings[k], f"transformer {names[0]}, winding {k + 1}"
         branch = Branch(what, rows[k], centre, impedance.imag, _ratings(winding), live[k])
         branch.tap, branch.shift_deg = winding["tap"], winding["shift"]
-        branch.name, branch.columns = (
-            f"{title or names[0]} winding {k + 1}",
-            {"BR_R": impedance.real},
-        )
+        branch.name = f"{title or names[0]} winding {k + 1}"
+        branch.ac = BranchAc(impedance.real, limits_current=_rates_current(tables, "xfrrat"))
+        branch.ac.end_weight = (1.0, 0.0)
         labels.append(case.add_branch(branch))
         own = [f"winding:{name}" for name in names if name.startswith(f"{buses[k]}-")]
         case.identify(own, labels[-1])
@@ -167,7 +171,7 @@ def _attach_corrections(case: Builder, network: Element, tables: Tables) -> None
     two_windings = [each for each in tables["transformer"] if points and not each.number("kbus")]
     transformers = [each for each in network["branches"] if each["tap"]]
     for element, record in zip(transformers, two_windings, strict=False):
-        kv = case.buses[case.row(element["to"], "a transformer")].columns["BASE_KV"]
+        kv = case.buses[case.row(element["to"], "a transformer")].ac.nominal_kv
         number = element["extras"].get("psse_tab")
         element["extras"]["impedance_correction"] = table(number, _second_ratio(record, kv))
     for element in network["transformers_3w"] if points else ():
@@ -205,6 +209,11 @@ def _identify_multi_section_lines(case: Builder, network: Element, records: list
         if rows and np.isfinite(ends).all():
             names = identifiers([*map(int, ends)], record.text("mslid"))
             case.identify(names, *(case.branches[row].label for row in sorted(rows)))
+
+
+def _rates_current(tables: Tables, field: str) -> bool:
+    """The first record says if ratings are currents: XFRRAT of transformers, NXFRAT of the rest."""
+    return any(record.lenient(field) > 0 for record in tables["caseid"])
 
 
 def _ratings(element: Element) -> list[float]:

@@ -1,13 +1,12 @@
 """From powerio's tables to a Case."""
 
 import itertools
+import math
 from collections import defaultdict
-from typing import Any
 
-import numpy as np
-
+from cascadectl._io.formats.ac_elements import BusAc, GeneratorAc
 from cascadectl._io.formats.builder import Builder, Bus, Generator, Load
-from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
+from cascadectl._io.formats.psse.ac import ac_of_network, controls_remotely, matpower_tables
 from cascadectl._io.formats.psse.branches import add_branches
 from cascadectl._io.formats.psse.devices import add_devices
 from cascadectl._io.formats.psse.records import Element, Record, Tables
@@ -16,15 +15,6 @@ from cascadectl._io.formats.psse.totals import totals_of
 from cascadectl._io.formats.totals import Totals
 from cascadectl._network.case import Case
 
-_BUS_COLUMNS = {
-    "BUS_AREA": "area",
-    "VM": "vm",
-    "BASE_KV": "base_kv",
-    "ZONE": "zone",
-    "VMAX": "vmax",
-    "VMIN": "vmin",
-}
-_GENERATOR_COLUMNS = ("QG", "QMAX", "QMIN", "VG", "MBASE")
 _NO_LIMIT = 9999.0  # PSS/E's default for a machine's limits
 
 
@@ -41,7 +31,8 @@ def case_from_network(source: str, network: Element, tables: Tables, notes: list
     add_branches(case, network, tables, sections, itertools.count(first))
     add_devices(case, network, tables, sections)
     held = totals_of(tables, case.base_mva, sections) + Totals(branches=sections.live_couplers)
-    return case.case(held, original=_matpower_tables(case))
+    data = ac_of_network(case, network, tables)
+    return case.case(held, original=matpower_tables(case, data), ac=data)
 
 
 def _add_buses(case: Builder, buses: list[Element]) -> None:
@@ -53,8 +44,15 @@ def _add_buses(case: Builder, buses: list[Element]) -> None:
             kind == "PV",
             element["va"],
         )
-        bus.columns = {column: element[field] for column, field in _BUS_COLUMNS.items()}
-        bus.columns |= dict.fromkeys(("PD", "QD", "GS", "BS"), 0.0)
+        bus.area, bus.zone = element["area"], element["zone"]
+        emergency = [math.nan if element[end] is None else element[end] for end in ("evlo", "evhi")]
+        bus.ac = BusAc(
+            nominal_kv=element["base_kv"],
+            normal_pu=(element["vmin"], element["vmax"]),
+            emergency_pu=(emergency[0], emergency[1]),
+            voltage_pu=element["vm"],
+            angle_deg=element["va"],
+        )
         case.add_bus(element["id"], bus)
     isolated = [bus.label for bus in case.buses if not bus.in_service]
     case.note(isolated, "bus", "of type 4 (isolated): left out with all that is attached")
@@ -68,7 +66,7 @@ def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
         what, bus = f"load {element['bus']}:{extras.get('id', '1')}", case.buses[row]
         power = {"p": element["p"], "q": element["q"]}
         if model := element["voltage_model"]:
-            volts = bus.columns["VM"]
+            volts = bus.ac.voltage_pu
             for part in power:
                 current, impedance = (
                     model[f"{part}_constant_{x}"] for x in ("current", "impedance")
@@ -79,10 +77,8 @@ def _add_loads(case: Builder, loads: list[Element], sections: Sections) -> None:
             varying += [what] * bool(model["p_constant_current"] or model["p_constant_impedance"])
         # powerio nets a load's distributed generation against it.
         generated = extras.get("psse_pdgen", 0.0) if extras.get("psse_flagstatus") else 0.0
-        case.loads.append(Load(what, row, power["p"] + generated))
+        case.loads.append(Load(what, row, power["p"] + generated, reactive_mvar=power["q"]))
         case.loads += [Load(what, row, -generated)] * bool(generated)
-        bus.columns["PD"] += power["p"]
-        bus.columns["QD"] += power["q"]
     case.note(varying, "ZIP load", "fixed at the power drawn at the bus voltages of the file")
 
 
@@ -98,12 +94,12 @@ def _add_shunts(case: Builder, shunts: list[Element], tables: Tables, sections: 
     ]
     for row, mw, mvar in fixed:
         case.loads += [Load(f"the shunt at bus {case.buses[row].label}", row, mw)] * bool(mw)
-        case.buses[row].columns["GS"] += mw
-        case.buses[row].columns["BS"] += mvar
+        case.buses[row].ac.impedance_load_mw += mw
+        case.buses[row].ac.shunt_mva += complex(0.0, mvar)
     by_number = {float(bus.label): bus for bus in case.buses}
     for record in tables["swshunt"]:
         if record.lenient("stat", 1) and (bus := by_number.get(record.lenient("ibus"))):
-            bus.columns["BS"] += record.lenient("binit")
+            bus.ac.shunt_mva += complex(0.0, record.lenient("binit"))
 
 
 def _add_generators(
@@ -121,9 +117,9 @@ def _add_generators(
         power = element["pg"], element["pmin"], element["pmax"]
         generator = Generator(identifier, row, *power, element["in_service"])
         generator.name = f"{bus.name or number} unit {machine}"
-        generator.columns = {column: element[column.lower()] for column in _GENERATOR_COLUMNS}
-        if element.get("regulated_bus") not in (None, number):  # MATPOWER holds only its own bus
-            generator.columns["VG"] = bus.columns["VM"]
+        setpoint = bus.ac.voltage_pu if controls_remotely(element) else element["vg"]
+        generator.ac = GeneratorAc(setpoint, element["qg"], element["qmin"], element["qmax"])
+        generator.base_mva = element["mbase"]
         case.identify([identifier], case.add_generator(generator))
         if generator.in_service and bus.in_service and not (bus.is_reference or bus.holds_voltage):
             generator.in_service = False
@@ -139,53 +135,8 @@ def _add_swing_machines(case: Builder) -> None:
         if bus.is_reference and row not in generating:
             swing = Generator("the swing bus", row, 0.0, -_NO_LIMIT, _NO_LIMIT)
             swing.name = f"{bus.name or bus.label} swing"
-            swing.columns = {
-                "QMAX": _NO_LIMIT,
-                "QMIN": -_NO_LIMIT,
-                "VG": bus.columns["VM"],
-                "MBASE": case.base_mva,
-            }
+            swing.base_mva = case.base_mva
+            swing.ac = GeneratorAc(bus.ac.voltage_pu, 0.0, -_NO_LIMIT, _NO_LIMIT)
             added.append(bus.label)
             case.add_generator(swing)
     case.note(added, "swing bus", "with no machine in service: one was added to take the mismatch")
-
-
-def _matpower_tables(case: Builder) -> dict[str, Any]:
-    """The case as MATPOWER's tables with its AC data, for the AC check and for export."""
-
-    def table(rows: list[dict[str, float]], columns: dict[str, int], width: int) -> Any:
-        values = np.zeros((len(rows), width))
-        for name in set().union(*rows) & set(columns):
-            values[:, columns[name]] = [row.get(name, 0.0) for row in rows]
-        return values
-
-    def kind(bus: Bus) -> int:
-        live = REFERENCE if bus.is_reference else PV if bus.holds_voltage else PQ
-        return live if bus.in_service else ISOLATED
-
-    numbers = [float(bus.label) for bus in case.buses]
-    buses = [
-        bus.columns | {"BUS_I": number, "BUS_TYPE": kind(bus), "VA": bus.angle_deg}
-        for number, bus in zip(numbers, case.buses, strict=True)
-    ]
-    generators = [
-        each.columns
-        | {"GEN_BUS": numbers[each.bus], "PG": each.output_mw, "GEN_STATUS": each.in_service}
-        | {"PMAX": each.max_mw, "PMIN": each.min_mw}
-        for each in case.generators
-    ]
-    branches = [
-        each.columns
-        | {"F_BUS": numbers[each.start], "T_BUS": numbers[each.end], "BR_X": each.reactance}
-        | dict(zip(("RATE_A", "RATE_B", "RATE_C"), each.ratings_mw, strict=True))
-        | {"TAP": 0.0 if each.tap == 1 else each.tap, "SHIFT": each.shift_deg}
-        | {"BR_STATUS": each.in_service, "ANGMIN": -360.0, "ANGMAX": 360.0}
-        for each in case.branches
-    ]
-    return {
-        "version": "2",
-        "baseMVA": case.base_mva,
-        "bus": table(buses, BUS, 13),
-        "gen": table(generators, GEN, 21),
-        "branch": table(branches, BRANCH, 13),
-    }

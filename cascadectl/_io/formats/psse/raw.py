@@ -14,6 +14,7 @@ from cascadectl._io.formats.psse.records import END, Record, Tables, fields
 from cascadectl._io.formats.psse.revision import revision_of
 
 # In the order of revision 36: words by which a comment names a section, and powerio's name for it.
+_HEADER = ("ic", "sbase", "rev", "xfrrat", "nxfrat")
 _SECTIONS = {
     "system": ("SYSTEM.WIDE", ""),
     "bus": ("BUS$", "BUS"),
@@ -63,7 +64,7 @@ def split(path: Path, text: str, notes: list[str]) -> tuple[str, Tables]:
     rewritten[first] = f"0, {[*header, '', ''][1] or 100}, {min(max(revision, 32), 35)}"
     sections = _sections(path, lines, first + 3, revision, rewritten)
     tables: Tables = defaultdict(list)
-    tables["caseid"] = [Record(str(path), {"ic": header[0]})]
+    tables["caseid"] = [Record(str(path), dict(zip(_HEADER, header, strict=False)))]
     stations = [(index, _without_apostrophes(line)) for index, line in sections.pop("sub", ())]
     for table, record in substation_records(path, stations):
         tables[table].append(record)

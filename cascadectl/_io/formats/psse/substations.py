@@ -74,9 +74,7 @@ class Sections:
     def add_couplers(self) -> None:
         """Closed switches between nodes that the file gives to different buses."""
         joined = {
-            frozenset((each.start, each.end))
-            for each in self._case.branches
-            if each.columns.get("switch")
+            frozenset((each.start, each.end)) for each in self._case.branches if each.is_switch
         }
         for ends in self._couplers:
             rows = [self._rows[self._joined[node]] for node in ends]
@@ -146,7 +144,7 @@ class Sections:
                 number = next(numbers)
                 added += [f"{number} from {bus.label}"] * bus.in_service
                 live = bus.in_service and section.is_live
-                part = replace(bus, label=str(number), in_service=live, columns=dict(bus.columns))
+                part = replace(bus, label=str(number), in_service=live, ac=replace(bus.ac))
                 part.is_reference, part.holds_voltage = False, bus.is_reference or bus.holds_voltage
                 row = case.add_bus(("section", number), part)
             taken.add(row)
