@@ -118,7 +118,8 @@ def _add_generators(
         generator = Generator(identifier, row, *power, element["in_service"])
         generator.name = f"{bus.name or number} unit {machine}"
         setpoint = bus.ac.voltage_pu if controls_remotely(element) else element["vg"]
-        generator.ac = GeneratorAc(setpoint, element["qg"], element["qmin"], element["qmax"])
+        limits = record.lenient("qb", -_NO_LIMIT), record.lenient("qt", _NO_LIMIT)
+        generator.ac = GeneratorAc(setpoint, element["qg"], *limits)
         generator.base_mva = element["mbase"]
         case.identify([identifier], case.add_generator(generator))
         if generator.in_service and bus.in_service and not (bus.is_reference or bus.holds_voltage):

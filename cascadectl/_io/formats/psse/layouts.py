@@ -64,7 +64,7 @@ def _layouts(revision: int) -> dict[str, tuple[str, ...]]:
             "ibus loadid stat _ _ pl _ ip _ yp" + " _ _ _ _ dgenp _ dgenm" * (revision >= 34),
         ),
         "fixshunt": ("ibus shntid stat gl",),
-        "generator": ("ibus machid pg" + " _" * (12 if revision >= 35 else 11) + " stat",),
+        "generator": ("ibus machid pg _ qt qb" + " _" * (9 if revision >= 35 else 8) + " stat",),
         "swdratset": ("rsetnam _ rate1 rate2 rate3",),
         "vscdc": ("name mdc rdc", _CONVERTER.format(1), _CONVERTER.format(2)),
         "msline": ("ibus jbus mslid " + "met " * (revision > 30) + dummies,),
