@@ -47,6 +47,7 @@ class Options(TypedDict, total=False):
     step_seconds: float
     relay_heat: float
     check: str | Sequence[str]
+    voltage_band: str | tuple[float, float] | None
     noise: Literal["two-point", "uniform", "normal"]
     noise_bound: float | None
     noise_chance: float
@@ -65,6 +66,10 @@ class Options(TypedDict, total=False):
 
 class Name(str):
     """The kind of an option that is text, where `str` stands for a file's path."""
+
+
+class Band(str):
+    """The kind of an option that is a range of voltages: "0.9,1.1", or "case"."""
 
 
 class Choices(tuple[str, ...]):
@@ -86,6 +91,8 @@ class Spec(NamedTuple):
             return f"{'any' if isinstance(self.kind, Choices) else 'one'} of {', '.join(self.kind)}"
         if self.kind is Name:
             return "a name"
+        if self.kind is Band:
+            return "case, or two rising numbers between 0 and 2 such as 0.9,1.1"
         if self.kind not in (int, float):
             return {bool: "true or false", str: "a file name", list: "names in quotes"}[self.kind]
         words = f"a {'whole ' * (self.kind is int)}number "
@@ -160,6 +167,9 @@ class Settings:
         "S", 0, 10**6, (0,))
     check: tuple[str, ...] = _option(
         (), "check", Choices(("relay", "ac")), "A second opinion on the result; repeatable.")
+    voltage_band: str | None = _option(
+        None, "check", Band, "In AC: the voltages allowed, in p.u., or case for the case's normal "
+        "range.  [default: its emergency limits, else 0.9,1.1]", "LOW,HIGH")
     noise: Literal["two-point", "uniform", "normal"] = _option(
         "two-point", "noise", ("two-point", "uniform", "normal"),
         "The distribution of ε; normal is truncated at the bound.")
@@ -277,7 +287,19 @@ def outage_name(value: Any) -> str | None:
     return f"{start}-{end}" + "".join(f":{each}" for each in circuit)
 
 
+def _band(value: Any) -> str | None:
+    if isinstance(value, str) and value.strip().lower() == "case":
+        return "case"
+    try:
+        low, high = map(float, value.split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return f"{low},{high}" if 0 < low < high < 2 else None
+
+
 def _converted(spec: Spec, value: Any) -> Any:
+    if spec.kind is Band:
+        return _band(value)
     if spec.kind is Name:
         return None if isinstance(value, bool | list | tuple | dict | None) else str(value)
     if isinstance(spec.kind, Choices):
@@ -339,6 +361,7 @@ def idle_options(settings: Settings) -> list[str]:
         "noise_sigma": (settings.noise == "normal", "--noise normal"),
         "step_seconds": (uses_relays, "--trips relay or --check relay"),
         "relay_heat": (uses_relays, "--trips relay or --check relay"),
+        "voltage_band": ("ac" in settings.check, "--check ac"),
         "rating": (settings.headroom is None or settings.dispatch == "opf", "--headroom none"),
     }
     return [

@@ -22,6 +22,7 @@ def test_the_typed_options_are_the_real_ones():
         ("solve tiny --headroom nan", "above 0"),
         ("solve tiny --control island", "needs --deterministic"),
         ("solve tiny --outage none --outage 1-3", "cannot be combined"),
+        ("solve tiny --check ac --voltage-band 1.1,0.9", "two rising numbers"),
         ("solve case119", "Did you mean case118"),
         ("evaluate tiny --schedule 1,1 --T 5", "so T = 3"),
         ("evaluate tiny --schedule 1,1.2", "step 2"),

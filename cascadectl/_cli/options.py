@@ -9,7 +9,7 @@ from click.shell_completion import CompletionItem
 
 from cascadectl._io.named_cases import bundled
 from cascadectl._io.user_files.study_file import FORMATS
-from cascadectl._settings import DEFAULTS, HEADINGS, SPECS, Choices, Name, Spec, flag
+from cascadectl._settings import DEFAULTS, HEADINGS, SPECS, Band, Choices, Name, Spec, flag
 
 Command = Callable[..., None]
 
@@ -65,7 +65,7 @@ def _option(name: str, spec: Spec) -> Callable[[Command], Command]:
     elif spec.kind is bool:
         opposite = _OPPOSITES[name]
         return click.option(f"{flag(name)}/{opposite}", name, help=spec.help)
-    elif spec.kind is Name:
+    elif spec.kind in (Name, Band):
         shape["type"] = str
     elif spec.kind is list:
         shape |= {"type": str, "multiple": True}

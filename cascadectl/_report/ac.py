@@ -12,13 +12,27 @@ from cascadectl._report.blocks import (
     Strong,
     Table,
 )
-from cascadectl._study.ac.results import AcBefore, AcCheck, AcOutcome, AcOverload, AcVoltage
+from cascadectl._study.ac.results import (
+    AcBefore,
+    AcCheck,
+    AcIsland,
+    AcOutcome,
+    AcOverload,
+    AcVoltage,
+)
 
 _MOST_ROWS = 8
 _UNITS = {"mw": "MW", "mva": "MVA", "current": "MVA, by current"}
 _VERDICTS = {
-    "pass": ("Passes.", "Every island converges, with no new voltage out of range or overload."),
-    "fail": ("Fails.", "The yields stand as the DC model gives them, but AC shows more."),
+    "pass": (
+        "Passes.",
+        "Every island converges, with no new overload or voltage outside the band.",
+    ),
+    "fail": (
+        "Fails.",
+        "The yields stand as the DC model gives them, but AC shows more. "
+        "For a plan that holds in AC, use --control bus --no-trips --flows ac.",
+    ),
     "inconclusive": ("Inconclusive.", "Nothing new is found, but not everything could be checked."),
 }
 
@@ -49,7 +63,7 @@ def ac_blocks(check: AcCheck) -> list[Block]:
 
 
 def _has_caveat(outcome: AcOutcome) -> bool:
-    remarks = outcome.worse_voltages, outcome.worse_overloads, outcome.beyond_reactive_limits
+    remarks = outcome.worse_voltages, outcome.worse_overloads, outcome.outside_normal
     return any(remarks) or any(island.slack_over_max_mw for island in outcome.islands)
 
 
@@ -69,7 +83,7 @@ def _mw(power: float) -> str:
 
 def _before(before: AcBefore) -> str:
     known = (
-        f"{counted(before.voltages, 'voltage')} out of range, "
+        f"{counted(before.voltages, 'voltage')} outside the normal range, "
         f"{counted(before.overloads, 'overload')} and {_mw(before.losses_mw)} MW of losses"
     )
     if before.converged:
@@ -102,6 +116,7 @@ def _remarks(outcome: AcOutcome) -> list[str]:
     for status, what in (
         ("not_converged", "no AC solution was found, which may mean voltage collapse"),
         ("no_voltage_source", "no generator is left to set voltage and frequency"),
+        ("solver_error", "the solver broke down, which is no sign of voltage collapse"),
     ):
         if islands := [island for island in outcome.islands if island.status == status]:
             lines.append(
@@ -109,20 +124,23 @@ def _remarks(outcome: AcOutcome) -> list[str]:
                 f"{_mw(sum(island.demand_mw for island in islands))} MW of demand (at bus "
                 f"{listing([island.first_bus for island in islands])}), {what}."
             )
+    lines += [f"The solver stopped because {x.error}." for x in outcome.islands if x.error][:1]
     solved = [island for island in outcome.islands if island.slack_extra_mw is not None]
-    if covers := [f"{_mw(x.slack_extra_mw or 0)} MW at bus {x.slack_bus}" for x in solved]:
-        lines.append(f"To cover losses, the slack must add {listing(covers, 3)}.")
+    if covers := [f"{_mw(x.slack_extra_mw or 0)} MW{_where(x, outcome)}" for x in solved]:
+        lines.append(f"To cover losses, the plants must add {listing(covers, 3)}.")
     if short := [x for x in solved if x.slack_over_max_mw]:
-        over = [f"{_mw(x.slack_over_max_mw or 0)} MW at bus {x.slack_bus}" for x in short]
-        lines.append(f"That is beyond its maximum by {listing(over, 3)}.")
+        over = [f"{_mw(x.slack_over_max_mw or 0)} MW{_where(x, outcome)}" for x in short]
+        lines.append(f"That is beyond their total PMAX by {listing(over, 3)}.")
     if buses := outcome.beyond_reactive_limits:
+        lines.append(f"Generators at bus {listing(buses)} newly reach their reactive limits.")
+    if unusual := outcome.outside_normal:
         lines.append(
-            f"Generators at bus {listing(buses)} newly pass their reactive limits, so "
-            "real voltages would be worse than these."
+            f"{counted(len(unusual), 'bus')} newly outside the normal range, but within the band; "
+            f"the furthest is {_bus(unusual[0])}, at {unusual[0].voltage_pu:.3f} p.u."
         )
     if worse := outcome.worse_voltages:
         lines.append(
-            f"{counted(len(worse), 'bus')} out of range before and further now; the worst is "
+            f"{counted(len(worse), 'bus')} outside the band before and further now; the worst is "
             f"{_bus(worse[0])}, from {worse[0].before_pu:.3f} to {worse[0].voltage_pu:.3f} p.u."
         )
     if more := outcome.worse_overloads:
@@ -131,6 +149,10 @@ def _remarks(outcome: AcOutcome) -> list[str]:
             f"{_branch(more[0])}, from {more[0].loading_before:.0%} to {more[0].loading:.0%}."
         )
     return lines
+
+
+def _where(island: AcIsland, outcome: AcOutcome) -> str:
+    return f" in the island of bus {island.slack_bus}" * (len(outcome.islands) > 1)
 
 
 def _shown(value: float | None, form: str) -> str:

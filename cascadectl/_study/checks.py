@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cascadectl._network.state import GridState
 from cascadectl._notes import announce
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
@@ -51,11 +52,20 @@ def _in_ac(problem: Problem, schedule: Schedule, played: Played) -> AcCheck:
     _, first, counts = np.unique(played.yields.round(9), return_index=True, return_counts=True)
     likeliest = first[counts == counts.max()]
     scenarios = {"likeliest": int(likeliest[len(likeliest) // 2]), "worst": int(first[0])}
-    ends = {each: trip_rule.follow(problem, schedule, each).end for each in set(scenarios.values())}
-    outcomes = {name: ends[each] for name, each in scenarios.items()}
-    check = check_ac(problem.grid, outcomes, problem.event)
+    runs = {each: trip_rule.follow(problem, schedule, each) for each in set(scenarios.values())}
+    outcomes = {name: runs[each].end for name, each in scenarios.items()}
+    stopped = {name: _stopped_units(problem, runs[each].states) for name, each in scenarios.items()}
+    check = check_ac(problem.grid, outcomes, problem.event, problem.settings.voltage_band, stopped)
     announce(check.notes)
     return check
+
+
+def _stopped_units(problem: Problem, states: list[GridState]) -> list[int]:
+    """Without --keep-pmin, a unit that is lowered to nothing still holds its voltage."""
+    output = problem.unit_outputs(states, len(states) - 1)
+    if output is None or not problem.settings.keep_pmin:
+        return []
+    return np.flatnonzero(problem.contingency.units.are_stopped(output)).tolist()
 
 
 def _under_relays(problem: Problem, schedule: Schedule, played: Played) -> RelayCheck:

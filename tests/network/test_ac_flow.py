@@ -127,7 +127,7 @@ def test_the_band_and_the_test_of_security():
     assert np.unique(band, axis=0).tolist() == [[0.9, 1.1]]
     assert np.unique(voltage_band(before, "case"), axis=0).tolist() == [[0.95, 1.05]]
     assert security(before, bound, band).is_secure
-    assert len(security(before, bound, voltage_band(before, (1.0, 1.1))).buses)
+    assert len(security(before, bound, voltage_band(before, "1.0,1.1")).buses)
     found = security(model.solve(opened(model.state, 1, 6)), bound, band)
     assert (found.converged, found.buses[0], found.branches[0]) == (True, 2, 5)
     assert not security(model.solve(opened(model.state, 6, 22)), bound, band).is_secure

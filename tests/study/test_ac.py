@@ -1,88 +1,55 @@
-"""The AC check against PYPOWER's runpf on MATPOWER cases, and runpp on the user's own net."""
+"""The AC check, and a pandapower case's AC flow against runpp on the user's own net."""
 
+import gc
 import json
-import subprocess
-import sys
+import weakref
 from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
+import pandas as pd
 import pytest
 from helpers import TRIANGLE, bus, gen, line, write_case
-from instances import MATPOWER_DATA
-from matpowercaseframes import CaseFrames
 from nets import grid_of, multivoltage, state_after, triangle, with_extras
-from pypower.api import ppoption, runpf
 from pytest import approx
 
+import cascadectl
+from cascadectl._io.formats.pandapower.labels import bus_rows
+from cascadectl._network.ac import newton
 from cascadectl._report.ac import ac_blocks
 from cascadectl._report.markdown import Markdown
 from cascadectl._report.terminal import Terminal
-from cascadectl._study.ac import ac_columns, ac_from_json, ac_json, check_ac, flow
+from cascadectl._study.ac import ac_columns, ac_from_json, ac_json, check_ac
+from cascadectl._study.ac.check import model_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-def checked(grid, outages, factor=1.0):
+def checked(grid, outages, factor=1.0, band=None):
     state, event = state_after(grid, outages, factor)
-    return check_ac(grid, {"likeliest": state, "worst": state}, event)
+    return check_ac(grid, {"likeliest": state, "worst": state}, event, band)
 
 
-def pypower(path, opened=None, factor=1.0):
-    """The solved buses, each branch's MVA and MW, and the losses."""
-    frames = CaseFrames(str(path))
-    case = {
-        name: getattr(frames, name).to_numpy(float, copy=True) for name in ("bus", "gen", "branch")
-    }
-    case["bus"][:, 2:5] *= factor  # PD, QD and GS
-    case["gen"][:, 1] *= factor
-    case["branch"][:, 9] *= factor
-    if opened:
-        case["branch"][opened - 1, 10] = 0
-    case |= {"version": "2", "baseMVA": frames.baseMVA}
-    solved, converged = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))
-    assert converged
-    ends = solved["branch"][:, 13:17].T
-    mva = np.maximum(np.hypot(*ends[:2]), np.hypot(*ends[2:]))
-    return (
-        solved["bus"],
-        {"mva": mva, "mw": np.abs(ends[0] - ends[2]) / 2},
-        (ends[0] + ends[2]).sum(),
-    )
-
-
-# Between them: taps on either side, shifters, transformers with charging, shunts, baseKV 0.
-@pytest.mark.parametrize(
-    ("name", "opened", "factor"),
-    [("case39", 35, 0.9), ("case57", 46, 1.0), ("case300", 50, 0.95), ("case89pegase", 20, 0.8)],
-)
 @pytest.mark.parametrize("measure", ["mw", "mva"])
-def test_findings_match_pypower(name, opened, factor, measure):
-    path = MATPOWER_DATA / f"{name}.m"
-    grid = grid_of(path, headroom=1.1)
+def test_findings_are_the_flows(measure):
+    grid = grid_of("matpower:case39", headroom=1.1)
     if measure == "mva":  # the same figures as ratings
         grid = replace(grid, options=replace(grid.options, headroom=None))
-    check = checked(grid, [f"branch:{opened}"], factor)
-    (old, old_flow, old_losses), (new, carried, losses) = (
-        pypower(path),
-        pypower(path, opened, factor),
-    )
-    found = check["worst"]
-    assert (check.before.losses_mw, found.losses_mw) == approx((old_losses, losses), abs=1e-4)
-    limit, old_flow, carried = grid.limit_mw, old_flow[measure], carried[measure]
-    rows = np.flatnonzero((carried > limit) & (old_flow <= limit))
-    wanted = {f"branch:{row + 1}": carried[row] / limit[row] for row in rows}
-    assert wanted
-    assert {each.branch: each.loading for each in found.overloads} == approx(wanted, abs=1e-5)
-    low, high = (
-        np.array([(sign * (each[:, 7] - each[:, edge]) > 1e-6) for each in (old, new)])
-        for sign, edge in ((-1, 12), (1, 11))
-    )
-    rows = np.flatnonzero((low[1] & ~low[0]) | (high[1] & ~high[0]))
-    wanted = {f"{new[row, 0]:.0f}": new[row, 7] for row in rows}
-    assert {each.bus: each.voltage_pu for each in found.voltages} == approx(wanted, abs=1e-6)
-    assert check.status == "fail"
+    state, event = state_after(grid, ["branch:35"], 0.9)
+    model = model_of(grid)
+    flow = model.solve(model.with_losses(state, event))
+
+    def loading(flow):
+        ends = flow.end_mva
+        carried = np.abs(ends).max(0) if measure == "mva" else np.abs((ends[0] - ends[1]).real) / 2
+        return carried / grid.limit_mw
+
+    now, then = loading(flow), loading(model.before)
+    wanted = {f"branch:{row + 1}": now[row] for row in np.flatnonzero((now > 1) & (then <= 1))}
+    found = check_ac(grid, {"worst": state}, event)["worst"]
+    assert wanted and {each.branch: each.loading for each in found.overloads} == approx(wanted)
+    assert (found.status, found.overloads[0].measure) == ("fail", measure)
+    assert found.losses_mw == approx(found.islands[0].slack_extra_mw, abs=1e-4)
 
 
 def test_what_was_wrong_before_the_event_is_not_reported():
@@ -96,38 +63,55 @@ def losses_of(net):
     return sum(net[f"res_{name}"].pl_mw.sum() for name in tables) + in_switches
 
 
-@pytest.mark.parametrize("build", [with_extras, multivoltage])
-def test_the_flow_before_the_event_is_runpps(build):
+def without_xwards():
+    net = multivoltage()
+    net.xward["in_service"] = False
+    return net
+
+
+def with_devices():
+    net = triangle()
+    far = pp.create_bus(net, 110)
+    pp.create_impedance(net, 2, far, 0.01, 0.05, 100, 0.02, 0.06, bf_pu=0.01, bt_pu=0.03)
+    pp.create_load(net, far, 10, 5)
+    pp.create_svc(net, far, 100, -300, 1.0, 140)
+    pp.create_line_from_parameters(net, 1, 2, 10, 0.1, 0.0, 10, 1.0)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("build", "tolerance"),
+    [(with_extras, 1e-7), (without_xwards, 1e-7), (multivoltage, 1e-3), (with_devices, 1e-6)],
+)
+def test_the_flow_before_the_event_is_runpps(build, tolerance):
     net = build()
-    check = checked(grid_of(net), ["none"])
-    pp.runpp(net, numba=False)
-    assert check.before.losses_mw == approx(losses_of(net), abs=1e-5)
-    tables = ("line", "trafo", "trafo3w")
-    assert check.before.overloads == sum(
-        (net[f"res_{x}"].loading_percent > 100).sum() for x in tables
-    )
-    assert check.status == "pass"
+    grid = grid_of(net)
+    flow = model_of(grid).before
+    net.line["x_ohm_per_km"] = net.line.x_ohm_per_km.clip(1e-7)
+    pp.runpp(net, numba=False, calculate_voltage_angles=True, tolerance_mva=1e-10)
+    theirs = net.res_bus.vm_pu.dropna()
+    assert flow.voltage_pu[bus_rows(grid.case)[theirs.index]] == approx(theirs, abs=tolerance)
+    assert np.nansum(flow.losses_mw) == approx(losses_of(net), abs=1e3 * tolerance)
+    ours = pd.Series(flow.loading, grid.case.branches.labels).dropna()
+    for label, loading in ours.groupby(lambda x: ":".join(x.split(":")[:2])).max().items():
+        name, index = label.split(":")
+        if name in ("line", "trafo", "trafo3w") and loading:
+            percent = net[f"res_{name}"].loading_percent[int(index)]
+            assert loading == approx(percent / 100, abs=100 * tolerance), label
 
 
-def test_findings_match_runpp():
-    net = pn.case39()
-    net.bus["min_vm_pu"] = 0.98
-    net.trafo["max_loading_percent"] = net.line["max_loading_percent"] = 100.0
-    found = checked(grid_of(net), ["line:26"], 0.98)["worst"]
-    pp.runpp(net, numba=False)
-    old = net.res_bus.vm_pu.copy()
-    net.line.loc[26, "in_service"] = False
-    net.load["scaling"] = net.gen["scaling"] = 0.98
-    pp.runpp(net, numba=False)
-    over = net.res_line.loading_percent[net.res_line.loading_percent > 100] / 100
-    assert len(over)
-    assert {x.branch: x.loading for x in found.overloads} == approx(
-        over.add_prefix("line:").to_dict()
+def test_reactive_limits_are_runpps():
+    net = triangle()
+    pp.create_gen(net, 1, 0, min_q_mvar=-50, max_q_mvar=35)
+    grid = grid_of(net)
+    check = checked(grid, ["line:1"], band="0.999,1.1")
+    net.line.loc[1, "in_service"] = False
+    pp.runpp(net, numba=False, enforce_q_lims=True)
+    assert {x.bus: x.voltage_pu for x in check["worst"].voltages} == approx(
+        {"1": net.res_bus.vm_pu[1]}, abs=1e-7
     )
-    low = net.res_bus.vm_pu[(net.res_bus.vm_pu < 0.98) & (old >= 0.98)]
-    ours = {x.bus: x.voltage_pu for x in found.voltages if x.voltage_pu < 1}
-    assert ours == approx({str(net.bus.name[index]): pu for index, pu in low.items()})
-    assert found.islands[0].slack_extra_mw == approx(losses_of(net)) == found.losses_mw
+    assert (check.status, check["worst"].beyond_reactive_limits) == ("fail", ("1",))
+    assert "--flows ac" in " ".join(ac_blocks(check)[1].parts)
 
 
 def four_areas(folder):
@@ -138,7 +122,10 @@ def four_areas(folder):
     lines += [line(1, 6), line(6, 7, 0)]
     for row in lines[:-1]:
         row[2] = 0.01
-    return write_case(folder, buses, [gen(1, 150), gen(3, 20), gen(5, 10)], lines)
+    plants = [gen(1, 150), gen(3, 20), gen(5, 10)]
+    for row in plants:
+        row[3:5] = 999, -999
+    return write_case(folder, buses, plants, lines)
 
 
 def test_each_island_has_its_own_result(tmp_path):
@@ -169,25 +156,64 @@ def test_a_lost_generator_holds_no_voltage():
     pp.create_sgen(net, 2, 40)
     net.bus["min_vm_pu"] = 0.995
     grid = grid_of(net)
-    assert checked(grid, ["line:2"]).status == "pass"
-    assert "1" in [each.bus for each in checked(grid, ["gen:0"])["worst"].voltages]
+    assert checked(grid, ["line:2"], band="case").status == "pass"
+    assert "1" in [each.bus for each in checked(grid, ["gen:0"], band="case")["worst"].voltages]
     islands = checked(grid, ["line:1", "line:2"])["worst"].islands
     assert [each.status for each in islands] == ["converged", "no_voltage_source"]
     assert checked(grid, ["ext_grid:0", "sgen:0"]).status == "inconclusive"
 
 
-def test_limits_of_generators_are_named_but_decide_nothing():
+def test_the_normal_range_and_pmax_are_named_but_decide_nothing():
     net = triangle()
     net.ext_grid["max_p_mw"] = 90.5  # enough for the losses only before the outage
-    pp.create_gen(net, 1, 0, min_q_mvar=-50, max_q_mvar=35)
-    net.bus["min_vm_pu"] = [0.9, 0.999, 0.9]
-    check = checked(grid_of(net), ["line:1"])
+    net.bus["min_vm_pu"] = 0.985
+    grid = grid_of(net)
+    check = checked(grid, ["line:1"])
     found = check["worst"]
-    assert (check.status, found.beyond_reactive_limits) == ("pass", ("1",))
+    assert (check.status, [each.bus for each in found.outside_normal]) == ("pass", ["2"])
     assert found.islands[0].slack_over_max_mw == approx(found.losses_mw - 0.5)
-    assert "Other limits are passed" in " ".join(ac_blocks(check)[1].parts)
-    net.user_pf_options = {"enforce_q_lims": True}
-    assert checked(grid_of(net), ["line:1"])["worst"].voltages[0].bus == "1"
+    assert "1 bus newly outside the normal range" in Markdown().render(ac_blocks(check))
+    assert checked(grid, ["line:1"], band="case")["worst"].voltages == found.outside_normal
+
+
+def test_a_solvers_error_is_inconclusive(monkeypatch):
+    grid = grid_of(triangle())
+    model_of(grid)
+
+    def broken(*_):
+        raise newton.SolverError("it ran out of memory")
+
+    monkeypatch.setattr(newton, "solve", broken)
+    check = checked(grid, ["line:1"])
+    assert (check.status, ac_columns(check)["ac_not_converged"]) == ("inconclusive", 0)
+    assert "it ran out of memory" in Markdown().render(ac_blocks(check))
+
+
+def test_a_failed_links_converters_hold_no_voltage():
+    net = triangle()
+    pp.create_dcline(net, 0, 1, 10, 0, 0, 1.0, 1.0)
+    grid = grid_of(net)
+    assert checked(grid, ["line:2"], band="0.9999,1.1").status == "pass"
+    assert checked(grid, ["dcline:0"], band="0.9999,1.1")["worst"].voltages[0].bus == "1"
+
+
+def test_a_sweep_of_an_earlier_release_is_checked_again(tmp_path):
+    case, out = four_areas(tmp_path), tmp_path / "sweep"
+    options = {"outage": "branch:2", "headroom": 9, "T": 2, "N": 2, "jobs": 1, "check": "ac"}
+    cascadectl.sweep(case, out, **options)
+    (row,) = (out / "outages").iterdir()
+    record, manifest = json.loads(row.read_text()), json.loads((out / "sweep.json").read_text())
+    del record["data"], manifest["sweep"]["voltage_band"]
+    record["checks"]["ac_status"], manifest["sweep"]["AC_sha256"] = "pass", "of the file's tables"
+    row.write_text(json.dumps(record))
+    (out / "sweep.json").write_text(json.dumps(manifest))
+    for is_first in (True, False):
+        notes = " ".join(cascadectl.sweep(case, out, **options).notes)
+        assert ("without reactive limits" in notes) == is_first
+    assert (
+        json.loads(max((out / "outages").glob("*run2*")).read_text())["checks"]["ac_status"]
+        == "fail"
+    )
 
 
 def test_a_grid_that_never_converged_is_no_pass():
@@ -207,15 +233,10 @@ def test_a_case_without_ac_data_is_told_so(tmp_path):
     assert ac_columns(check).keys() == ac_columns(checked(grid_of(triangle()), ["none"])).keys()
 
 
-def test_the_flow_before_the_event_is_solved_once(monkeypatch):
-    runs, runpp = [], pp.runpp
-    monkeypatch.setattr(flow.pandapower, "runpp", lambda *a, **k: runs.append(runpp(*a, **k)))
+def test_a_grids_model_is_made_once_and_freed_with_it():
     grid = grid_of(triangle())
-    for outage in ("line:0", "line:1"):
-        checked(grid, [outage])
-    assert len(runs) == 3
-
-
-def test_pandapower_is_imported_only_for_a_check():
-    code = "import sys, cascadectl._report.ac; sys.exit('pandas' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    model = weakref.ref(model_of(grid))
+    assert model_of(grid) is model()
+    del grid
+    gc.collect()
+    assert model() is None

@@ -31,6 +31,7 @@ class Circuit:
     power: Complexes  # injected, without the reactive power of what controls voltage
     setpoint: Floats  # NaN where nothing controls the voltage
     reactive_range: Floats  # shape (buses, 2)
+    running: Bools  # by generator
     has_plant: Bools
     is_source: Bools  # it can set an island's voltage and frequency
     node: Ints  # the same for buses that are tied together without impedance
@@ -47,11 +48,10 @@ class Circuit:
         return power
 
 
-def measures(grid: Grid, data: AcData) -> list[Measure]:
-    """By branch."""
-    if grid.options.headroom is not None:
-        return ["mw"] * len(grid.limit_mw)
-    return ["current" if each else "mva" for each in data.branches.limits_current]
+def measure(circuit: Circuit, branch: int) -> Measure:
+    if circuit.grid.options.headroom is not None:
+        return "mw"
+    return "current" if circuit.data.branches.limits_current[branch] else "mva"
 
 
 def circuit_of(
@@ -97,6 +97,7 @@ def circuit_of(
         power,
         setpoint,
         reactive_range,
+        running,
         has_plant,
         is_source,
         node,

@@ -71,6 +71,15 @@ class AcFlow:
         carried: Floats = np.abs(self.end_mva) * branches.end_weight.T / per_volt
         return carried
 
+    @cached_property
+    def losses_mw(self) -> Floats:
+        """By bus: those of the branches that start there, and of its shunt if that is no load."""
+        circuit, count = self.circuit, len(self.voltage_pu)
+        in_branches = np.nan_to_num(self.end_mva.real.sum(axis=0))
+        in_shunts = circuit.data.buses.shunt_mva.real * self.voltage_pu**2
+        losses: Floats = np.bincount(circuit.ends[0], in_branches, count) + in_shunts
+        return losses
+
     @property
     def loading(self) -> Floats:
         """By branch, at its worse end. 1 is the limit."""

@@ -1,7 +1,6 @@
 """The voltage band, and whether an AC flow is secure."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -13,17 +12,16 @@ USUAL_BAND_PU = (0.9, 1.1)
 # Above the solver's error, so that what is held at its limit is within it.
 ROOM = 1e-6
 
-BandChoice = tuple[float, float] | Literal["case"] | None
-
 
 def normal_range(buses: AcBuses) -> Floats:
     """Shape (buses, 2): the case's normal limits, or the usual ones where it has none."""
     return _limits(buses, buses.normal_pu, np.array(USUAL_BAND_PU))
 
 
-def voltage_band(before: AcFlow, choice: BandChoice = None) -> Floats:
+def voltage_band(before: AcFlow, choice: str | None = None) -> Floats:
     """Shape (buses, 2): the voltages that are acceptable after an event.
 
+    `choice` is --voltage-band: "LOW,HIGH", or "case" for the normal range.
     By default they are the emergency limits. Without those they are the usual band, or the normal
     range if that is wider. Either way they include the voltage before the event.
     """
@@ -32,7 +30,7 @@ def voltage_band(before: AcFlow, choice: BandChoice = None) -> Floats:
     if choice == "case":
         return normal
     if choice is not None:
-        return _limits(buses, np.full(normal.shape, np.nan), np.array(choice))
+        return _limits(buses, np.full(normal.shape, np.nan), np.array(choice.split(","), float))
     band = _limits(buses, buses.emergency_pu, _including(normal, *USUAL_BAND_PU))
     return _including(band, before.voltage_pu, before.voltage_pu)
 

@@ -1,4 +1,4 @@
-"""The AC check. pandapower is imported only when a check runs."""
+"""The AC check."""
 
 from cascadectl._study.ac.check import check_ac
 from cascadectl._study.ac.records import ac_columns, ac_from_json, ac_json

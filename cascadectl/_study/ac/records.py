@@ -18,6 +18,7 @@ _PARTS: dict[str, Any] = {
     "overloads": AcOverload,
     "worse_voltages": AcVoltage,
     "worse_overloads": AcOverload,
+    "outside_normal": AcVoltage,
 }
 
 
@@ -31,7 +32,10 @@ def ac_json(check: AcCheck) -> dict[str, Any]:
 def ac_from_json(data: dict[str, Any]) -> AcCheck:
     outcomes = []
     for outcome in data["outcomes"]:
-        parts = {key: tuple(kind(**each) for each in outcome[key]) for key, kind in _PARTS.items()}
+        parts = {
+            key: tuple(kind(**each) for each in outcome.get(key, ()))
+            for key, kind in _PARTS.items()
+        }
         parts["beyond_reactive_limits"] = tuple(outcome["beyond_reactive_limits"])
         outcomes.append(AcOutcome(**outcome | parts))
     before = AcBefore(**data["before"]) if data["before"] else None

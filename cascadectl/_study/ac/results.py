@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from cascadectl._network.ac.circuit import Measure
+from cascadectl._network.ac.flow import IslandStatus
+
 Status = Literal["pass", "fail", "inconclusive", "no_data"]
-# What a limit bounds. Those of --headroom come from DC flows, so they bound active power.
-Measure = Literal["mva", "current", "mw"]
-IslandStatus = Literal["converged", "not_converged", "no_voltage_source"]
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,11 @@ class AcIsland:
     buses: int
     demand_mw: float
     status: IslandStatus
-    slack_bus: str | None
+    slack_bus: str | None  # where its angles are measured from
     losses_mw: float | None = None  # in its branches
-    slack_extra_mw: float | None = None  # what the slack gives beyond the DC state
-    slack_over_max_mw: float | None = None  # 0 unless that newly takes it past its PMAX
+    slack_extra_mw: float | None = None  # what its plants give beyond the DC state
+    slack_over_max_mw: float | None = None  # 0 unless that newly takes them past their total PMAX
+    error: str = ""  # why the solver broke down
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,13 @@ class AcOutcome:
     voltages: tuple[AcVoltage, ...] = field(repr=False)
     overloads: tuple[AcOverload, ...] = field(repr=False)
     # These do not decide the status.
-    worse_voltages: tuple[AcVoltage, ...] = field(repr=False)  # out of range before, further now
+    worse_voltages: tuple[AcVoltage, ...] = field(
+        repr=False
+    )  # outside the band before, further now
     worse_overloads: tuple[AcOverload, ...] = field(repr=False)
-    beyond_reactive_limits: tuple[str, ...] = field(repr=False)  # generator buses, newly so
+    beyond_reactive_limits: tuple[str, ...] = field(repr=False)  # buses newly at a limit
+    # Newly outside the normal range, but within the band.
+    outside_normal: tuple[AcVoltage, ...] = field(default=(), repr=False)
 
     def count(self, status: IslandStatus) -> int:
         return sum(island.status == status for island in self.islands)
@@ -67,7 +72,7 @@ class AcBefore:
 
     converged: bool
     losses_mw: float
-    voltages: int
+    voltages: int  # outside the normal range
     overloads: int
 
 

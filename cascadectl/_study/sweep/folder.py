@@ -38,7 +38,8 @@ class SweepFolder(Folder):
     def __init__(self, path: Path, problem: Problem, first_effort: Effort, mark: str) -> None:
         super().__init__(path)
         self._problem, self._first_effort = problem, first_effort
-        self._mark = mark if problem.grid.has_links or problem.priorities else None
+        is_marked = problem.grid.has_links or problem.priorities or "ac" in problem.settings.check
+        self._mark = mark if is_marked else None
         self._told: set[str] = set()
 
     def is_whole(self, record: Record) -> bool:
@@ -64,6 +65,8 @@ class SweepFolder(Folder):
     def _why_outdated(self, record: Record, task: Task) -> str | None:
         if "data" in record:
             return None if record["data"] == self._mark else "the case or priorities have changed"
+        if "ac" in self._problem.settings.check:
+            return "an earlier release made the AC check without reactive limits"
         why = since_corrected(self._problem, task.names)
         return why and f"an earlier release {why}"
 

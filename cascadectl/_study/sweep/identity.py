@@ -10,6 +10,9 @@ import numpy as np
 
 from cascadectl._arrays import Floats, Ints
 from cascadectl._errors import InputError, listing
+from cascadectl._network.ac.data import NoAcData
+from cascadectl._network.ac.validation import ac_data
+from cascadectl._network.case import Case
 from cascadectl._network.grid import Grid
 from cascadectl._settings import DEFAULTS, SPECS
 from cascadectl._study.problem import Problem
@@ -30,7 +33,7 @@ _HASHED_WITH = {
     "AC_sha256": {"check", "snapshot", "trafo_model"},
     "outages_sha256": {"seed"},
 }
-_DATA = ("grid_sha256", "links_sha256", "priorities_sha256")
+_DATA = ("grid_sha256", "links_sha256", "priorities_sha256", "AC_sha256")
 
 
 def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[int]) -> Identity:
@@ -45,7 +48,7 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
         "T": list(horizons),
         **Effort.of(problem)._asdict(),
         "outages": len(events),
-        "AC_sha256": _ac_hash(problem.grid.case.original) if "ac" in settings["check"] else None,
+        "AC_sha256": _ac_hash(problem.grid.case) if "ac" in settings["check"] else None,
         "outages_sha256": _events_hash(events),
         "grid_sha256": _grid_hash(problem),
         "scenarios_sha256": hashlib.sha256(problem.sample.noise.given.tobytes()).hexdigest(),
@@ -55,7 +58,7 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
 
 
 def data_mark(identity: Identity) -> str:
-    """Stored with each row that DC links or priorities decide, to tell it from an outdated one."""
+    """Stored with each row that links, priorities or AC data decide, to tell an outdated one."""
     return "".join((identity.get(name) or "")[:12] for name in _DATA)
 
 
@@ -65,6 +68,9 @@ def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid
         # Earlier releases took a link's ends apart, so their hashes may differ on the same
         # data. None of their rows is used, and each later row has its `data_mark`.
         schema, theirs = SCHEMA, theirs | {name: ours[name] for name in _DATA}
+    if "voltage_band" not in theirs:
+        # Those releases hashed the AC data in another form. Their checked rows are not used either.
+        theirs = theirs | {"AC_sha256": ours["AC_sha256"]}
     if schema == 1:
         ours = ours | {"grid_sha256": _wired_hash(grid, _netted_powers(grid))}
     defaults: Identity = asdict(DEFAULTS) | {"check": []}
@@ -118,15 +124,15 @@ def _grid_hash(problem: Problem) -> str:
     return _wired_hash(grid, powers)
 
 
-def _ac_hash(original: Any) -> str:
-    """The hash of all numbers in MATPOWER's or pandapower's tables, except stored results."""
-    tables = [np.zeros(0)]
-    for name, table in sorted((original or {}).items()):
-        if hasattr(table, "select_dtypes") and not name.startswith(("res_", "_")):
-            table = table.select_dtypes(["number", "bool"]).to_numpy(float, na_value=np.nan)
-        if isinstance(table, np.ndarray) and table.dtype.kind in "biuf":
-            tables.append(np.nan_to_num(table.ravel().astype(float)).clip(-1e30, 1e30))
-    return _hash(tables)
+def _ac_hash(case: Case) -> str:
+    try:
+        data = ac_data(case)
+    except (NoAcData, InputError):
+        return _hash([np.zeros(0)])
+    parts = data.buses, data.branches, data.generators
+    columns = [each for part in parts for each in vars(part).values() if each is not None]
+    values = np.concatenate([np.ravel(each).astype(complex) for each in columns]).view(float)
+    return _hash([np.nan_to_num(values, nan=-1.0).clip(-1e30, 1e30)])
 
 
 def _wired_hash(grid: Grid, powers: Sequence[Floats | Ints]) -> str:
