@@ -151,6 +151,7 @@ def dc_model(net: Net, trafo_model: str) -> DcModel:
 def pi_model(net: Net, trafo_model: str) -> PiModel:
     """rundcpp builds the whole branch table, and unlike runpp it cannot fail to converge."""
     part = _dc_part(net)
+    part.f_hz = net.f_hz
     for name in ("line", "impedance"):
         for column in FIELDS[name].ac.split():
             part[name][column] = numbers(net[name], column, 0.0)
