@@ -32,7 +32,6 @@ def ppc_of_state(
     grid: Grid,
     state: GridState,
     event: Event,
-    keep_taps: bool = False,
     units_mw: Floats | None = None,
 ) -> dict[str, Any]:
     """A PYPOWER dict with this state's flows and demand, and the limits in use as RATE_A.
@@ -50,7 +49,7 @@ def ppc_of_state(
     _set_generators(ppc["gen"], grid, dispatch.output_mw, running)
     served, before = (np.bincount(island, mw) for mw in (state.demand_mw, grid.dispatch.demand()))
     embedded = _set_loads(ppc["bus"], grid, dispatch, ratio(served, before, 1.0)[island] * alive)
-    _set_branches(ppc["branch"], grid, state, keep_taps)
+    _set_branches(ppc["branch"], grid, state)
     _add_links(ppc, dispatch, alive)
     rows = np.flatnonzero(embedded)
     _add_fixed(ppc, numbers[rows], embedded[rows], "negative load")
@@ -82,14 +81,14 @@ def _set_loads(bus: Floats, grid: Grid, dispatch: Dispatch, island_share: Floats
     return by_bus(-now) * draws
 
 
-def _set_branches(branch: Floats, grid: Grid, state: GridState, keep_taps: bool) -> None:
+def _set_branches(branch: Floats, grid: Grid, state: GridState) -> None:
     network, live = grid.network, grid.network.in_service
     branch[:, BRANCH["BR_STATUS"]] = state.closed
     moved = live & (state.shift != network.shift)
     branch[moved, BRANCH["SHIFT"]] = np.degrees(state.shift[moved])
     limit = np.where(np.isfinite(grid.limit_mw), grid.limit_mw.clip(_LEAST_LIMIT_MW), 0.0)
     branch[live, BRANCH["RATE_A"]] = limit[live]
-    if grid.options.taps == "ignore" and not keep_taps:
+    if grid.options.taps == "ignore":
         branch[:, BRANCH["TAP"]] = 0.0
     size = np.abs(network.reactance) * grid.case.base_mva
     tie = live & (size < 2 * TIE_REACTANCE)

@@ -1,7 +1,6 @@
 """The grid at one moment, as the user's own net with its own indices."""
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 import pandapower
@@ -37,12 +36,6 @@ _SCALED = {
 }
 
 
-class StateNet(NamedTuple):
-    net: Net
-    without_source: Ints  # a row of Case.buses in each island that needed a new ext_grid
-    notes: list[str]
-
-
 def net_of_state(grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None) -> Net:
     """A new net, in which rundcpp gives this state's flows. Dead buses are out of service."""
     case = grid.case
@@ -52,7 +45,7 @@ def net_of_state(grid: Grid, state: GridState, event: Event, units_mw: Floats | 
             "Write a MATPOWER .m file instead."
         )
     with guarded(case.source, "write its state as a net"):
-        net, _, notes = state_net(grid, state, event, units_mw)
+        net, notes = _state_net(grid, state, event, units_mw)
     if net.pop("_had_controllers"):
         notes.append("The net is written without its controllers.")
     if net.pop("_trafo_model") == "pi" and len(net.trafo) + len(net.trafo3w):
@@ -73,9 +66,9 @@ def json_of_state(
         return pandapower.to_json(net) + "\n"
 
 
-def state_net(
+def _state_net(
     grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None
-) -> StateNet:
+) -> tuple[Net, list[str]]:
     case = grid.case
     notes: list[str] = []
     net, rows = copy.deepcopy(case.original), bus_rows(case)
@@ -98,7 +91,7 @@ def state_net(
             f"The written net has a new ext_grid, which gives 0 MW, at bus "
             f"{listing([case.buses.labels[row] for row in bare])}: its island has no generator."
         )
-    return StateNet(net, bare, notes)
+    return net, notes
 
 
 def _ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
