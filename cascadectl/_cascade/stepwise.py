@@ -21,6 +21,7 @@ from cascadectl._network.state import Act, GridState, live_branches, no_control,
 
 # Scenarios times branches at risk whose draws are held at once.
 _DRAWS_AT_ONCE = 2**22
+_NO_ROWS = np.zeros(0, dtype=np.int64)
 
 # Each thread keeps the scratch space of its last grid: making it costs several power flows.
 _solver = threading.local()
@@ -35,6 +36,7 @@ class Visit(NamedTuple):
     found: GridState
     controlled: GridState  # after the operator has acted; at step T nobody does
     flow_mw: Floats  # of the controlled state
+    is_calm: bool  # no draw matters to these flows
 
 
 class Outcomes(NamedTuple):
@@ -132,7 +134,8 @@ def terminated(model: Model, state: GridState, scenario: int, by_island: bool = 
     """Step T: everything is divided by ψ, which is the grid's or each island's own."""
     flow, network = flows(model, state), model.grid.network
     if not by_island:
-        return scaled(model.grid, state, float(ceilings(model, flow, np.array([scenario]))[0]))
+        left = float(ceilings(model, flow, np.array([scenario]))[0])
+        return state if left == 1.0 else scaled(model.grid, state, left)
     island, works = network.islands(state.closed), state.link_mw > 0
     for ends in zip(state.links.sender[works], state.links.receiver[works], strict=True):
         island = np.where(island == island[ends[0]], island[ends[1]], island)  # so they share ψ
@@ -151,17 +154,18 @@ def unfold(
     It goes depth first, and rebalances a state only on reaching it, so few are held at once.
     """
     waiting: list[tuple[GridState, Ints, tuple[Ints, ...]]] = [(start, scenarios, ())]
-    solved, flow = None, np.zeros(0)
+    solved, flow, is_calm = None, np.zeros(0), False
     while waiting:
         before, alike, trips = waiting.pop()
         step = first_step + len(trips)
-        found = after_trips(model, before, trips[-1]) if trips else before
+        found = after_trips(model, before, trips[-1]) if trips and len(trips[-1]) else before
         state = act(step, found) if step < model.steps else found
         if state is not solved:
             solved, flow = state, flows(model, state)
-        yield Visit(step, alike, trips, found, state, flow)
+            is_calm = bool((np.abs(flow) <= model.rules.safe_loading * model.grid.trip_mw).all())
+        yield Visit(step, alike, trips, found, state, flow, is_calm)
         if step < model.steps:
-            ways = trip_sets(model, alike, step, flow)
+            ways = [(_NO_ROWS, alike)] if is_calm else trip_sets(model, alike, step, flow)
             waiting += [(state, members, (*trips, rows)) for rows, members in ways]
 
 
@@ -172,7 +176,7 @@ def follow(
     steps, visits = [], list(unfold(model, act, start, np.array([scenario])))
     for visit, following in pairwise(visits):
         rows = following.trips[-1]
-        noise = draws(model.noise, visit.scenarios, visit.step, rows)[0]
+        noise = draws(model.noise, visit.scenarios, visit.step, rows)[0] if len(rows) else rows
         trips = list(map(Trip, rows.tolist(), visit.flow_mw[rows].tolist(), noise.tolist()))
         steps.append(Step(visit.found, visit.controlled, trips, following.found))
     return History(start, steps, terminated(model, visits[-1].found, scenario, by_island))
@@ -197,13 +201,13 @@ def play(
     count, done, certain = len(scenarios), 0, True
     (yields, worth), trips = np.empty((2, count)), np.zeros(len(start.closed), dtype=np.int64)
     shed, served = np.zeros(model.steps - 1), np.zeros(model.steps + 1)
-    for step, alike, earlier, found, state, flow in unfold(
+    for step, alike, earlier, found, state, flow, is_calm in unfold(
         model, act, start, scenarios, first_step
     ):
-        if earlier:
+        if earlier and len(earlier[-1]):
             trips[earlier[-1]] += len(alike)
         served[step - 1] += len(alike) * found.served_mw
-        certain = certain and not _hangs_on_noise(model, flow, step)
+        certain = certain and (is_calm or not _hangs_on_noise(model, flow, step))
         if step < model.steps:
             shed[step - 1] += len(alike) * max(0.0, found.served_mw - state.served_mw)
             continue

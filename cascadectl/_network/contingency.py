@@ -42,7 +42,7 @@ def contingency(
     generators, buses = grid.case.generators, grid.network.bus_count
     bus, output = generators.bus, dispatch.output_mw.clip(0.0)
     able = generators.in_service & (generators.max_mw > 0) & (dispatch.output_mw >= 0)
-    able &= np.isfinite(generators.max_mw) & ~np.isin(bus, event.buses)
+    able &= np.isfinite(generators.max_mw) & (bus[:, None] != event.buses).all(axis=1)
     able[list(event.generators)] = False
     rating = np.where(able, generators.max_mw, 0.0)
     headroom = (rating - output).clip(0.0)
@@ -63,7 +63,7 @@ def contingency(
     raised = spinning * _share((state.supply_mw - supply).clip(0.0), given.reserve_mw)[bus]
     output = output * _share(state.supply_mw, supply).clip(None, 1.0)[bus] + raised
     room = np.minimum(ramp * rating, headroom - raised).clip(0.0)
-    least = np.minimum(np.nan_to_num(generators.min_mw).clip(0.0), output)
+    least = np.minimum(np.fmax(generators.min_mw, 0.0), output)
     state = replace(state, ramp_mw=np.bincount(bus, room, buses).astype(float))
     if priorities is not None:
         island = grid.network.islands(closed)

@@ -76,4 +76,9 @@ class DistributionFactors:
 
     def _responses(self, rows: Ints) -> Floats:
         # The matrix is symmetric, so one solve gives a branch's factors for every bus.
-        return self._factor.solve(self._flow_of[rows].toarray().T * self._free[:, None])
+        matrix, wanted = self._flow_of, np.zeros((len(rows), len(self._free)))
+        for place in range(2):  # a row has two entries at most, and SciPy's indexing is slow
+            entry = matrix.indptr[rows] + place
+            held = np.flatnonzero(entry < matrix.indptr[rows + 1])
+            wanted[held, matrix.indices[entry[held]]] = matrix.data[entry[held]]
+        return self._factor.solve(wanted.T * self._free[:, None])

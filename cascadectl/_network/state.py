@@ -38,12 +38,16 @@ class GridState:
     @property
     def fed_mw(self) -> Floats:
         """Each bus's supply, and what DC links deliver there."""
+        if not len(self.link_mw):
+            return self.supply_mw
         links, buses = self.links, len(self.supply_mw)
         return self.supply_mw + np.bincount(links.receiver, links.efficiency * self.link_mw, buses)
 
     @property
     def drawn_mw(self) -> Floats:
         """Each bus's demand, and what DC links take in there."""
+        if not len(self.link_mw):
+            return self.demand_mw
         return self.demand_mw + np.bincount(self.links.sender, self.link_mw, len(self.demand_mw))
 
     @property
@@ -87,6 +91,8 @@ class Action:
         joined: dict[str, Any] = {n: {**getattr(self, n), **mw} for n, mw in levels.items()}
         return replace(self, **joined)
 
+
+IDLE = Action()
 
 # Any control: from a step, counted from 1, and the state it finds to the balanced state it leaves.
 Act = Callable[[int, GridState], GridState]
@@ -156,16 +162,17 @@ def scaled(grid: Grid, state: GridState, factor: float | Floats) -> GridState:
 
 def acted(grid: Grid, state: GridState, action: Action) -> GridState:
     """Scale, cap the named buses and links, open the named branches, and rebalance."""
-    if action == Action():
+    if action == IDLE:
         return state
-    state = scaled(grid, state, action.factor)
+    state = state if action.factor == 1.0 else scaled(grid, state, action.factor)
     reach = state.supply_mw + state.ramp_mw
     if state.capacity_mw is not None:  # the ramp and the reserve share the room below PMAX
         reach = np.minimum(reach, np.maximum(state.capacity_mw, state.supply_mw))
     levels = {name: getattr(state, name).copy() for name in LEVELS}
     for name, level in levels.items():
         rows, most = list(getattr(action, name)), reach if name == "supply_mw" else level
-        level[rows] = np.minimum(most[rows], list(getattr(action, name).values()))
+        if rows:
+            level[rows] = np.minimum(most[rows], list(getattr(action, name).values()))
     supply, closed, reserve = levels["supply_mw"], state.closed.copy(), state.reserve_mw
     ramp = np.maximum(state.ramp_mw - np.maximum(supply - state.supply_mw, 0.0), 0.0)
     if reserve is not None and state.capacity_mw is not None:

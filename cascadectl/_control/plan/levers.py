@@ -5,6 +5,7 @@ To add one, write a function that returns a `Lever`, and list it in `LEVERS`.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from cascadectl._network.state import LEVELS, Action, GridState
 _TIE_BREAK = 1e-7
 # An optimal dispatch leaves units this near to PMAX by its solver's rounding.
 _NO_ROOM_MW = 1e-5
+_FEW_ISLANDS = 20
 
 
 class Lever(NamedTuple):
@@ -126,6 +128,11 @@ class Levers:
     def __len__(self) -> int:
         return len(self.lever)
 
+    @cached_property
+    def direction(self) -> Floats:
+        """+1 for a column that injects on balance, -1 for one that draws, and else 0."""
+        return np.sign(self.injection.sum(axis=0))
+
     def columns(self, lever: Definition) -> Bools:
         return self.lever == LEVERS.index(lever)
 
@@ -138,11 +145,15 @@ class Levers:
         """The factor on all shifter angles."""
         return 1.0 - float(use[self.quantity < 0].sum())
 
-    def balance(self, island: Ints) -> sparse.csc_array:
-        """Islands by columns: the MW injected for each unit used. Idle islands have no row."""
+    def balance(self, island: Ints) -> Floats | sparse.csc_array:
+        """Islands by columns: the MW injected for each unit used. Idle islands have no row.
+
+        It is dense unless it is large, because small sparse matrices are slow.
+        """
         matrix = self.injection
         islands, row = np.unique(island[matrix.indices], return_inverse=True)
-        return sparse.csc_array((matrix.data, row, matrix.indptr), (len(islands), len(self)))
+        balance = sparse.csc_array((matrix.data, row, matrix.indptr), (len(islands), len(self)))
+        return balance if len(islands) > _FEW_ISLANDS else balance.toarray()
 
     def sensitivities(self, ptdf: Floats, shifter_mw: Floats) -> Floats:
         """Branches by columns: the MW added for each unit used.
@@ -167,6 +178,10 @@ class Levers:
             changed[name] = {int(row): float(new[row]) for row in np.flatnonzero(new != old)}
         left, was = max(self.shift_left(after), 0.0), self.shift_left(before)
         return Action(shift=left / was if left < was else 1.0).with_levels(changed)
+
+
+def dense(matrix: Floats | sparse.csc_array) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _worth_unit(state: GridState, rules: PlanRules) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.model import Model
 from cascadectl._control.plan.constraints import rows_of
-from cascadectl._control.plan.levers import Definition, Levers, shed_below_floor
+from cascadectl._control.plan.levers import Definition, Levers, dense, shed_below_floor
 from cascadectl._control.plan.limits import Limits
 from cascadectl._control.plan.rules import PROOF, FoundPlan, PlanRules
 from cascadectl._network.factors import DistributionFactors
@@ -121,7 +121,7 @@ class PlanProblem:
 
     @cached_property
     def balance(self) -> Floats:
-        return self.levers.balance(self.factors.island).toarray()
+        return dense(self.levers.balance(self.factors.island))
 
     @cached_property
     def shifter_islands(self) -> Ints:

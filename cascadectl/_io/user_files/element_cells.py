@@ -11,7 +11,10 @@ def bus_row(names: ElementNames, where: str, cell: str) -> int:
     if not word:
         raise InputError(f"{where}: the bus is missing.")
     # Spreadsheets turn 11 into 11.0.
-    if (whole := re.fullmatch(r"0*([0-9]+)([.,]0{1,2})?", word)) and not names.get(f"bus:{word}"):
+    if group := names.get(f"bus:{word}"):
+        if group[0][0] == "buses":
+            return group[0][1]
+    elif whole := re.fullmatch(r"0*([0-9]+)([.,]0{1,2})?", word):
         word = whole[1]
     return _find(names, where, f"bus:{word}", "buses")[0][1]
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cascadectl._arrays import Floats, Ints
+from cascadectl._control.plan.levers import dense
 from cascadectl._network.highs import TOLERANCE, Solver, Status, Stop
 
 _FEWEST_ADDED = 40
@@ -21,7 +22,7 @@ class Columns(Protocol):
     @property
     def cost(self) -> Floats: ...
     def __len__(self) -> int: ...
-    def balance(self, island: Ints) -> sparse.csc_array: ...
+    def balance(self, island: Ints) -> Floats | sparse.csc_array: ...
 
 
 class ColumnGeneration:
@@ -45,7 +46,7 @@ class ColumnGeneration:
 
     def add_columns(self, columns: Ints) -> None:
         new = np.unique(columns[self._is_outside[columns]])
-        entries = np.vstack([self._balance[:, new].toarray(), self._matrix[:, new]])
+        entries = np.vstack([dense(self._balance[:, new]), self._matrix[:, new]])
         self._solver.add_columns(
             self._cost[new], np.zeros(len(new)), self._levers.most[new], entries.T
         )

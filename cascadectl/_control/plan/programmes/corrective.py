@@ -29,7 +29,8 @@ class CorrectiveProgram:
         # Of the last LP solved, whatever the status:
         self.use, self.flow_mw = np.zeros(len(problem.levers)), self._start_mw
         self._program = ColumnGeneration(problem.levers, problem.factors.island)
-        self._program.add_rows(*problem.rows)
+        if len(problem.rows.low):
+            self._program.add_rows(*problem.rows)
         # Where doing nothing breaks a constraint, there is an LP to solve without any overload.
         self._is_stale = bool((problem.rows.low > 0).any() or (problem.rows.high < 0).any())
 
@@ -118,9 +119,9 @@ class CorrectiveProgram:
 def _most_relieving(levers: Levers, loading: Floats) -> Ints:
     """For each branch, the few columns that load it least: of those that inject, that draw, and
     that do neither, since a balanced plan needs each kind."""
-    chosen, direction = [], np.sign(levers.injection.sum(axis=0))
+    chosen = []
     for sign in (1.0, -1.0, 0.0):
-        alike = np.flatnonzero(direction == sign)
+        alike = np.flatnonzero(levers.direction == sign)
         if len(alike) > _FIRST_COLUMNS:
             best = np.argpartition(loading[:, alike], _FIRST_COLUMNS, axis=1)[:, :_FIRST_COLUMNS]
             alike = alike[best.ravel()]
