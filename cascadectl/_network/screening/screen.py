@@ -11,6 +11,9 @@ from cascadectl._network.contingency import Priorities, contingency
 from cascadectl._network.grid import HOLDS, Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.outage_factors import IntactGrid
+from cascadectl._network.screening.cuts import BRIDGE
+from cascadectl._network.screening.search import PairSearch
+from cascadectl._network.state import GridState
 
 # A block pairs two groups of this many branches. Stored screens are resumed by block number.
 GROUP = 1024
@@ -43,8 +46,8 @@ class Screen:
         is_over = np.abs(grid.flow_mw) > grid.trip_mw * HOLDS
         self.unwatched: Ints = np.flatnonzero(is_over)  # overloaded before any event
         self._trip_mw = np.where(is_over, np.inf, grid.trip_mw)
-        self._rows = np.flatnonzero(grid.network.in_service)
-        groups = range(-(-len(self._rows) // GROUP))
+        self._branches = count = int(grid.network.in_service.sum())
+        groups = [range(start, min(start + GROUP, count)) for start in range(0, count, GROUP)]
         self._blocks = list(itertools.combinations_with_replacement(groups, 2))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,36 +58,56 @@ class Screen:
         return len(self._blocks)
 
     def estimated_seconds(self) -> float:
-        """Of CPU for all blocks, to an order of magnitude."""
-        return self.event_seconds() * len(self._rows) ** 2 / 2
+        """Of CPU for all blocks, to an order of magnitude, if few pairs overload."""
+        branches, search = self._branches, self._search
+        is_bridge = search.cuts.loops == BRIDGE
+        bridges, regular = int(is_bridge.sum()), int(search.bridges.is_regular.sum())
+        effects = self.block_count * min(GROUP, branches) * branches * 1e-8
+        slow_pairs = (bridges**2 - regular**2) / 2
+        return effects + 1e-8 * branches**2 + slow_pairs * self.event_seconds()
 
     def event_seconds(self) -> float:
         """Of CPU for one call of `loading`, to an order of magnitude."""
-        return 4e-4 + 2e-7 * len(self._rows)
+        return 4e-4 + 2e-7 * self._branches
 
     def loading(self, event: Event) -> float:
         """The highest flow over trip threshold of a watched branch. Above HOLDS, it overloads."""
-        state = contingency(self.grid, event, 0.0, self.reserve, self.priorities).state
-        flow = self._intact.after(state).flows(state.injection_mw, state.shift)
-        return float((np.abs(flow) / self._trip_mw).max(initial=0.0))
+        return float((np.abs(self._flows_after(event)) / self._trip_mw).max(initial=0.0))
 
     def block(self, number: int) -> Block:
         """Each single and each pair of branches in service is in exactly one block."""
-        network = self.grid.network
-        ones, others = (self._rows[k * GROUP : (k + 1) * GROUP] for k in self._blocks[number])
-        islands = network.islands(network.in_service).max()
-        found, counts = [], [0, 0, 0, 0]
-        for one, other in itertools.product(ones.tolist(), others.tolist()):
-            if one <= other:
-                event = Event(tuple(sorted({one, other})))
-                counts[one != other] += 1
-                splits = network.islands(event.apply(self.grid)[0]).max() > islands
-                counts[2 + (one != other)] += int(splits)
-                if (loading := self.loading(event)) > HOLDS:
-                    found.append((one, ALONE if one == other else other, loading))
-        first, second, loadings = np.reshape(found, (-1, 3)).T
-        return Block(first.astype(np.int32), second.astype(np.int32), loadings, *counts)
+        search, groups = self._search, self._blocks[number]
+        found, loading = search.overloads(*groups)
+        rows = search.rows[found].astype(np.int32)
+        first, second = np.minimum(*rows.T), np.maximum(*rows.T)
+        second[first == second] = ALONE
+        order = np.argsort((first.astype(np.int64) << 32) + second)
+        counts = _counts(search.cuts.loops, *groups)
+        return Block(first[order], second[order], loading[order], *counts)
+
+    def _state_after(self, event: Event) -> GridState:
+        return contingency(self.grid, event, 0.0, self.reserve, self.priorities).state
+
+    def _flows_after(self, event: Event) -> Floats:
+        state = self._state_after(event)
+        return self._intact.after(state).flows(state.injection_mw, state.shift)
 
     @cached_property
     def _intact(self) -> IntactGrid:
         return IntactGrid(self.grid)
+
+    @cached_property
+    def _search(self) -> PairSearch:
+        state = self._state_after(Event())
+        return PairSearch(self.grid, state, self.priorities, self._trip_mw, self._flows_after)
+
+
+def _counts(loops: Ints, ones: range, others: range) -> tuple[int, int, int, int]:
+    """The last four fields of a block."""
+    first, second = loops[ones, None], loops[others]
+    splitting = int(np.count_nonzero((first == BRIDGE) | (second == BRIDGE) | (first == second)))
+    if ones != others:
+        return 0, len(ones) * len(others), 0, splitting
+    # Each pair was counted both ways round, and each branch with itself.
+    size = len(ones)
+    return size, size * (size - 1) // 2, int((second == BRIDGE).sum()), (splitting - size) // 2
