@@ -13,7 +13,7 @@ from pandapower.converter.pypower import from_ppc
 from cascadectl._network.ac.model import ac_model
 from cascadectl._study.problem import prepare
 
-OUTAGES = 20
+OUTAGES = 10
 
 
 def ours(model, rows):

@@ -51,7 +51,7 @@ class Factors:
         if len(rows) > _MOST_CHANGED_ROWS:
             return None
         if not len(rows):
-            return self.lu.solve  # type: ignore[no-any-return]
+            return self.lu.solve
         units = np.zeros((len(self.unknowns), len(rows)), order="F")
         units[rows, np.arange(len(rows))] = 1.0
         responses, changed = self.lu.solve(units), equations.jacobian(self.unknowns, rows).tocsr()

@@ -52,5 +52,5 @@ def _require(quantity: str, values: Any, used: Bools, names: Sequence[str]) -> N
     faulty = ~(np.abs(values) <= LARGEST)
     rows = np.flatnonzero(used & (faulty.any(axis=1) if faulty.ndim > 1 else faulty))
     if len(rows):
-        places = listing([names[row] for row in rows])
+        places = listing([names[row] for row in rows.tolist()])
         raise NoAcData(f"{quantity} is not a usable number at {places}")
