@@ -18,6 +18,10 @@ class Event:
     generators: tuple[int, ...] = ()
     links: tuple[int, ...] = ()
 
+    @property
+    def is_of_branches(self) -> bool:
+        return not (self.buses or self.generators or self.links)
+
     def apply(self, grid: Grid) -> tuple[Bools, Dispatch]:
         """The branches still closed and the injections left, before rebalancing."""
         network = grid.network

@@ -104,11 +104,10 @@ class Cascade:
         self._write(state)
 
     def _write(self, state: GridState) -> None:
-        flows, self._written = self._flows, state
+        self._written = state
         has_reserve = state.reserve_mw is not None and state.reserve_mw.any()
         self._is_plain = not (has_reserve or state.link_mw.any())
-        flows.closed[:], flows.shift[:] = state.closed, state.shift
-        flows.supply[self._place], flows.demand[self._place] = state.fed_mw, state.drawn_mw
+        self._flows.load(state, self._place)
 
     def _present(self) -> GridState:
         flows = self._flows

@@ -18,6 +18,7 @@ from cascadectl._cascade.relay.factor import (
     substitute,
 )
 from cascadectl._jit import inner
+from cascadectl._network.state import GridState
 
 _MOST_ROUNDS = 4
 
@@ -42,6 +43,11 @@ class FlowState(NamedTuple):
         buses = len(factor.inverse_pivot)
         closed, root = np.zeros(branches, dtype=bool), np.zeros(buses, dtype=np.uint32)
         return cls._make((closed, *np.zeros((2, branches)), *np.zeros((5, buses)), root, factor))
+
+    def load(self, state: GridState, place: Ints) -> None:
+        """`place` is the number here of each of the case's buses."""
+        self.closed[:], self.shift[:] = state.closed, state.shift
+        self.supply[place], self.demand[place] = state.fed_mw, state.drawn_mw
 
 
 @inner
