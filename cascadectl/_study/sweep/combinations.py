@@ -26,13 +26,16 @@ class Combinations(Collection[Names]):
     def __iter__(self) -> Iterator[Names]:
         every = itertools.combinations(range(len(self.singles)), self.order)
         for indices in every if self.chosen is None else self.chosen:
-            if self.order == 1:
-                yield self.singles[indices[0]]  # itself, since it may carry a label
-            else:
-                yield tuple(name for index in indices for name in self.singles[index])
+            yield names_of(self.singles, indices)
 
     def __contains__(self, names: object) -> bool:
         return any(names == each for each in self)
+
+
+def names_of(singles: Sequence[Names], indices: Sequence[int]) -> Names:
+    if len(indices) == 1:
+        return singles[indices[0]]  # itself, since it may carry a label
+    return tuple(name for index in indices for name in singles[index])
 
 
 def drawn_sets(count: int, order: int, sample: int, seed: int) -> Ints:

@@ -34,7 +34,7 @@ def choose_events(
 ) -> Collection[Names]:
     if sample is not None and not (isinstance(sample, int) and 1 <= sample <= MAX_EVENTS):
         raise InputError(f"--sample must be from 1 to {MAX_EVENTS:,}, not {sample!r}.")
-    singles, order = _singles(grid, outages)
+    singles, order = singles_and_order(grid, outages)
     total = math.comb(len(singles), order)
     if not total:
         raise InputError(f"{grid.case.source}: --outages {outages} gives no outage to solve.")
@@ -47,7 +47,7 @@ def choose_events(
     return Combinations(singles, order, drawn_sets(len(singles), order, sample, seed))
 
 
-def _singles(grid: Grid, outages: Selection) -> tuple[list[Names], int]:
+def singles_and_order(grid: Grid, outages: Selection) -> tuple[list[Names], int]:
     """The events to choose from, and how many of them happen together."""
     case, word = grid.case, outages.lower() if isinstance(outages, str) else ""
     if found := re.fullmatch(r"branches|n-([1-9][0-9]{0,8})", word):

@@ -22,7 +22,6 @@ from cascadectl._study.tasks.folder import (
 )
 from cascadectl._study.tasks.job import Record, Task
 
-_OWN_FILES = "|".join(map(re.escape, ["sweep.json", MANIFEST, *file_names("sweep")]))
 _SOLVED = {
     "elements": str,
     "yield": float,
@@ -79,11 +78,14 @@ def as_swept(source: Source, path: Path) -> Source:
 
 
 @contextmanager
-def opened(path: Path, identity: Identity, problem: Problem) -> Iterator[SweepFolder]:
-    """Hold a folder for one sweep, unless it holds a sweep with other settings."""
-    with claimed(path, "sweep", problem.case_name, identity):
-        schema, first = stored_identity(path, "sweep")
-        check_same(path, schema, first, identity, problem.grid)
-        remove_unfinished(path, _OWN_FILES)
+def opened(
+    path: Path, identity: Identity, problem: Problem, command: str = "sweep"
+) -> Iterator[SweepFolder]:
+    """Hold a folder for one run of a command, unless it holds one with other settings."""
+    with claimed(path, command, problem.case_name, identity):
+        schema, first = stored_identity(path, command)
+        check_same(path, schema, first, identity, problem.grid, command)
+        own_files = f"{command}.json", MANIFEST, *file_names(command)
+        remove_unfinished(path, "|".join(map(re.escape, own_files)))
         effort = Effort(first.get("time_limit"), first.get("max_flows"), first.get("gap", 0.0))
         yield SweepFolder(path, problem, effort, data_mark(identity))

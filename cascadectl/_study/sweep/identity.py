@@ -62,7 +62,9 @@ def data_mark(identity: Identity) -> str:
     return "".join((identity.get(name) or "")[:12] for name in _DATA)
 
 
-def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid: Grid) -> None:
+def check_same(
+    folder: Path, schema: int, theirs: Identity, ours: Identity, grid: Grid, command: str
+) -> None:
     """Refuse a folder made under other settings. One that it lacks counts as the default."""
     if grid.has_links and "links_sha256" not in theirs:
         # Earlier releases took a link's ends apart, so their hashes may differ on the same
@@ -98,7 +100,7 @@ def check_same(folder: Path, schema: int, theirs: Identity, ours: Identity, grid
             "wrongly, in a way that changes the yields. Use another --out."
         )
     raise InputError(
-        f"{folder}: it holds a sweep with other settings ({listing(changes)}). {remedy}"
+        f"{folder}: it holds a {command} with other settings ({listing(changes)}). {remedy}"
     )
 
 

@@ -57,7 +57,7 @@ class SweepData:
 def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
     tallies = Tallies(problem.grid.case.branches.labels, problem.count)
     table = RowTable((), Counter(), set(), {}, set(), Counter(), defaultdict(Savings))
-    notes = _RowNotes()
+    notes = RowNotes()
 
     def rows() -> Iterator[Record]:
         for record in records:
@@ -75,7 +75,7 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
                 table.ac_statuses[in_ac] += 1
             yield row
 
-    stored = ranked(rows())
+    stored = ranked(rows(), _rank)
     notes.announce()
     return SweepData(
         stored.converted(partial(row_from_json, problem.recorded_settings())),
@@ -88,7 +88,12 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
     )
 
 
-class _RowNotes:
+def _rank(row: Record) -> tuple[int, float]:
+    """For each T, the failed ones and then the worst first."""
+    return row["T"], -1.0 if row["yield"] is None else round(row["yield"], 9)
+
+
+class RowNotes:
     """What workers noted: each text once, with the first outage that it is about."""
 
     def __init__(self) -> None:

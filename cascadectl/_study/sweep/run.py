@@ -35,9 +35,9 @@ def sweep(
     # By way of the shortest, so that an option that does not fit it is refused now.
     problem = problem.changed(T=min(horizons), replications=0).changed(T=max(horizons))
     with opened(out, identity_of(problem, events, horizons), problem) as folder:
-        _solve_missing(problem, folder, events, horizons, scheduler)
+        solve_missing(problem, folder, events, horizons, scheduler)
         shown = sorted([*horizons, *_earlier_horizons(folder, events, horizons)])
-        result = summed_up(problem.changed(T=shown[-1]), _records(folder, _tasks(events, shown)))
+        result = summed_up(problem.changed(T=shown[-1]), saved_records(folder, events, shown))
         return publish(result)
 
 
@@ -45,7 +45,7 @@ def _tasks(events: Collection[Names], horizons: Sequence[int]) -> Iterator[Task]
     return (Task(number, names, T) for T in horizons for number, names in enumerate(events, 1))
 
 
-def _solve_missing(
+def solve_missing(
     problem: Problem,
     folder: Folder,
     events: Collection[Names],
@@ -99,8 +99,10 @@ def _earlier_horizons(
     return whole
 
 
-def _records(folder: Folder, tasks: Iterator[Task]) -> Iterator[Record]:
-    for task in tasks:
+def saved_records(
+    folder: Folder, events: Collection[Names], horizons: Sequence[int]
+) -> Iterator[Record]:
+    for task in _tasks(events, horizons):
         if (record := folder.load(task)) is None:
             raise CascadectlError(f"{folder.path}: results vanished. Repeat the command.")
         yield record | {"contingency": getattr(task.names, "label", "")}

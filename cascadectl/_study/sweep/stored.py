@@ -1,4 +1,4 @@
-"""A sweep's table on disk, in rank order."""
+"""A table of outages on disk, in rank order."""
 
 import marshal
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +14,7 @@ _MOST_IN_MEMORY = 2**20  # bytes of records
 
 
 class StoredRows(Sequence[Row], Generic[Row]):
-    """Stands in for a tuple. It does not depend on the sweep's folder."""
+    """Stands in for a tuple. It does not depend on the command's folder."""
 
     def __init__(self, scratch: Scratch, convert: Callable[[Record], Row]) -> None:
         self._scratch, self._convert = scratch, convert
@@ -60,7 +60,7 @@ class StoredRows(Sequence[Row], Generic[Row]):
         return tuple, (list(self),)
 
     def __repr__(self) -> str:
-        return f"<{self._count:,} rows of a sweep>"
+        return f"<{self._count:,} rows>"
 
     def _between(self, first: int, stop: int) -> Iterator[Row]:
         query = (
@@ -71,14 +71,12 @@ class StoredRows(Sequence[Row], Generic[Row]):
         return (self._convert(marshal.loads(record)) for (record,) in found)
 
 
-def ranked(records: Iterable[Record]) -> StoredRows[Record]:
-    """For each T, the failed ones and then the worst first. Ties keep their order."""
-
-    def keyed(record: Record) -> tuple[int, float, bytes]:
-        rank = -1.0 if record["yield"] is None else round(record["yield"], 9)
-        return record["T"], rank, marshal.dumps(record)
-
-    scratch = Scratch("given (T, rank, record)")
-    scratch.run_for_each("INSERT INTO given VALUES (?, ?, ?)", map(keyed, records))
-    scratch.run("CREATE TABLE ranked AS SELECT rowid AS id FROM given ORDER BY T, rank, rowid")
+def ranked(
+    records: Iterable[Record], key: Callable[[Record], tuple[float, float]]
+) -> StoredRows[Record]:
+    """The lowest key first. Ties keep their order."""
+    scratch = Scratch("given (major, minor, record)")
+    keyed = ((*key(record), marshal.dumps(record)) for record in records)
+    scratch.run_for_each("INSERT INTO given VALUES (?, ?, ?)", keyed)
+    scratch.run("CREATE TABLE ranked AS SELECT rowid AS id FROM given ORDER BY major, minor, rowid")
     return StoredRows(scratch, dict)

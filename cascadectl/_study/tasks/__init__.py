@@ -1,5 +1,5 @@
-"""Running one task for each outage, on local cores or a Dask cluster, into a folder that resumes.
+"""Running many tasks, on local cores or a Dask cluster, into a folder that resumes.
 
 Nothing here knows what a task computes. A command subclasses `Job` and `Folder`, holds its folder
-with `claimed`, and gives `run_tasks` the tasks that the folder lacks. `sweep` does so.
+with `claimed`, and gives `run_tasks` the tasks that the folder lacks. `sweep` and `screen` do so.
 """

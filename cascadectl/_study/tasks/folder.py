@@ -21,20 +21,21 @@ from cascadectl._version import SCHEMA, __version__
 Identity = dict[str, Any]  # all that decides a folder's results, with an "outages_sha256"
 
 _LOCK = ".lock"
-_RECORDS = re.compile(r"(\d{7})-T\d+(?:-run(\d+))?\.jsonl?")
+_RECORDS = re.compile(r"(\d{7,})-T\d+(?:-run(\d+))?\.jsonl?")
 
 
 class Folder(ABC):
     """Files of records, one a line. None is ever replaced: a later run's record supersedes."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, stage: str = "") -> None:
+        """A command with several stages of tasks keeps the records of each apart."""
+        self.path, self._files = path, path / "outages" / stage
         self.damaged: list[str] = []
         self._run = 1
         self._index = Scratch("records (T, number, run, text, PRIMARY KEY (T, number))")
-        make_folder(path / "outages")
-        remove_unfinished(path / "outages", _RECORDS.pattern)
-        with os.scandir(path / "outages") as entries:
+        make_folder(self._files)
+        remove_unfinished(self._files, _RECORDS.pattern)
+        with os.scandir(self._files) as entries:
             for entry in entries:
                 if named := _RECORDS.fullmatch(entry.name):
                     run = int(named[2] or 1)
@@ -52,7 +53,7 @@ class Folder(ABC):
         ]
         steps, number, _ = lines[0]
         run, ending = f"-run{self._run}" * (self._run > 1), "jsonl" if len(lines) > 1 else "json"
-        path = self.path / "outages" / f"{number:07d}-T{steps}{run}.{ending}"
+        path = self._files / f"{number:07d}-T{steps}{run}.{ending}"
         write_file(path, "".join(f"{text}\n" for *_, text in lines).encode())
         self._add(iter(lines), self._run)
 
@@ -63,6 +64,10 @@ class Folder(ABC):
             return None
         record: Record = json.loads(found[0])
         return record if record["outage"] == "+".join(task.names) else None
+
+    def last_number(self) -> int:
+        """No task after this one has a record."""
+        return int(self._index.run("SELECT max(number) FROM records")[0] or 0)
 
     def horizons(self) -> list[int]:
         return [steps for (steps,) in self._index.rows("SELECT DISTINCT T FROM records")]

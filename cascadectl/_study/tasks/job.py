@@ -3,9 +3,10 @@
 import io
 import pickle
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from cascadectl._errors import CascadectlError
 from cascadectl._network.case import Case
@@ -18,9 +19,12 @@ Record = dict[str, Any]  # plain data, saved as one line of JSON
 
 
 class Task(NamedTuple):
-    number: int  # of the outage, from 1
-    names: tuple[str, ...]
+    """One outage, or a block of many."""
+
+    number: int  # from 1
+    names: tuple[str, ...]  # a saved record counts only if it has the same
     T: int
+    outages: Sequence[Any] = ()  # of a block, where its number does not tell the job which
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Job(ABC):
     """What all the tasks share. Each worker gets one copy, and may cache what it prepares."""
 
     problem: Problem
+    title: ClassVar[str] = "Outages"  # of the progress bar
 
     @abstractmethod
     def solve(self, task: Task) -> Record:

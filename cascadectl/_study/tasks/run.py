@@ -20,11 +20,11 @@ def run_tasks(
     done = total - count
     try:
         with closing(_results(job, Backlog(waiting, count), count, scheduler)) as results:
-            monitor().counting("Outages", done, total)
+            monitor().counting(job.title, done, total)
             for finished in results:
                 folder.save(finished)
                 done += len(finished)
-                monitor().counting("Outages", done, total)
+                monitor().counting(job.title, done, total)
     except KeyboardInterrupt:
         log.warning(
             "%d of %d are saved in %s. Repeat the command to resume.", done, total, folder.path
