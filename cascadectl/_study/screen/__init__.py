@@ -1,0 +1,1 @@
+"""`screen`: find the outages that overload, play their cascades, and plan for the worst."""
