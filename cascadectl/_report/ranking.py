@@ -40,7 +40,7 @@ def sweep_document(sweep: SweepData) -> Document:
     sheets = [_sweep_sheet(sweep)]
     sheets += [sheet_of(file, records) for file, records in tallies.items()]
     if control_of(problem).is_beyond_paper:
-        sheets.append(_plans_sheet(sweep))
+        sheets.append(plans_sheet(table.records))
     data = phrases.json_heading("sweep", problem, sweep.notes) | phrases.json_size(problem)
     data |= {"T": table.horizons, "failed": sweep.failed, "rows": Streamed(table.records.__iter__)}
     data |= {file.name: records for file, records in tallies.items()}
@@ -68,11 +68,11 @@ def _sweep_sheet(sweep: SweepData) -> Sheet:
     return Sheet(report_files.SWEEP.name, columns, Streamed(lambda: map(cells, table.records)))
 
 
-def _plans_sheet(sweep: SweepData) -> Sheet:
+def plans_sheet(rows: Sequence[dict[str, Any]]) -> Sheet:
     columns = [*report_files.SWEEP_PLANS.columns.split(), *report_files.PLAN_SETTINGS]
 
     def lines() -> Iterator[list[Any]]:
-        for row in sweep._table.records:
+        for row in rows:
             for action in row.get("actions", ()):
                 yield list(map((action | {"outage": row["outage"], "T": row["T"]}).get, columns))
 

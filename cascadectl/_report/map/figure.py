@@ -1,11 +1,13 @@
 """The map as a picture. Import this module only to draw: matplotlib is slow to load."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from cascadectl._arrays import Floats
 from cascadectl._cascade.history import History
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
@@ -15,6 +17,7 @@ from cascadectl._report.blocks import (
 from cascadectl._report.map.frames import DARK, Frame, Panel
 from cascadectl._report.map.labels import (
     LETTER_HEIGHT,
+    Label,
     choose_labels,
     moved_by,
     place_labels,
@@ -30,9 +33,16 @@ from cascadectl._report.plots import picture_of
 _GAP, _MARGIN, _HEAD = 60.0, 28.0, 140.0  # in the scene's units
 
 
-def map_picture(grid: Grid, event: Event, panels: Mapping[str, History]) -> Picture:
-    with warnings.catch_warnings():  # a letter that the font lacks shows as a box
+@contextmanager
+def any_letters() -> Iterator[None]:
+    """A letter that the font lacks shows as a box."""
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def map_picture(grid: Grid, event: Event, panels: Mapping[str, History]) -> Picture:
+    with any_letters():
         return picture_of("map", "Map of the cascade", map_figure(grid, event, panels))
 
 
@@ -106,6 +116,13 @@ def _plants(pen: Pen, scene: Scene, panel: Panel) -> None:
 def _names(pen: Pen, scene: Scene, panel: Panel) -> None:
     labels = choose_labels(scene, panel)
     centres = place_labels(scene, panel, labels)
+    draw_leaders(pen, labels, centres)
+    pen.opened(scene.paths[panel.opened_at > 0], scene.pen)
+    pen.crosses(scene.crosses)
+    draw_labels(pen, labels, centres)
+
+
+def draw_leaders(pen: Pen, labels: list[Label], centres: list[Floats]) -> None:
     for label, centre in zip(labels, centres, strict=True):
         way = centre - label.anchor
         inside = 1 / (np.abs(way) / label.half_size).max()
@@ -113,8 +130,9 @@ def _names(pen: Pen, scene: Scene, panel: Panel) -> None:
         if label.colour != "muted":
             line = label.anchor + np.outer([start, 1 - inside], way)
             pen.lines(line[None], COLOURS[label.colour], 1.1)
-    pen.opened(scene.paths[panel.opened_at > 0], scene.pen)
-    pen.crosses(scene.crosses)
+
+
+def draw_labels(pen: Pen, labels: list[Label], centres: list[Floats]) -> None:
     plate = {"boxstyle": "round,pad=0.18", "facecolor": "white", "alpha": 0.88, "linewidth": 0}
     for label, centre in zip(labels, centres, strict=True):
         pen.text(centre, label.text, LETTER_HEIGHT, label.colour, ha="center", bbox=plate)

@@ -1,6 +1,7 @@
 """Which part of a large grid the map shows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -25,18 +26,32 @@ def outage_buses(grid: Grid, event: Event) -> Ints:
 
 def affected_part(grid: Grid, event: Event, histories: Iterable[History], most: int) -> Bools:
     """At most `most` buses: what happens, the ways to it from the outage, and its surroundings."""
-    in_service, histories = grid.case.buses.in_service, list(histories)
-    if in_service.sum() <= _ALWAYS_WHOLE:
-        return in_service
-    links, origin = adjacency(grid), np.r_[outage_buses(grid, event), _ends(grid, event.branches)]
+    origin = np.r_[outage_buses(grid, event), _ends(grid, event.branches)]
     origin = np.r_[origin, link_ends(grid)[list(event.links)].ravel()]
     if not len(origin):  # no outage: start from the most loaded branch
         origin = _ends(grid, [int(np.argmax(np.abs(grid.flow_mw) / grid.limit_mw))])
+    return _part_around(grid, origin, partial(_by_interest, grid, list(histories)), most)
+
+
+def part_with(grid: Grid, branches: Sequence[int], most: int) -> Bools:
+    """At most `most` buses: these branches, the ways to them from the first, and surroundings."""
+    ends = _ends(grid, branches)
+    return _part_around(grid, ends[:2], lambda hops: [ends], most)
+
+
+def _part_around(
+    grid: Grid, origin: Ints, wanted: Callable[[Ints], Iterable[Ints]], most: int
+) -> Bools:
+    """`wanted` is told each bus's distance from the origin, and gives buses by their interest."""
+    in_service = grid.case.buses.in_service
+    if in_service.sum() <= _ALWAYS_WHOLE:
+        return in_service
+    links = adjacency(grid)
     hops, towards, _ = dijkstra(
         links, indices=origin, unweighted=True, min_only=True, return_predecessors=True
     )
     chosen: set[int] = set()
-    for bus in np.concatenate([origin, *_by_interest(grid, histories, hops)]).tolist():
+    for bus in np.concatenate([origin, *wanted(hops)]).tolist():
         way = []
         while bus >= 0 and bus not in chosen:
             way.append(bus)

@@ -98,8 +98,11 @@ def choose_labels(scene: Scene, panel: Panel) -> list[Label]:
 
 
 def place_labels(scene: Scene, panel: Panel, labels: list[Label]) -> list[Floats]:
-    """The centre of each in turn: near its anchor, on the page, and covering little."""
-    points, worth = _ink(scene, panel, labels)
+    return place_among(labels, *_ink(scene, panel, labels), scene.height)
+
+
+def place_among(labels: list[Label], points: Floats, worth: Floats, height: float) -> list[Floats]:
+    """The centre of each in turn: near its anchor, on the page, and covering little of worth."""
     turn = np.tile(np.linspace(0.5, 2.5, _DIRECTIONS, endpoint=False) * np.pi, len(_GAPS))
     ways, gaps = np.column_stack([np.cos(turn), np.sin(turn)]), np.repeat(_GAPS, _DIRECTIONS)
     anchors = np.array([label.anchor for label in labels])
@@ -112,7 +115,7 @@ def place_labels(scene: Scene, panel: Panel, labels: list[Label]) -> list[Floats
         leaders = label.anchor + ways[:, None] * along[..., None]
         cost = gaps / 12 + _within(centres[:, None], points, half + 5) @ worth
         cost += 8 * _within(leaders[:, :, None], anchors, label.clearance / 2).any(axis=(1, 2))
-        cost += 500 * ((centres < half) | (centres + half > [1000, scene.height])).any(axis=1)
+        cost += 500 * ((centres < half) | (centres + half > [1000, height])).any(axis=1)
         for centre, other in placed:
             cost += 200 * _within(centres, centre, half + other)
             cost += 40 * _within(leaders, centre, other).any(axis=1)
