@@ -21,6 +21,7 @@ from cascadectl._results.base import Result, report_of
 from cascadectl._results.types import Curve as Curve
 from cascadectl._results.types import Evaluation as Evaluation
 from cascadectl._results.types import Flows as Flows
+from cascadectl._results.types import Screening as Screening
 from cascadectl._results.types import Simulation as Simulation
 from cascadectl._results.types import Solution as Solution
 from cascadectl._results.types import Sweep as Sweep
@@ -36,6 +37,9 @@ from cascadectl._study import table as tables
 from cascadectl._study.monitor import monitored
 from cascadectl._study.problem import prepare
 from cascadectl._study.provenance import note_result_as_case
+from cascadectl._study.screen import run as screens
+from cascadectl._study.screen.outages import choose_outages
+from cascadectl._study.screen.result import ScreenData
 from cascadectl._study.sweep import run as sweeps
 from cascadectl._study.sweep.events import Selection, choose_events
 from cascadectl._study.sweep.folder import as_swept
@@ -54,7 +58,7 @@ ScheduleLike = (
 )
 
 _NO_RELAYS = {"trips": "the search uses the step rule. Use --check relay for a second opinion"}
-_NO_CHECKS = {"check": "it is for solve, evaluate and sweep"}
+_NO_CHECKS = {"check": "it is for solve, evaluate, sweep and screen"}
 # By command, the options that it cannot honour, and why.
 _UNFIT = {
     "solve": _NO_RELAYS,
@@ -62,6 +66,11 @@ _UNFIT = {
     "curve": _NO_RELAYS | _NO_CHECKS,
     "table": _NO_RELAYS | _NO_CHECKS,
     "simulate": _NO_CHECKS,
+    "screen": {
+        "delay": "its plans act at once. Give its outages.txt to sweep",
+        "scenarios": "its cascades have no noise",
+        "replications": "its cascades have no noise",
+    },
 }
 
 
@@ -285,14 +294,9 @@ def sweep(
         ```
     """
     horizons = _listed("T", horizons, options)
-    named = checked(options).get("outage")
-    if named and outages is not None:
-        raise InputError("Give --outage or --outages, not both.")
-    if isinstance(outages, list | tuple):
-        outages = [outage_name(each) or each for each in outages]
+    chosen = _selection(outages, options, "branches")
     source, given = _inputs("sweep", case, options)
     problem = prepare(as_swept(source, Path(out)), given | {"outage": ()})
-    chosen = named or ("branches" if outages is None else outages)
     events = choose_events(problem.grid, chosen, sample, problem.settings.seed)
     folder, horizons = Path(out), horizons or [problem.settings.T]
     folders.claim_folder(folder, "sweep", file_names("sweep", problem.recorded_settings()))
@@ -303,6 +307,56 @@ def sweep(
         return result
 
     return sweeps.sweep(problem, events, horizons, folder, scheduler, publish)
+
+
+@_command
+def screen(
+    case: CaseLike,
+    out: File,
+    *,
+    outages: Selection | None = None,
+    sample: int | None = None,
+    plans: int = 20,
+    scheduler: str | None = None,
+    **options: Unpack[Options],
+) -> Screening:
+    """Find every outage that overloads a branch, play its cascade, and plan for the worst.
+
+    Here the defaults are `trips="relay"` and `T=16`, which make 900 s, and `deterministic=True`.
+    The same call resumes. In a script, make it under `if __name__ == "__main__":`.
+
+    Args:
+        case: A file, a name from `cases`, what `load_case` gave, or a network in memory.
+        out: The folder for the finished work and the report.
+        outages: As for `sweep`, but each order includes the lower ones. The default is "n-2".
+        sample: Draw only this many of the outages, by `seed`.
+        plans: How many of the worst cascading outages get a plan without trips.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        **options: Any of [`Options`][cascadectl.Options]. They override those of a study file.
+
+    Returns:
+        The outages that overload, by what their cascades lose, and the plans.
+
+    Raises:
+        InputError: The case or an option cannot be used, or the folder holds another study.
+
+    Example:
+        ```python
+        found = cascadectl.screen("valley", "pairs", plans=1, jobs=1)
+        print(found.funnel.cascading, found.rows[0].outage, found.rows[0].saved_mw)
+        ```
+    """
+    chosen, folder = _selection(outages, options, "n-2"), Path(out)
+    problem = screens.prepare_screen(*_inputs("screen", case, options))
+    selected = choose_outages(problem, chosen, sample)
+    folders.claim_folder(folder, "screen", file_names("screen"))
+
+    def publish(data: ScreenData) -> Screening:
+        result = Screening._of(data)._keeping(document(data))
+        save(result, folder)
+        return result
+
+    return screens.screen(problem, selected, plans, folder, scheduler, publish)
 
 
 def cases() -> list[str]:
@@ -390,7 +444,7 @@ def load(folder: File) -> Any:
     """Read a result back. This needs no case, and computes nothing.
 
     Args:
-        folder: One that `save`, `sweep` or --out wrote, or its result.json.
+        folder: One that `save`, `sweep`, `screen` or --out wrote, or its result.json.
 
     Returns:
         A result of the type that was saved. Its text, frames and figures are the folder's.
@@ -464,6 +518,15 @@ def _inputs(
             note(f"The study's '{name}' is not used by {command}: {why}.")
             usable[name] = default
     return source, usable
+
+
+def _selection(outages: Selection | None, options: Options, default: str) -> Selection:
+    named: Selection | None = checked(options).get("outage")
+    if named and outages is not None:
+        raise InputError("Give --outage or --outages, not both.")
+    if isinstance(outages, list | tuple):
+        return [outage_name(each) or each for each in outages]
+    return named or (default if outages is None else outages)
 
 
 def _given(schedule: ScheduleLike) -> Any:

@@ -11,14 +11,21 @@ from click.shell_completion import get_completion_class
 
 import cascadectl
 from cascadectl._cli.encoding import spell_out_symbols
-from cascadectl._cli.options import GroupedCommand, list_option, study_options, typed_options
+from cascadectl._cli.options import (
+    GroupedCommand,
+    list_option,
+    outage_set_options,
+    study_options,
+    typed_options,
+)
 from cascadectl._cli.terminal import progress_shown, reporting, say, show
 from cascadectl._errors import CascadectlError, InputError
-from cascadectl._io.report_files import file_names
+from cascadectl._io.report_files import RESUMING, file_names
 from cascadectl._io.sources import locate
 from cascadectl._io.user_files.study_file import FORMATS
 from cascadectl._report import catalogue
 from cascadectl._report.folders import claim_folder, save
+from cascadectl._settings import SPECS
 
 _MODEL = "event grid noise jobs"
 _SCHEDULE = "λ for steps 1 to T-1, or the schedule.csv or result.json of any control. It sets T."
@@ -74,9 +81,9 @@ def _run(command: str, values: dict[str, Any]) -> Any:
         key: options.pop(key) for key in ("format", "out") if key in options
     }
     folder = output.get("out")
-    if command == "sweep":
+    if command in RESUMING:
         if folder is None:
-            raise click.UsageError("sweep needs --out DIR, where it keeps its results.")
+            raise click.UsageError(f"{command} needs --out DIR, where it keeps its results.")
         options["out"], folder = folder, None
     if folder is not None:
         # Before the work, not after it.
@@ -183,15 +190,7 @@ def flow(**values: Any) -> None:
         "cascadectl sweep case118 --T 2,3 --outages n-2 --sample 10 --out n-2",
     )
 )
-@click.option(
-    "--outages",
-    metavar="SET|FILE",
-    help="branches, buses, generators, n-2, n-3, …, a file with one outage a line, or a "
-    "PSS/E .con file.  "
-    "[default: branches]",
-)
-@click.option("--sample", type=int, metavar="COUNT", help="Draw this many of them, by --seed.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@outage_set_options("[default: branches]")
 @list_option("--T", "horizons", "Steps; each outage is solved for each.  [default: 5]")
 @study_options(f"{_MODEL} N problem control plan delay validation search stop check relay")
 def sweep(**values: Any) -> None:
@@ -201,6 +200,30 @@ def sweep(**values: Any) -> None:
     """
     if failed := _run("sweep", values).failed:
         raise CascadectlError(f"{failed} of the outages failed; sweep.csv gives the reasons.")
+
+
+@main.command(
+    epilog=_example(
+        "cascadectl screen valley --out pairs",
+        "cascadectl screen case118 --outages n-3 --sample 1000 --plans 5 --out triples",
+    )
+)
+@outage_set_options("Each order includes the lower ones.  [default: n-2]")
+@click.option("--plans", type=int, metavar="K", help="Plan for the worst K.  [default: 20]")
+@study_options(
+    "event grid T problem open plan noise_bound seed trips relay check search stop jobs",
+    T="Cascades run for T-1 steps.  [default: 16, which is 900 s]",
+    deterministic="Whether plans leave no margin for noise. Cascades never have any.  "
+    "[default: deterministic]",
+    trips=f"{SPECS['trips'].help}  [default: relay]",
+)
+def screen(**values: Any) -> None:
+    """Find the outages that cascade, and plan for the worst. The same command resumes.
+
+    Here each --outage is one entry of the screen; write 4-5+8-9 for two at once.
+    """
+    if failed := _run("screen", values).failed:
+        raise CascadectlError(f"{failed} of the outages failed; the report gives the reasons.")
 
 
 @main.command(epilog=_example("cascadectl cases"))

@@ -57,14 +57,31 @@ def list_option(name: str, parameter: str, text: str) -> Callable[[Command], Com
     return click.option(name, parameter, type=_whole_numbers, metavar="LIST", help=text)
 
 
-def _option(name: str, spec: Spec) -> Callable[[Command], Command]:
+def outage_set_options(remark: str) -> Callable[[Command], Command]:
+    """Of the commands that take many outages."""
+    sets = (
+        "branches, buses, generators, n-2, n-3, …, a file with one outage a line, or a PSS/E .con "
+        f"file.  {remark}"
+    )
+    return _stacked(
+        click.option("--outages", metavar="SET|FILE", help=sets),
+        click.option(
+            "--sample", type=int, metavar="COUNT", help="Draw this many of them, by --seed."
+        ),
+        click.option(
+            "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."
+        ),
+    )
+
+
+def _option(name: str, spec: Spec, text: str | None) -> Callable[[Command], Command]:
     default, shape = getattr(DEFAULTS, name), dict[str, Any](type=spec.kind, metavar=spec.metavar)
     if isinstance(spec.kind, tuple):
         shape["type"] = click.Choice(spec.kind, case_sensitive=False)
         shape["multiple"] = isinstance(spec.kind, Choices)
     elif spec.kind is bool:
         opposite = _OPPOSITES[name]
-        return click.option(f"{flag(name)}/{opposite}", name, help=spec.help)
+        return click.option(f"{flag(name)}/{opposite}", name, help=text or spec.help)
     elif spec.kind in (Name, Band):
         shape["type"] = str
     elif spec.kind is list:
@@ -74,14 +91,15 @@ def _option(name: str, spec: Spec) -> Callable[[Command], Command]:
     elif name == "headroom":
         shape["type"] = _number_or_none
     suffix = "" if default in (None, ()) else f"  [default: {default}]"
-    return click.option(flag(name), name, help=spec.help + suffix, **shape)
+    return click.option(flag(name), name, help=text or spec.help + suffix, **shape)
 
 
-def study_options(groups: str) -> Callable[[Command], Command]:
-    """CASE, the options of these groups, and the output options."""
-    decorators = [
+def study_options(groups: str, **texts: str) -> Callable[[Command], Command]:
+    """CASE, these options or groups of them, and the output options. `texts` replace their help."""
+    chosen = (name for name, spec in SPECS.items() if {name, spec.group} & {*groups.split()})
+    return _stacked(
         click.argument("case", shell_complete=_complete_case),
-        *(_option(name, spec) for name, spec in SPECS.items() if spec.group in groups.split()),
+        *(_option(name, SPECS[name], texts.get(name)) for name in chosen),
         click.option(
             "--format", type=click.Choice(FORMATS), help="Of stdout.  [default: markdown]"
         ),
@@ -91,8 +109,10 @@ def study_options(groups: str) -> Callable[[Command], Command]:
             metavar="DIR",
             help="Also write report.md, result.json, CSV tables and plots here.",
         ),
-    ]
+    )
 
+
+def _stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)

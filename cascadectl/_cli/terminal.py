@@ -62,7 +62,7 @@ class _Display(Monitor):
 
     def _show(self, name: str, detail: str, done: int, total: int | None) -> None:
         self._shown_from = self._shown_from or time.monotonic() + _QUIET_SECONDS
-        if time.monotonic() < self._shown_from and name != "Outages":
+        if time.monotonic() < self._shown_from and not name.startswith(("Outages", "Blocks")):
             return
         if self._progress is None:
             self._progress = _start_progress()

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 MARKDOWN, RESULT, HTML = "report.md", "result.json", "report.html"
+OUTAGE_LIST, OUTAGE_LIST_HEAD = "outages.txt", "# The outages that cascade, the worst first"
+# The commands that keep their work in a folder, with their settings in COMMAND.json.
+RESUMING = ("sweep", "screen")
 
 
 class CsvFile(NamedTuple):
@@ -17,6 +20,7 @@ _OTHER_FILES = {
     "simulate": ["map.png", "served.png", HTML],
     "curve": ["curve.png"],
     "sweep": ["ranking.png", HTML],
+    "screen": [OUTAGE_LIST, "map.png", "exceedance.png", HTML],
 }
 TABLES: dict[str, list[CsvFile]] = {}  # by command; the first is what --format csv prints
 
@@ -63,7 +67,18 @@ SWEEP = _table(
     "schedule error",
 )
 SWEEP_TRIPS = _table("sweep", "trips", "branch T no_control schedule")
-SWEEP_PLANS = _table("sweep", "plans", f"outage T {_ACTION} ramp delay", plans_only=True)
+SCREEN = _table(
+    "screen",
+    "screen",
+    "outage loading event_mw cascade_mw trips first_trip folded_under plan_lost_mw saved_mw "
+    "elements contingency error",
+)
+SCREEN_BRANCHES = _table(
+    "screen",
+    "branches",
+    "branch outages severe total_mw most_mw first_trips folded alone_mw elements",
+)
+SWEEP_PLANS = _table("sweep screen", "plans", f"outage T {_ACTION} ramp delay", plans_only=True)
 SWEEP_CUTS = _table("sweep", "cuts", "bus T outages total_mw most_mw name", plans_only=True)
 SWEEP_LIMITS = _table(
     "sweep",
@@ -76,7 +91,8 @@ CASES = _table("cases", "cases", "name kind about")
 # How the headings of report.md begin. In a folder with no record of its files, a report with any
 # other heading is taken to be the user's, and is not replaced.
 TITLES = (
-    r"# (Load shedding|Evaluation|Cascade|Yield tables|Yield against λ at step \d+|Flows|Sweep): "
+    r"# (Load shedding|Evaluation|Cascade|Yield tables|Yield against λ at step \d+|Flows|Sweep"
+    r"|Screen): "
 )
 SECTIONS = (
     r"## (Schedule|Yield|Comparison|Notes|Plots|The |Step \d|Table I|[\d,]+ failure|What to do"
@@ -86,6 +102,6 @@ SECTIONS = (
 
 def file_names(command: str, settings: Mapping[str, Any] | None = None) -> list[str]:
     """All that a command may write under these settings, or without them under any."""
-    has_plans = settings is None or settings.get("control") == "bus"
+    has_plans = settings is None or settings.get("control") == "bus" or command == "screen"
     tables = [f"{each.name}.csv" for each in TABLES[command] if has_plans or not each.plans_only]
     return [MARKDOWN, RESULT, *dict.fromkeys(tables), *_OTHER_FILES.get(command, ())]

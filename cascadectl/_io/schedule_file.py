@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import InputError
+from cascadectl._io.report_files import RESUMING
 from cascadectl._io.text import SMALL_FILE_BYTES, parse_json, read_text
 from cascadectl._io.user_files.csv_table import Row, Table, find_table, number, whole
 from cascadectl._io.user_files.result_file import stored_result
@@ -49,7 +50,7 @@ def read_given(given: Any, options: Mapping[str, Any]) -> Given:
     if not isinstance(given, str | os.PathLike):
         return _from_items("schedule", given.tolist() if hasattr(given, "tolist") else given)
     path, notes = Path(given), list[str]()
-    if (head := stored_result(path)) and is_result(head) and head["command"] == "sweep":
+    if (head := stored_result(path)) and is_result(head) and head["command"] in RESUMING:
         check_schema(path, head["schema"])
         return _from_json(path, row_of_result(path, head, options))
     text = read_text(path, notes, SMALL_FILE_BYTES)

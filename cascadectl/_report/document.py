@@ -49,7 +49,7 @@ class Report(ABC):
 
     @abstractmethod
     def pages(self, pictures: list[Picture]) -> dict[str, str]:
-        """report.md and any report.html, with the notes and these plots."""
+        """report.md and any report.html, with the notes and these plots; and any other text."""
 
     def chunks(self, format: str, layout: Markdown | None = None) -> Iterator[str]:
         if format == "json":
@@ -86,9 +86,11 @@ class Document(Report):
         blocks: Callable[[], list[Block]],
         draw: Callable[[], list[Picture]] = list,
         html: Callable[[list[Block]], str] | None = None,
+        other_texts: Callable[[], dict[str, str]] = dict,
     ) -> None:
         super().__init__(data, sheets)
         self._blocks, self._draw, self._html = cache(blocks), draw, html
+        self._other_texts = other_texts
 
     def text(self, layout: Markdown) -> str:
         return layout.render(self._blocks())
@@ -102,7 +104,7 @@ class Document(Report):
             blocks += [NOTES, Bullets(self.data["notes"])]
         if pictures:
             blocks += [PLOTS, *pictures]
-        pages = {MARKDOWN: Markdown().render(blocks)}
+        pages = {MARKDOWN: Markdown().render(blocks)} | self._other_texts()
         return pages | ({HTML: self._html(blocks)} if self._html else {})
 
 

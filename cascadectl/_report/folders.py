@@ -10,14 +10,14 @@ from cascadectl._io.report_files import RESULT, file_names
 from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._io.writing import make_folder
 from cascadectl._report.document import Report
-from cascadectl._report.recognise import looks_ours
+from cascadectl._report.recognise import looks_ours, resuming_command
 
 
 def claim_folder(folder: Path, command: str, names: Iterable[str]) -> None:
     """A command may replace its own earlier report: never another's, nor a file of the user's."""
     make_folder(folder)
     result = cache(lambda: stored_result(folder / RESULT))
-    owner = "sweep" if (folder / "sweep.json").exists() else (result() or {}).get("command")
+    owner = resuming_command(folder) or (result() or {}).get("command")
     if owner not in (command, None):
         raise InputError(
             f"{folder}: it holds the results of {owner}, which {command} would overwrite. "

@@ -154,7 +154,7 @@ def opening(
     return [Heading(f"{job}: {name}", 1), Bullets(lines)]
 
 
-def _rules(problem: Problem) -> list[str]:
+def plan_rules(problem: Problem) -> str:
     """Only what departs from the paper's model."""
     settings = problem.settings
     rules = {
@@ -166,12 +166,16 @@ def _rules(problem: Problem) -> list[str]:
         f"at most {counted(settings.max_actions or 0, 'action')}": settings.max_actions is not None,
         f"priorities {_origin(settings.priorities or '')}": settings.priorities,
     }
-    lines = [f"Control: {'; '.join(rule for rule, holds in rules.items() if holds)}"]
+    return "; ".join(rule for rule, holds in rules.items() if holds)
+
+
+def _rules(problem: Problem) -> list[str]:
+    settings, rules = problem.settings, plan_rules(problem)
     relays = (
         f"Trips: by relays, after {settings.relay_heat:g} limit-seconds of overload; steps of "
         f"{settings.step_seconds:g} s"
     )
-    return lines * any(rules.values()) + [relays] * (settings.trips == "relay")
+    return [f"Control: {rules}"] * bool(rules) + [relays] * (settings.trips == "relay")
 
 
 def _origin(priorities: str) -> str:

@@ -6,18 +6,32 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from cascadectl._io.report_files import RESULT, SCHEDULE, SECTIONS, TABLES, TITLES
+from cascadectl._io.report_files import (
+    OUTAGE_LIST,
+    OUTAGE_LIST_HEAD,
+    RESULT,
+    RESUMING,
+    SCHEDULE,
+    SECTIONS,
+    TABLES,
+    TITLES,
+)
 
 _KNOWN_COLUMNS = 6  # later ones were added over the releases
 _PLOT_WIDTH = 936  # of the first release's plots, which name no software
 _HEAD_BYTES = 2**16
 
 
+def resuming_command(folder: Path) -> str | None:
+    """The sweep or screen that keeps its work in this folder."""
+    return next((name for name in RESUMING if (folder / f"{name}.json").exists()), None)
+
+
 def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
     """A report's files are written together, so without its `result` only a sweep's are ours."""
     if path.name == RESULT:
         return result is not None
-    if result is None and not path.with_name("sweep.json").exists():
+    if result is None and not resuming_command(path.parent):
         return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
@@ -27,6 +41,8 @@ def looks_ours(path: Path, result: dict[str, Any] | None) -> bool:
     if path.suffix == ".html":
         return b'<meta name="generator" content="cascadectl"' in head
     text = head.decode(errors="replace")
+    if path.name == OUTAGE_LIST:
+        return text.startswith(OUTAGE_LIST_HEAD)
     if path.suffix == ".md":
         headings = re.findall(r"^#.*", text, re.MULTILINE)
         return bool(re.match(TITLES, text)) and all(

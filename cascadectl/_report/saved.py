@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cascadectl._io.report_files import HTML, MARKDOWN, RESULT, file_names
+from cascadectl._io.report_files import HTML, MARKDOWN, OUTAGE_LIST, RESULT, file_names
 from cascadectl._io.text import read_bytes
 from cascadectl._report.blocks import (
     Block,
@@ -19,6 +19,7 @@ from cascadectl._report.document import NOTES, PLOTS, Report, Sheet
 from cascadectl._report.markdown import Markdown
 
 MOST_BYTES = 2**32
+_TEXTS = MARKDOWN, HTML, OUTAGE_LIST
 
 
 class SavedReport(Report):
@@ -31,7 +32,7 @@ class SavedReport(Report):
         super().__init__(data, [_sheet(p.stem, files[p]) for p in paths if p.suffix == ".csv"])
         self._pictures = [Picture(p.stem, "", files[p]) for p in paths if p.suffix == ".png"]
         self._pages = {MARKDOWN: Markdown().render(_summary(data))} | {
-            p.name: files[p].decode(errors="replace") for p in paths if p.name in (MARKDOWN, HTML)
+            p.name: files[p].decode(errors="replace") for p in paths if p.name in _TEXTS
         }
 
     def text(self, layout: Markdown) -> str:

@@ -17,7 +17,16 @@ from cascadectl._notes import collecting
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._report.saved import MOST_BYTES, SavedReport
 from cascadectl._results.base import Result
-from cascadectl._results.types import Curve, Evaluation, Flows, Simulation, Solution, Sweep, Table
+from cascadectl._results.types import (
+    Curve,
+    Evaluation,
+    Flows,
+    Screening,
+    Simulation,
+    Solution,
+    Sweep,
+    Table,
+)
 from cascadectl._study.ac import ac_from_json
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.comparison import Policy
@@ -25,6 +34,7 @@ from cascadectl._study.curve import CurvePoint
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.flow import BranchFlow
 from cascadectl._study.gap import Gap
+from cascadectl._study.screen.result import BranchCount, Funnel, ScreenRow
 from cascadectl._study.sweep.result import RowTable
 from cascadectl._study.sweep.rows import row_from_json, saved_mw
 from cascadectl._study.sweep.tallies import CutCount, LimitCount, TripCount
@@ -145,6 +155,17 @@ def _sweep(data: Record) -> Sweep:
     )
 
 
+def _screening(data: Record) -> Screening:
+    return _built(
+        Screening,
+        data,
+        rows=_each(ScreenRow, data["rows"]),
+        funnel=_built(Funnel, data["funnel"]),
+        branches=_each(BranchCount, data["branches"]),
+        plans=tuple(row_from_json(data["settings"], plan) for plan in data["plans"]),
+    )
+
+
 _RESULTS: dict[str, Callable[[Record], Result]] = {
     "solve": _solution,
     "evaluate": lambda data: _built(Evaluation, data, **_common(data)),
@@ -153,4 +174,5 @@ _RESULTS: dict[str, Callable[[Record], Result]] = {
     "table": _table,
     "flow": _flows,
     "sweep": _sweep,
+    "screen": _screening,
 }

@@ -6,6 +6,7 @@ from cascadectl._results.base import Result
 from cascadectl._study.curve import CurveData
 from cascadectl._study.evaluate import EvaluationData
 from cascadectl._study.flow import FlowsData
+from cascadectl._study.screen.result import ScreenData
 from cascadectl._study.simulate import SimulationData
 from cascadectl._study.solve import SolutionData
 from cascadectl._study.sweep.result import SweepData
@@ -139,3 +140,21 @@ class Sweep(Result, SweepData):
     """
 
     _brief = ("rows", "failed")
+
+
+@dataclass(frozen=True, repr=False)
+class Screening(Result, ScreenData):
+    """What `screen` found.
+
+    Attributes:
+        rows: The outages that overload: any that failed, and then the worst first. Each has the
+            `outage`, `loading`, `event_mw`, `cascade_mw` and the other columns of screen.csv.
+        funnel: The numbers of `outages`, and of those `overloading`, `cascading` and `severe`.
+        branches: Each branch's part in the cascading outages, with the columns of branches.csv.
+        plans: For the worst outages, as the rows of a `Sweep`. Their `no_control` and `saved_mw`
+            are those of the screen's cascade.
+        unwatched: The branches that are overloaded before any event.
+        notes: Every repair, assumption and warning of the run.
+    """
+
+    _brief = ("rows", "plans")

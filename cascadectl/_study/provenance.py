@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cascadectl._errors import InputError
-from cascadectl._io.report_files import SWEEP_PLANS
+from cascadectl._io.report_files import RESUMING, SWEEP_PLANS
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.schedules import schedule_json
 from cascadectl._io.sources import Source, locate
@@ -25,11 +25,11 @@ def note_result_as_case(command: str, source: Source, has_schedule: bool, outage
     if not source.options or (result := stored_result(Path(source.title))) is None:
         return
     path = source.title
-    if result["command"] == "sweep":
-        if command != "sweep" and not outage:
+    if (maker := result["command"]) in RESUMING:
+        if command not in RESUMING and not outage:
             note(
-                f"{path} is a sweep's result, whose settings name no outage, so none is applied. "
-                "Give one of its rows with --outage."
+                f"{path} is a {maker}'s result, whose settings name no outage, so none is "
+                "applied. Give one of its rows with --outage."
             )
     elif command == "simulate" and not has_schedule and result.get("schedule"):
         note(

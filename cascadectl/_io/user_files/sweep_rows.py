@@ -14,8 +14,9 @@ Study = tuple[str, str]  # the outage and T
 
 
 def row_of_result(path: Path, head: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """One row of a sweep's result.json, as if it were the result of a solve."""
-    row = _chosen(path, _rows(path), lambda row: (row["outage"], str(row["T"])), options)[0]
+    """One row of a sweep's result.json, or one plan of a screen's, as if a solve had made it."""
+    rows = _rows(path, head.get("plans") if head["command"] == "screen" else None)
+    row = _chosen(path, rows, lambda row: (row["outage"], str(row["T"])), options)[0]
     return row | {"settings": head["settings"] | {"outage": [row["outage"]]}}
 
 
@@ -35,9 +36,11 @@ def part_of_table(table: Table, options: Mapping[str, Any]) -> Table:
     return table._replace(lines=_chosen(table.path, table.lines, study, options))
 
 
-def _rows(path: Path) -> Iterator[dict[str, Any]]:
+def _rows(path: Path, plans: Any) -> Iterator[dict[str, Any]]:
     try:
-        if path.stat().st_size <= SMALL_FILE_BYTES:
+        if plans is not None:
+            rows = plans
+        elif path.stat().st_size <= SMALL_FILE_BYTES:
             rows = read_json(path, [])["rows"]
         else:  # a sweep writes one row a line
             rows = map(_parsed, _lines(path))

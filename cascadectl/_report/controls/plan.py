@@ -35,12 +35,12 @@ class PlanWording(Wording):
         return _plan_blocks(problem, schedule, records, played)
 
     def moves(self, problem: Problem, records: list[Record], played: Played) -> list[str]:
-        return _moves(records)
+        return moves_in(records)
 
     def describe_step(self, schedule: Plan, step: int, changes: list[Record]) -> StepWords:
         actions = [row for row in changes if row["step"] == step and row["action"] != "let_trip"]
         title = counted(len(actions), "action") if actions else "no action"
-        return StepWords(title, _action_blocks(actions, ""), step_json(schedule[step - 1]))
+        return StepWords(title, action_blocks(actions, ""), step_json(schedule[step - 1]))
 
     def more_json(self, schedule: Plan, records: list[Record]) -> Record:
         trips = [{"step": r["step"], "branch": r["element"]} for r in _of(records, "let_trip")]
@@ -56,7 +56,7 @@ def _plan_blocks(problem: Problem, plan: Plan, rows: list[Record], played: Playe
             lead += f" That leads to {states:,} states, each with a plan. This is scenario 0's."
         blocks.append(Paragraph(lead))
         rows = [row for row in rows if row["step"] > delay]
-    blocks += _action_blocks(
+    blocks += action_blocks(
         rows, "Let trip" if played.certain or plan.plans else "Trips in scenario 0"
     )
     blocks += _state_blocks(plan) if delay else []
@@ -67,7 +67,7 @@ def _of(rows: list[Record], *actions: str) -> list[Record]:
     return [row for row in rows if row["action"] in actions]
 
 
-def _moves(rows: list[Record]) -> list[str]:
+def moves_in(rows: list[Record]) -> list[str]:
     def falls(action: str) -> list[float]:
         return [row["before_mw"] - row["value"] for row in _of(rows, action)]
 
@@ -88,7 +88,7 @@ def _moves(rows: list[Record]) -> list[str]:
     return parts
 
 
-def _action_blocks(rows: list[Record], tripped: str) -> list[Block]:
+def action_blocks(rows: list[Record], tripped: str) -> list[Block]:
     scalings = [
         f"Step {row['step']}: first multiply {_FACTORS[row['action']]} by {exact(row['value'])}."
         for row in _of(rows, *_FACTORS)

@@ -24,6 +24,8 @@ COLOURS = {
     "opened": "#00966b",
     "plant": "#00747a",
     "link": "#7a5bc7",
+    "starts": "#d21f3c",
+    "trips_first": "#7d0f6b",
     "dark": "#e2e2e5",
 }
 ISLAND_COLOURS = ("#cdebd6", "#d3e4fa", "#e6dcf7", "#c6eef0", "#e6f0c4")

@@ -65,6 +65,7 @@ class BranchCount:
     most_mw: float
     first_trips: int  # the cascading outages in which it trips first
     folded: int  # under its own outage
+    alone_mw: float  # that the cascade of its own outage loses
 
 
 class Ranking(NamedTuple):
@@ -195,7 +196,7 @@ class _Table:
         def count(branch: int) -> BranchCount:
             outages, severe, total_mw, most_mw = self._started.get(branch, (0, 0, 0.0, 0.0))
             started = outages, severe, round(total_mw, DECIMALS), most_mw
-            others = self._first_trips[branch], self.folded[branch]
+            others = self._first_trips[branch], self.folded[branch], self._alone_mw.get(branch, 0.0)
             return BranchCount(self._labels[branch], *started, *others)
 
         counts = map(count, sorted({*self._started, *self._first_trips}))

@@ -40,9 +40,10 @@ def prepare_screen(source: Source, given: Mapping[str, Any]) -> Problem:
     if any(given.get(name, value) != value for name, value in _FIXED.items()):
         raise InputError("screen makes only plans without trips. Give its outages.txt to sweep.")
     study = dict(source.options)
-    if (stored_result(Path(source.title)) or {}).get("command") != "screen" and "T" in study:
-        if study.pop("T") != _DEFAULTS["T"] and "T" not in given:
-            note("The study's 'T' is not used by screen. Give --T to set how long cascades run.")
+    is_repeat = (stored_result(Path(source.title)) or {}).get("command") == "screen"
+    steps = _DEFAULTS["T"]
+    if not is_repeat and study.pop("T", steps) != steps and "T" not in given:
+        note("The study's 'T' is not used by screen. Give --T to set how long cascades run.")
     source = replace(source, options=_DEFAULTS | study | _FIXED)
     return prepare(source, {**given, "outage": ()})
 
