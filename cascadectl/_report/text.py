@@ -6,6 +6,8 @@ from decimal import Decimal
 
 def printable(text: str) -> str:
     """Without control characters, which a terminal would obey."""
+    if text.isprintable():
+        return text
     return "".join(each if each.isprintable() else " " for each in text)
 
 
