@@ -1,18 +1,16 @@
 """Sweeps: what they cover, and that they survive what goes wrong."""
 
 import errno
-import json
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
-from helpers import COMMAND, TRIANGLE, bus, gen, line, rows_of, run, write_case
+from helpers import COMMAND, TRIANGLE, bus, gen, line, rows_of, run, wait_until, write_case
 from pytest import approx
 
 import cascadectl
@@ -31,38 +29,6 @@ def undisturbed(tmp_path_factory):
 
 def saved(folder):
     return len(list(folder.glob("outages/*.json")))
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-@pytest.fixture
-def start():
-    """Starts processes that end with the test, each leading its own group as under a shell."""
-    with ExitStack() as stack:
-
-        def kill(process):
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-        def launch(*command, stderr=subprocess.PIPE):
-            process = subprocess.Popen(
-                [str(word) for word in command],
-                stdout=subprocess.PIPE,
-                stderr=stderr,
-                text=True,
-                start_new_session=True,
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-            )
-            stack.enter_context(process)
-            stack.callback(kill, process)
-            return process
-
-        yield launch
 
 
 def test_a_sweep_ranks_what_solve_finds(undisturbed):
@@ -199,23 +165,6 @@ def test_windows_gets_no_more_workers_than_it_allows(platform, size, monkeypatch
         patch.setattr(sys, "platform", platform)
         found = pool_size(64), pool_size(8)
     assert found == (size, 8)
-
-
-@pytest.fixture
-def cluster(start, tmp_path):
-    """A scheduler's address, and a function that gives it a worker."""
-
-    def dask(program, *arguments):
-        module = (sys.executable, "-m", f"distributed.cli.dask_{program}")
-        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        return start(*module, *local, *arguments, stderr=subprocess.DEVNULL)
-
-    card = tmp_path / "scheduler.json"
-    dask("scheduler", "--port", 0, "--scheduler-file", card)
-    wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-    address = json.loads(card.read_text())["address"]
-    options = ("--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
-    return address, lambda *more: dask("worker", address, *options, *more)
 
 
 def test_dask_finishes_when_one_of_two_workers_is_killed(undisturbed, cluster, start, tmp_path):
