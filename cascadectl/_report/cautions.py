@@ -56,8 +56,12 @@ def _floors(detail: Detail, shortfalls: Sequence[Shortfall]) -> str:
     settings, short = detail.problem.settings, sum(each.short_mw for each in shortfalls)
     where = f"bus {shortfalls[0].bus}" if len(shortfalls) == 1 else counted(len(shortfalls), "bus")
     options = ["--reserve"] * bool(detail.event_losses.more_reserve_mw)
-    options += ["a higher --ramp" if settings.ramp else "--ramp", "--open"]
-    return f"The floor is missed at {where} by {megawatts(short)}: try {' or '.join(options[:2])}."
+    text = f"The floor is missed at {where} by {megawatts(short)}"
+    if short > (1 + _SAME) * detail.event_short_mw:  # no plan restores what the event has lost
+        options += ["a higher --ramp" if settings.ramp else "--ramp", "--open"]
+    return (
+        f"{text}: try {' or '.join(options[:2])}." if options else f"{text}, by the event itself."
+    )
 
 
 def _pmin(detail: Detail) -> str:

@@ -57,6 +57,7 @@ def _sweep_sheet(sweep: SweepData) -> Sheet:
     ]
     columns += ["short_mw"] * ("worth" in table.keys) + list(table.check_columns)
     columns += ["contingency"] * ("contingency" in table.keys) + ["saved_mw"]
+    columns += ["stopped_by"] * bool(table.stopped_by["rules"])
 
     def cells(row: dict[str, Any]) -> list[Any]:
         row = row | row.get("checks", {})
@@ -120,7 +121,7 @@ def _blocks(sweep: SweepData) -> list[Block]:
     size += "deterministic" if problem.settings.deterministic else f"N = {problem.count:,}"
     outages = f"each of {len(sweep.rows) // len(horizons):,} in turn"
     proved, stopped = map(sweep._table.total, ("optimal", "stopped"))
-    hit_a_limit = bool(sweep._table.stopped_by & {*Effort._fields, None})
+    hit_a_limit = bool(sweep._table.stopped_by.keys() & {*Effort._fields, None})
     advice = (
         " To search further, run it again in this folder with a higher --time-limit or "
         "--max-flows, or a smaller --gap."
@@ -129,6 +130,7 @@ def _blocks(sweep: SweepData) -> list[Block]:
     blocks: list[Block] = [
         title,
         *savings_lead(sweep),
+        *_broken_rules(sweep),
         *assumptions,
         Paragraph(
             f"{proved:,} proved optimal, {stopped:,} stopped early, {sweep.failed:,} failed. "
@@ -146,6 +148,17 @@ def _blocks(sweep: SweepData) -> list[Block]:
     for steps in horizons:
         blocks += savings_blocks(sweep, steps) + _worst(sweep, steps) + tally_blocks(sweep, steps)
     return blocks
+
+
+def _broken_rules(sweep: SweepData) -> list[Block]:
+    if not (count := sweep._table.stopped_by["rules"]):
+        return []
+    text = (
+        f"For {counted(count, 'outage')} no plan was found within --max-actions or --keep-pmin. "
+        "The figures are then those of a plan that breaks the option; sweep.csv marks each with "
+        "stopped_by = rules."
+    )
+    return [Paragraph(text)]
 
 
 def _worst(sweep: SweepData, steps: int) -> list[Block]:

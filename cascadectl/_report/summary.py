@@ -102,6 +102,12 @@ def _advice(detail: Detail, proof: str | None, relays: UnderRelays | None) -> li
         verdict = f"Doing nothing serves as much as any {wording.noun} found."
         return [[Strong(verdict), f" It {serves}."]]
     actions = counted(count, "action") + f" from step {problem.delay + 1}" * bool(problem.delay)
+    most, shifts = (
+        problem.settings.max_actions,
+        [r for r in detail.acts if r.get("action") == "shift"],
+    )
+    if most is not None and shifts and count > most:
+        actions += " (--max-actions does not count the shifters)"
     if detail.history is None and len(getattr(detail.schedule, "plans", ())) > 1:
         actions += " in scenario 0"
     moves = wording.moves(problem, detail.acts, played)
@@ -109,7 +115,8 @@ def _advice(detail: Detail, proof: str | None, relays: UnderRelays | None) -> li
     if alone and _saves_nothing(detail):
         more = "more" if alone.yield_ > played.mean + _SAME else "as much"
         verdict = f"Doing nothing serves {more}: {percent(alone.yield_)}."
-        hint = " Drop --no-trips to allow that." * (problem.settings.no_trips and proof is not None)
+        lets_trip = problem.settings.no_trips and not detail.trips_nothing and proof is not None
+        hint = " Drop --no-trips to allow that." * lets_trip
         return [
             [Strong(verdict), hint],
             [f"The {wording.noun} {serves}, with {actions}"],

@@ -59,6 +59,11 @@ class Detail:
         states = self.problem.states()
         return safe_scale(states) == 1.0 and states.root_limit_loading <= HOLDS
 
+    @property
+    def trips_nothing(self) -> bool:
+        """Without control, in the scenario shown."""
+        return not any(step.trips for step in self.cascades["no_control"].steps)
+
     @cached_property
     def event_losses(self) -> EventLosses:
         return event_losses(self.problem)
@@ -75,7 +80,7 @@ class Detail:
 
     @cached_property
     def action_count(self) -> int:
-        """Each load, plant, link and opening that is named, and each λ below 1."""
+        """Each load, plant, link and opening that is named, and each factor below 1."""
         if control_of(self.problem).is_beyond_paper:
             return sum(record["action"] not in ("none", "let_trip") for record in self.acts)
         return sum(record["lambda"] < 1 for record in self.acts)
@@ -114,7 +119,11 @@ class Detail:
     @cached_property
     def unit_moves(self) -> list[UnitMove]:
         """In the scenario shown. Without an action, no unit is moved on purpose."""
-        return unit_moves(self.problem, self._own_cascade) if self.action_count else []
+        return (
+            unit_moves(self.problem, self._own_cascade)
+            if self.action_count or self.problem.settings.keep_pmin
+            else []
+        )
 
     @cached_property
     def shortfalls(self) -> list[Shortfall]:
@@ -125,6 +134,12 @@ class Detail:
         short = floor - self._own_cascade.end.demand_mw
         rows = (short > _ROUNDING_MW).nonzero()[0]
         return [Shortfall(labels[row], float(floor[row]), float(short[row])) for row in rows]
+
+    @property
+    def event_short_mw(self) -> float:
+        """How far the event itself leaves the buses below their floors, in all."""
+        priorities, demand = self.problem.priorities, self.problem.start.demand_mw
+        return float((priorities.floor_mw - demand).clip(0.0).sum()) if priorities else 0.0
 
     @cached_property
     def _own_cascade(self) -> History:

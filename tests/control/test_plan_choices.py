@@ -59,8 +59,11 @@ def test_a_count_of_actions_equals_enumeration(seed, tmp_path):
     result, fewest = solved(path, no_trips=True, max_actions=allowed, **options), allowed
     while (worth := best(fewest)) is None:
         fewest += 1
-    assert result["yield"] == approx(worth / whole, abs=1e-6) and count(result) <= fewest
-    assert result["stopped_by"] == (None if fewest == allowed else "rules")
+    assert worth / whole - 1e-6 <= result["yield"] <= result["upper_bound"]
+    assert count(result) <= fewest and (result["stopped_by"] == "rules") == (fewest > allowed)
+    if not problem.measured:  # where a plan may also gain from the last draw, which no LP does
+        assert result["yield"] == approx(worth / whole, abs=1e-6)
+        assert result["stopped_by"] in (None, "rules")
     assert all(step["lambda"] == 1 for step in result["schedule"])
     freer = solved(path, max_actions=fewest, open=1, **options)
     assert count(freer) <= fewest and worth / whole - 1e-6 <= freer["yield"] <= freer["upper_bound"]
@@ -89,10 +92,8 @@ def test_keeping_pmin_equals_enumeration(seed, tmp_path):
             end = end.acted(step)
         assert ((end.supply < 1e-6) | (end.supply > least - 1e-6)).all()
         assert best - 1e-6 <= result["yield"] <= result["upper_bound"]
-        assert not no_trips or (result["yield"], result["status"]) == (
-            approx(best, abs=1e-6),
-            "optimal",
-        )
+        if no_trips and not problem.measured:
+            assert (result["yield"], result["status"]) == (approx(best, abs=1e-6), "optimal")
 
 
 def test_a_bus_stops_the_fewest_units_that_fit_its_level():
@@ -137,3 +138,28 @@ def test_values_from_scipys_milp(case, rows, option, served):
     outage = [f"branch:{row}" for row in rows]
     found = cascadectl.solve(case, outage=outage, dispatch="scale", **QUICK | option)
     assert (found.yield_, found.status) == (approx(served, abs=1e-6), "optimal")
+
+
+def two_lines(folder, least=0):
+    units = [gen(1, 100, least=least)]
+    return write_case(folder, [bus(1, 3), bus(2, load=100)], units, [line(1, 2, 0.1, 90)] * 2)
+
+
+@pytest.mark.parametrize("option", [{"keep_pmin": True}, {"max_actions": 5}])
+def test_an_option_that_does_not_bind_keeps_the_bound_of_a_noisy_end(option, tmp_path):
+    case = two_lines(tmp_path, least=10)
+    options = {"outage": "1-2:1", "termination": "measured", "noise": "uniform", "trip_at": 1.05}
+    free, ruled = (solved(case, no_trips=True, T=2, **options | more) for more in ({}, option))
+    assert ruled["yield"] == approx(free["yield"]) and ruled["upper_bound"] >= free["yield"]
+
+
+def test_a_unit_that_termination_takes_below_pmin_is_reported(tmp_path):
+    options = {"outage": "1-2:1", "trip_at": 1.25, "keep_pmin": True, "delay": 1, "T": 2}
+    result = solved(two_lines(tmp_path, least=95), **options)
+    assert (result["stopped_by"], result["below_pmin"]) == ("rules", ["gen:1"])
+
+
+def test_a_sweep_says_which_plans_break_the_count(tmp_path):
+    found = cascadectl.sweep(two_lines(tmp_path), tmp_path / "out", max_actions=1, **QUICK)
+    assert "For 2 outages no plan was found" in cascadectl.render(found)
+    assert list(found.frames()["sweep"]["stopped_by"]) == ["rules"] * 2

@@ -52,6 +52,7 @@ def _runs_every_unit(progress: Progress, plan: FoundPlan) -> bool:
     supply = problem.state.supply_mw.copy()
     for action in plan.actions:
         supply[list(action.supply_mw)] = list(action.supply_mw.values())
+    supply *= 1.0 if plan.certain else problem.model.rules.margin  # the least termination leaves
     return bool((supply >= np.bincount(units.bus, units.min_mw, len(supply)) - 1e-9).all())
 
 
@@ -79,7 +80,8 @@ class _Search:
         plan = self._with_fewer(self.start)
         if plan is None or plan.loss > program.relaxed.loss + problem.tolerance / 2:
             found, bound = program.least_loss(allowed - self.opened, self._stop(), self.start)
-            if not problem.may_switch and bound < math.inf:
+            # Under a noisy end a plan may pass the programme's limits, and gain from the last draw.
+            if not (problem.may_switch or problem.has_noisy_end) and bound < math.inf:
                 progress.note(least_loss=bound)
             if found is not None and (better := self._with_fewer(found)):
                 plan = better if plan is None or better.loss < plan.loss else plan

@@ -75,12 +75,8 @@ class PlanProblem:
 
     @property
     def has_noisy_end(self) -> bool:
-        """Whether the last step's draw decides how much termination cuts.
-
-        A plan with a count of actions or a PMIN to keep leaves termination nothing.
-        """
-        model = self.model
-        return model.measured and model.noise.low < model.noise.high and not self.rules.has_choices
+        """Whether the last step's draw decides how much termination cuts."""
+        return self.model.measured and self.model.noise.low < self.model.noise.high
 
     @property
     def tolerance(self) -> float:

@@ -62,7 +62,11 @@ def find_plan(
         short = rules.short_mw(left.min() * state.demand_mw)
         certain = is_calm or not model.measured or model.noise.low == model.noise.high
         idle = FoundPlan((Action(),) * (model.steps - first_step), worth, short, certain)
-        return replace(idle, bound=worth, least_short_mw=idle.total_short_mw)
+        units, supply = rules.units, left.min() * state.supply_mw
+        keeps_rules = units is None or not units.are_below_minimum(units.outputs(supply)).any()
+        return replace(
+            idle, keeps_rules=keeps_rules, bound=worth, least_short_mw=idle.total_short_mw
+        )
     problem = PlanProblem(model, state, first_step, rules)
     return _over_blackouts(
         problem, scenarios, budget, _with_choices if rules.has_choices else _minimise

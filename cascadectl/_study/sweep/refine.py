@@ -47,7 +47,7 @@ def needs_work(record: Record | None, effort: Effort) -> bool:
     looser, cause = effort.beyond(Effort(*record["effort"])), record.get("stopped_by")
     goes_further = cause in looser if cause in Effort._fields else bool(looser)
     has_gap = record["upper_bound"] - _objective(record) > effort.gap
-    return goes_further and (has_gap or _short_mw(record) > 0)
+    return goes_further and (has_gap or _short_mw(record) > 0 or _breaks_rules(record))
 
 
 def without_false_proof(problem: Problem, record: Record, names: tuple[str, ...]) -> Record:
@@ -90,6 +90,8 @@ def better_of(old: Record | None, new: Record) -> Record:
     if new["status"] == "failed":
         failure = f"The earlier result stands, since refining it failed: {new['error']}"
         return old | {"notes": list(dict.fromkeys([*old.get("notes", []), failure]))}
+    if _breaks_rules(old) or _breaks_rules(new):  # its bound is for more actions than are allowed
+        return new if _breaks_rules(old) else old | {"effort": new["effort"]}
     best = max(new, old, key=lambda record: (-_short_mw(record), _objective(record)))
     result, bound = _objective(best), min(old["upper_bound"], new["upper_bound"])
     # Bounds on the worth say nothing of the floors, which only a search of its own can prove.
@@ -100,6 +102,10 @@ def better_of(old: Record | None, new: Record) -> Record:
     if notes := list(dict.fromkeys([*best.get("notes", []), *notes])):
         best = best | {"notes": notes}
     return best | judged._asdict() | {"status": judged.status, "effort": new["effort"]}
+
+
+def _breaks_rules(record: Record) -> bool:
+    return record.get("stopped_by") == "rules"
 
 
 def _objective(record: Record) -> float:

@@ -24,7 +24,7 @@ class RowTable(NamedTuple):
     statuses: Counter[tuple[int, str]]  # by T and status
     keys: set[str]  # that any row has
     check_columns: dict[str, None]
-    stopped_by: set[str | None]
+    stopped_by: Counter[str | None]
     ac_statuses: Counter[str]
     savings: dict[int, Savings]  # by T
 
@@ -56,7 +56,7 @@ class SweepData:
 
 def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
     tallies = Tallies(problem.grid.case.branches.labels, problem.count)
-    table = RowTable((), Counter(), set(), {}, set(), Counter(), defaultdict(Savings))
+    table = RowTable((), Counter(), set(), {}, Counter(), Counter(), defaultdict(Savings))
     notes = RowNotes()
 
     def rows() -> Iterator[Record]:
@@ -70,7 +70,7 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
             if row["status"] != "failed":
                 table.savings[row["T"]].add(row)
             if row["status"] == "stopped":
-                table.stopped_by.add(row.get("stopped_by"))
+                table.stopped_by[row.get("stopped_by")] += 1
             if in_ac := row.get("checks", {}).get("ac_status"):
                 table.ac_statuses[in_ac] += 1
             yield row
