@@ -59,7 +59,7 @@ class Linear:
             end_mva = end_mva + self._shifted * use[self._shifters].sum()
         moved = replace(flow, voltage_pu=flow.voltage_pu + voltage)
         vars(moved)["end_mva"] = flow.end_mva + end_mva
-        return Prediction(moved, self.plant_mvar + plants.members @ reactive)
+        return Prediction(moved, self.plant_mvar + mvar + plants.members @ reactive)
 
     def split(self, change: Floats) -> list[Floats]:
         levers = len(self.controls.levers)
