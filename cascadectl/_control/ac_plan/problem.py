@@ -11,7 +11,7 @@ from cascadectl._cascade.model import Model
 from cascadectl._control.plan.limits import Limits
 from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.ac.model import AcModel
-from cascadectl._network.ac.security import Security, security
+from cascadectl._network.ac.security import ROOM, Security, security
 from cascadectl._network.contingency import Contingency, Priorities, contingency
 from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.outage import Event
@@ -46,6 +46,15 @@ class AcProblem:
     @cached_property
     def island(self) -> Ints:
         return self.ac.grid.network.islands(self.state.closed)
+
+    @cached_property
+    def divisor_mw(self) -> Floats:
+        """The bounds, with none at exactly 0."""
+        return np.maximum(self.bound_mw, ROOM)
+
+    def overload(self, flow: AcFlow) -> Floats:
+        """Shape (2, branches): the share by which each end is over its bound."""
+        return flow.carried / self.divisor_mw - 1.0
 
     def security(self, flow: AcFlow) -> Security:
         return security(flow, self.bound_mw, self.band)

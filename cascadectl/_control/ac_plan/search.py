@@ -1,19 +1,28 @@
 """The search for the most demand served in a state that is secure in AC."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cascadectl._arrays import Bools, Floats
+from cascadectl._control.ac_plan import fewest
+from cascadectl._control.ac_plan.bound import most_worth
+from cascadectl._control.ac_plan.columns import Region
 from cascadectl._control.ac_plan.controls import Controls, Point
-from cascadectl._control.ac_plan.descent import FIRST_REACH_PU, descend
-from cascadectl._control.ac_plan.linear import PowerSlopes
+from cascadectl._control.ac_plan.descent import Descent, descend
+from cascadectl._control.ac_plan.limits import Kind
 from cascadectl._control.ac_plan.problem import AcProblem, AcStep, play
-from cascadectl._control.ac_plan.programme import Region
 from cascadectl._control.budget import Budget
+from cascadectl._control.plan.levers import shed_below_floor
 from cascadectl._control.plan.rules import FoundPlan, PlanRules
-from cascadectl._network.ac.flow import AcFlow
+from cascadectl._network.ac.flow import AcFlow, ac_flow
 from cascadectl._network.ac.security import Security
-from cascadectl._network.highs import Work
+from cascadectl._network.highs import Stop, Work
+from cascadectl._network.state import LEVELS
+
+_CAUTIONS = (1.0, 5.0, 25.0)  # each is tried if a cold start does not confirm the last one's plan
+_CUTS = (0.1, 0.25, 0.5, 0.75, 0.9)  # of an island's load, until its flow has a solution
+_LIMITED_IN_BOUND = 0.7  # the bound keeps the limits of branches that are loaded this far
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,50 +44,150 @@ class AcPlan(FoundPlan):
 def find_ac_plan(problem: AcProblem, rules: PlanRules, budget: Budget) -> AcPlan:
     """Only the time limit and Ctrl-C cut it short. It does not keep units at PMIN."""
     budget.start()
-    work = budget.watch(Work(power_flows=1))
-    unplanned = play(problem, AcStep())
-    step, flow, branches, voltages = AcStep(), unplanned, {}, {}
-    if not problem.security(unplanned).is_secure:
-        controls = Controls(problem, rules, unplanned.circuit, work)
-        plants, most = controls.plants, controls.levers.most
-        point = _with_a_solution(controls, controls.point(0 * most, plants.setpoint, step, flow))
-        if point.flow.converged:
-            ends = np.array(
-                [np.minimum(plants.low, plants.setpoint), np.maximum(plants.high, plants.setpoint)]
-            )
-            region = Region(most.copy(), np.full(len(plants.bus), FIRST_REACH_PU), most, ends)
-            with budget.only_clock():
-                slopes = PowerSlopes(controls, unplanned.circuit)
-                point, prices = descend(controls, slopes, point, region, budget.exhausted)
-            for (kind, row, _), price in prices.items():
-                price *= controls.levers.worth_unit
-                if kind == "branch":
-                    branches[row] = price / problem.ac.grid.limit_mw[row]
-                elif kind == "voltage":
-                    voltages[row] = price
-            step, flow = point.step, play(problem, point.step)
-    security, demand = problem.security(flow), flow.circuit.state.demand_mw
-    is_secure = security.is_secure
-    return AcPlan(
-        (step.action,) if is_secure else (),
-        rules.worth(demand) if is_secure else 0.0,
-        rules.short_mw(demand) if is_secure else {},
-        binding=sorted(branches.items(), key=lambda pair: -pair[1]) if is_secure else [],
-        keeps_rules=is_secure and (rules.max_actions is None or step.count <= rules.max_actions),
-        bound=rules.worth(problem.state.demand_mw),
-        least_short_mw=sum(rules.short_mw(problem.state.demand_mw).values()),
-        step=step if is_secure else None,
-        flow=flow,
+    work, unplanned = budget.watch(Work(power_flows=1)), play(problem, AcStep())
+    worth, short = rules.worth(problem.state.demand_mw), rules.short_mw(problem.state.demand_mw)
+    step, security = AcStep(), problem.security(unplanned)
+    plan = AcPlan(
+        (step.action,),
+        worth,
+        short,
+        bound=worth,
+        least_short_mw=sum(short.values()),
+        step=step,
+        flow=unplanned,
         security=security,
         unplanned=unplanned,
-        binding_voltages=sorted(voltages.items(), key=lambda pair: -pair[1]) if is_secure else [],
     )
+    if security.is_secure:
+        return plan
+    plan = replace(plan, actions=(), worth=0.0, short_mw={}, keeps_rules=False, step=None)
+    with budget.only_clock():
+        for caution in _CAUTIONS:
+            controls = Controls(problem, rules, unplanned.circuit, work, caution)
+            found = _search(controls, unplanned, budget.exhausted)
+            if not found.point.is_secure:
+                flow = found.point.flow if found.point.violation < np.inf else plan.flow
+                return replace(plan, flow=flow, security=problem.security(flow))
+            if flow := _confirmed(problem, found.point.step, work):
+                return _secure_plan(plan, controls, found, flow, budget.exhausted)
+    return plan
 
 
-def _with_a_solution(controls: Controls, point: Point) -> Point:
-    levers = controls.levers
-    for cut in (0.1, 0.25, 0.5, 0.75):
-        if point.flow.converged:
+def _search(controls: Controls, unplanned: AcFlow, stop: Stop) -> Descent:
+    """An island other than the main one is blacked out if nothing else makes it secure."""
+    problem, island = controls.problem, controls.problem.island
+    idle = controls.point(0.0 * controls.cost, controls.plants.setpoint, AcStep(), unplanned)
+    dark = np.zeros(len(island), dtype=bool)
+    while True:
+        start, dark = _with_a_solution(controls, idle, dark, stop)
+        if start.violation == np.inf:
+            return Descent(start, {})
+        found = descend(controls, start, Region.of(controls), stop)
+        security, ends = problem.security(found.point.flow), unplanned.circuit.ends[0]
+        failing = np.isin(island, island[np.r_[security.buses, ends[security.branches]]])
+        if not (failing & ~controls.is_main & ~dark).any() or stop():
             break
-        point = controls.played(cut * levers.most * (levers.sign < 0), point.setpoint)
-    return point
+        dark |= failing & ~controls.is_main
+    if not found.point.is_secure:
+        return found
+    found, most = fewest.shortened(controls, found, stop), controls.rules.max_actions
+    if most is not None and found.point.step.count > most:
+        return fewest.within(controls, start, found, most, stop)
+    return found
+
+
+def _with_a_solution(
+    controls: Controls, idle: Point, dark: Bools, stop: Stop
+) -> tuple[Point, Bools]:
+    """A start with less load in each island that has no solution, and the buses blacked out."""
+    plants, cut = controls.plants, 1.0 * dark
+    point = _cut(controls, cut, plants.setpoint) if dark.any() else idle
+    # Higher voltages come second, since they can also be what leaves an island without a solution.
+    for is_raised, share in [
+        *((up, share) for up in (False, True) for share in _CUTS),
+        (False, 1.0),
+    ]:
+        if point.flow.converged or stop():
+            break
+        setpoint = point.setpoint.copy()
+        for island in point.flow.islands:
+            if island.status != "converged":
+                cut[island.buses] = 1.0 if island.status == "no_voltage_source" else share
+                own = np.isin(plants.bus, island.buses)
+                setpoint[own] = (plants.normal[1] if is_raised else plants.setpoint)[own]
+        point = _cut(controls, cut, setpoint)
+    return point, cut == 1.0
+
+
+def _cut(controls: Controls, share: Floats, setpoint: Floats) -> Point:
+    """Each bus's demand and supply lowered by its share, and the DC links that end there."""
+    levers, before = controls.levers, controls.problem.state
+    lowers, entries = (levers.sign < 0) & (levers.quantity >= 0), levers.injection.tocoo()
+    cut = np.zeros(len(levers))
+    np.maximum.at(cut, entries.col, share[entries.row])
+    point = controls.played(levers.most * cut * lowers, setpoint)
+    if not before.link_mw.any():
+        return point
+    # Rebalancing passes a link's cut on to its other island, and the step must name that too.
+    use = np.zeros(len(levers))
+    for place, level in enumerate(LEVELS):
+        own = lowers & (levers.quantity == place)
+        old, new = (
+            getattr(each, level)[levers.row[own]] for each in (before, point.flow.circuit.state)
+        )
+        use[own] = levers.most[own] * np.where(new < old * (1 - 1e-6), 1.0 - new / old, 0.0)
+    return controls.played(use, setpoint, point.flow)
+
+
+def _confirmed(problem: AcProblem, step: AcStep, work: Work) -> AcFlow | None:
+    """The step's flow, if that is secure, and so is one from a start with no plant at a limit."""
+    work.power_flows += 2
+    flow = play(problem, step)
+    is_secure = problem.security(flow).is_secure
+    return flow if is_secure and problem.security(ac_flow(flow.circuit, None)).is_secure else None
+
+
+def _secure_plan(
+    plan: AcPlan, controls: Controls, found: Descent, flow: AcFlow, stop: Stop
+) -> AcPlan:
+    problem, rules, levers, step = (
+        controls.problem,
+        controls.rules,
+        controls.levers,
+        found.point.step,
+    )
+    demand = flow.circuit.state.demand_mw
+    worth, short = rules.worth(demand), rules.short_mw(demand)
+    bound, sheds = plan.bound, bool(levers.loss @ found.point.use > 0)
+    if sheds:
+        allowed = max(sum(short.values()) - plan.least_short_mw, 0.0)
+        limited = problem.overload(flow).max(axis=0) > _LIMITED_IN_BOUND - 1.0
+        circuit = plan.unplanned.circuit
+        bound = most_worth(
+            problem, replace(rules, allowed_short_mw=allowed), circuit, limited, stop
+        )
+
+    def binding(kind: Kind, size: Floats) -> list[tuple[int, float]]:
+        """Below the floors, the programme's prices are not in worth."""
+        if found.point.use[levers.columns(shed_below_floor)].any():
+            return []
+        prices: dict[int, float] = {}
+        for limit, price in found.prices.items():
+            if limit.kind == kind:
+                gained = float(sheds * price * levers.worth_unit / size[limit.row])
+                prices[limit.row] = prices.get(limit.row, 0.0) + gained
+        return sorted(prices.items(), key=lambda pair: -pair[1])
+
+    return replace(
+        plan,
+        actions=(step.action,),
+        worth=worth,
+        short_mw=short,
+        binding=binding("branch", np.maximum(problem.ac.grid.limit_mw, problem.divisor_mw)),
+        keeps_rules=rules.max_actions is None or step.count <= rules.max_actions,
+        bound=bound,
+        step=step,
+        flow=flow,
+        security=problem.security(flow),
+        binding_voltages=binding("voltage", np.ones(len(demand))),
+    )

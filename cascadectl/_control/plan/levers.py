@@ -146,14 +146,7 @@ class Levers:
         return 1.0 - float(use[self.quantity < 0].sum())
 
     def balance(self, island: Ints) -> Floats | sparse.csc_array:
-        """Islands by columns: the MW injected for each unit used. Idle islands have no row.
-
-        It is dense unless it is large, because small sparse matrices are slow.
-        """
-        matrix = self.injection
-        islands, row = np.unique(island[matrix.indices], return_inverse=True)
-        balance = sparse.csc_array((matrix.data, row, matrix.indptr), (len(islands), len(self)))
-        return balance if len(islands) > _FEW_ISLANDS else balance.toarray()
+        return by_island(self.injection, island)
 
     def sensitivities(self, ptdf: Floats, shifter_mw: Floats) -> Floats:
         """Branches by columns: the MW added for each unit used.
@@ -178,6 +171,17 @@ class Levers:
             changed[name] = {int(row): float(new[row]) for row in np.flatnonzero(new != old)}
         left, was = max(self.shift_left(after), 0.0), self.shift_left(before)
         return Action(shift=left / was if left < was else 1.0).with_levels(changed)
+
+
+def by_island(injection: sparse.csc_array, island: Ints) -> Floats | sparse.csc_array:
+    """Islands by columns: the MW injected for each unit used. Idle islands have no row.
+
+    It is dense unless it is large, because small sparse matrices are slow.
+    """
+    islands, row = np.unique(island[injection.indices], return_inverse=True)
+    shape = len(islands), injection.shape[1]
+    balance = sparse.csc_array((injection.data, row, injection.indptr), shape)
+    return balance if len(islands) > _FEW_ISLANDS else balance.toarray()
 
 
 def dense(matrix: Floats | sparse.csc_array) -> Floats:

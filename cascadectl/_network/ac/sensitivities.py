@@ -6,6 +6,7 @@ they do in the flow.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,13 +78,17 @@ def of_extra_supply(flow: AcFlow) -> Sensitivities:
     )
 
 
-def response(
-    flow: AcFlow, injected_mva: Complexes, setpoint: Floats
-) -> tuple[Floats, Complexes, Floats]:
-    """The other way round: how all results follow one change, given by bus.
+class Response(NamedTuple):
+    """The changes in these results of a flow."""
 
-    They are the changes in `flow.voltage_pu`, `flow.end_mva` and `flow.reactive_mvar`.
-    """
+    voltage_pu: Floats
+    angle_rad: Floats
+    end_mva: Complexes
+    reactive_mvar: Floats
+
+
+def response(flow: AcFlow, injected_mva: Complexes, setpoint: Floats) -> Response:
+    """The other way round: how all results follow one change, which is given by bus."""
     circuit, base = flow.circuit, flow.circuit.grid.case.base_mva
     angle, magnitude = np.zeros((2, len(flow.voltage_pu)))
     for island in flow.islands:
@@ -101,7 +106,8 @@ def response(
     voltage, change = np.nan_to_num(flow.voltage), np.nan_to_num(change)
     admittance = circuit.admittance
     taken = change * (admittance @ voltage).conj() + voltage * (admittance @ change).conj()
-    return magnitude, base * (ahead - behind) / 2, base * taken.imag - injected_mva.imag
+    reactive = base * taken.imag - injected_mva.imag
+    return Response(magnitude, angle, base * (ahead - behind) / 2, reactive)
 
 
 def _no_gradient(flow: AcFlow, results: int) -> Floats:

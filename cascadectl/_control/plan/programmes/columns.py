@@ -31,22 +31,23 @@ class ColumnGeneration:
     def __init__(self, levers: Columns, island: Ints) -> None:
         self._levers, self._solver = levers, Solver(strategy="growing")
         self._cost, self._balance = levers.cost, levers.balance(island)
-        self._matrix, self._ranges = np.zeros((0, len(levers))), np.zeros((2, 0))
+        self.matrix, self.ranges = np.zeros((0, len(levers))), np.zeros((2, 0))
         self._columns: Ints = np.zeros(0, dtype=np.int64)  # those that HiGHS has, in its order
         self._is_outside = np.ones(len(levers), dtype=bool)
         zero = np.zeros(self._balance.shape[0])
         self._solver.add_rows(np.zeros((len(zero), 0)), zero, zero)
         # Of the last optimum:
         self.use, self.duals, self.least_loss = np.zeros(len(levers)), np.zeros(0), 0.0
+        self.reduced = self._cost  # each column's cost, less its value at those prices
 
     def add_rows(self, matrix: Floats, low: Floats, high: Floats) -> None:
         self._solver.add_rows(matrix[:, self._columns], low, high)
-        self._matrix = np.concatenate([self._matrix, matrix])
-        self._ranges = np.hstack([self._ranges, [low, high]])
+        self.matrix = np.concatenate([self.matrix, matrix])
+        self.ranges = np.hstack([self.ranges, [low, high]])
 
     def add_columns(self, columns: Ints) -> None:
         new = np.unique(columns[self._is_outside[columns]])
-        entries = np.vstack([dense(self._balance[:, new]), self._matrix[:, new]])
+        entries = np.vstack([dense(self._balance[:, new]), self.matrix[:, new]])
         self._solver.add_columns(
             self._cost[new], np.zeros(len(new)), self._levers.most[new], entries.T
         )
@@ -73,15 +74,15 @@ class ColumnGeneration:
         of_islands, self.duals = np.split(self._solver.duals(), [self._balance.shape[0]])
         self.use = np.zeros(len(self._levers))
         self.use[self._columns] = self._solver.values()
-        value = of_islands @ self._balance + self.duals @ self._matrix
+        value = of_islands @ self._balance + self.duals @ self.matrix
         self.least_loss = self._lagrangian(self._levers.loss - value)
-        reduced = self._cost - value
+        self.reduced = reduced = self._cost - value
         wanted = np.flatnonzero((reduced < -TOLERANCE) & self._is_outside)
         most = max(_FEWEST_ADDED, len(self._columns))
         return wanted[np.argsort(reduced[wanted], kind="stable")[:most]]
 
     def _lagrangian(self, reduced_loss: Floats) -> float:
         """A bound on the loss that holds at any prices, so it does not rest on HiGHS's verdict."""
-        rows, ends = np.flatnonzero(self.duals), np.where(self.duals > 0, *self._ranges)
+        rows, ends = np.flatnonzero(self.duals), np.where(self.duals > 0, *self.ranges)
         of_columns = reduced_loss.clip(None, 0.0) @ self._levers.most
         return float(self.duals[rows] @ ends[rows] + of_columns)
