@@ -135,3 +135,17 @@ def test_a_branch_overloaded_before_the_event_is_not_watched(tmp_path):
     block = screen.block(0)
     assert screen.unwatched.tolist() == [0]
     assert (block.events(), block.loading) == ([Event((0,))], approx([90 / 80]))
+
+
+def test_the_estimate_grows_with_the_pairs_that_overload():
+    tight, loose = (prepare("case118", {"headroom": 1.1, "min_limit": mw}).grid for mw in (1, 900))
+    assert Screen(tight).estimated_seconds() > 1.5 * Screen(loose).estimated_seconds() > 0
+
+
+def test_two_bridges_move_no_flow_in_another_island(tmp_path):
+    buses = [bus(1, 3, 60), bus(2), bus(3, load=40), bus(4, 3), bus(5, load=50)]
+    gens = [gen(1, 50), gen(2, 50), gen(4, 50)]
+    lines = [line(1, 2), line(1, 3), line(4, 5, rating=51)]
+    assert not check_against_enumeration(
+        Screen(prepare(write_case(tmp_path, buses, gens, lines), {}).grid)
+    )

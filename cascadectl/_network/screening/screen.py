@@ -18,6 +18,7 @@ from cascadectl._network.state import GridState
 # A block pairs two groups of this many branches. Stored screens are resumed by block number.
 GROUP = 1024
 ALONE = -1
+_SAMPLE = 20  # pairs tried for an estimate of the work
 
 
 class Block(NamedTuple):
@@ -58,13 +59,18 @@ class Screen:
         return len(self._blocks)
 
     def estimated_seconds(self) -> float:
-        """Of CPU for all blocks, to an order of magnitude, if few pairs overload."""
+        """Of CPU for all blocks, to an order of magnitude."""
         branches, search = self._branches, self._search
-        is_bridge = search.cuts.loops == BRIDGE
-        bridges, regular = int(is_bridge.sum()), int(search.bridges.is_regular.sum())
+        if branches < 2:
+            return 0.0
+        # A pair that overloads needs flows on most branches, and the others on next to none.
+        random = np.random.default_rng(0)
+        sample = [random.choice(search.rows, 2, replace=False) for _ in range(_SAMPLE)]
+        overloading = np.mean([self.loading(Event(tuple(pair))) > HOLDS for pair in sample])
+        pairs = branches**2 / 2 * (5e-8 + 7e-10 * branches * float(overloading))
         effects = self.block_count * min(GROUP, branches) * branches * 1e-8
-        slow_pairs = (bridges**2 - regular**2) / 2
-        return effects + 1e-8 * branches**2 + slow_pairs * self.event_seconds()
+        bridges, regular = (search.cuts.loops == BRIDGE).sum(), search.bridges.is_regular.sum()
+        return pairs + effects + int(bridges**2 - regular**2) / 2 * self.event_seconds()
 
     def event_seconds(self) -> float:
         """Of CPU for one call of `loading`, to an order of magnitude."""
