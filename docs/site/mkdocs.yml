@@ -71,5 +71,6 @@ nav:
       - how-it-works/model.md
       - how-it-works/method.md
       - how-it-works/plan-method.md
+      - how-it-works/screening.md
       - how-it-works/paper.md
       - how-it-works/architecture.md
