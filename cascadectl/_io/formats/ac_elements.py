@@ -4,7 +4,12 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+from cascadectl._network.ac.data import AcData, NoAcData
+from cascadectl._network.case import Case
 
 UNKNOWN = (math.nan, math.nan)
 
@@ -39,3 +44,15 @@ class GeneratorAc:
     output_mvar: float = 0.0
     min_mvar: float = -math.inf
     max_mvar: float = math.inf
+
+
+def read_or_defer_fault(read: Callable[[], AcData]) -> AcData | Callable[[Case], AcData]:
+    """For `Case.ac`. A fault in AC data must not stop DC work, so it waits for an AC flow."""
+    try:
+        return read()
+    except Exception as error:  # a library's tables can hold nearly anything
+        return partial(_refuse, f"its AC data cannot be read ({type(error).__name__}: {error})")
+
+
+def _refuse(cause: str, _: Case) -> AcData:
+    raise NoAcData(cause)

@@ -11,9 +11,9 @@ _AGREED_MW = 1.0  # two operators round their exchange differently
 
 
 class BranchReader:
-    def __init__(self, case: Builder, network: Any, topology: Topology) -> None:
+    def __init__(self, case: Builder, network: Any, topology: Topology, ratings: Ratings) -> None:
         self._case, self._network, self._topology = case, network, topology
-        self._ratings = Ratings(network, topology)
+        self._ratings = ratings
         self._generated = network.get_boundary_lines_generation()["target_p"].to_dict()
         self._exchanging: list[str] = []
 

@@ -14,7 +14,8 @@ _LONGEST_READABLE_ID = 30  # a UUID is longer
 
 def rows(table: Any) -> Iterator[Row]:
     """A table's rows as dicts, each with its index."""
-    return iter(table.reset_index().to_dict("records"))
+    columns = {name: column.tolist() for name, column in table.reset_index().items()}
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
 def name_of(element: Row) -> str:
@@ -37,6 +38,7 @@ class Topology:
         self._stations = network.get_substations()["name"].to_dict()
         positions = rows(network.get_extensions("substationPosition"))
         self._places = {row["id"]: (row["longitude"], row["latitude"]) for row in positions}
+        self.bus_levels: list[Row] = []  # by the row of the bus
         self._labels: set[str] = set()
         self._rows: dict[str, int] = {}  # by the id of a bus, of a part of one, or of a level
         self.views = list(rows(network.get_buses(all_attributes=True)))
@@ -76,6 +78,7 @@ class Topology:
         bus = Bus(next(each for each in numbered if each not in self._labels), name)
         bus.place = self._places.get(level["substation_id"], bus.place)
         self._labels.add(bus.label)
+        self.bus_levels.append(level)
         return self._case.add_bus(key or ("added", bus.label), bus)
 
     def _add_view(self, view: Row, level: Row, parts: list[Row]) -> int:

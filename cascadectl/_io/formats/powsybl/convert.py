@@ -4,10 +4,13 @@ import math
 from typing import Any
 
 from cascadectl._errors import InputError
+from cascadectl._io.formats.ac_elements import read_or_defer_fault
 from cascadectl._io.formats.builder import Builder, Generator, Load
+from cascadectl._io.formats.powsybl.ac import ac_of_network
 from cascadectl._io.formats.powsybl.branches import BranchReader
 from cascadectl._io.formats.powsybl.buses import Topology, name_of, rows, spellings
 from cascadectl._io.formats.powsybl.hvdc import add_hvdc
+from cascadectl._io.formats.powsybl.ratings import Ratings
 from cascadectl._io.formats.powsybl.totals import totals_of
 from cascadectl._io.formats.totals import Totals
 from cascadectl._network.case import LARGEST, Case
@@ -23,12 +26,14 @@ def case_from_network(source: str, network: Any, notes: list[str]) -> Case:
         )
     case = Builder(source, _BASE_MVA, notes)
     topology = Topology(case, network)
-    BranchReader(case, network, topology).add_all()
+    ratings = Ratings(network, topology)
+    BranchReader(case, network, topology, ratings).add_all()
     _add_loads(case, network, topology)
     machines = _add_generators(case, network, topology)
     _choose_slacks(case, network, topology, machines)
     emulating = add_hvdc(case, network, topology)
-    return case.case(totals_of(network) + Totals(branches=emulating))
+    ac = read_or_defer_fault(lambda: ac_of_network(case, network, topology, ratings))
+    return case.case(totals_of(network) + Totals(branches=emulating), ac=ac)
 
 
 def _add_loads(case: Builder, network: Any, topology: Topology) -> None:

@@ -17,6 +17,8 @@ class Ratings:
         for limit in rows(network.get_loading_limits(all_attributes=True, show_inactive_sets=True)):
             self._limits[limit["element_id"], limit["side"]].append(limit)
         self.undecided: dict[str, str] = {}  # names by id, where the file selects no set
+        # The tightest permanent limit and its kind, by the id and side of each end asked for.
+        self.permanent: dict[tuple[str, str] | None, tuple[float, str]] = {}
 
     def of(self, *ends: tuple[Row, str]) -> list[float]:
         """A is the permanent limit, B the longest temporary one and C the shortest."""
@@ -29,6 +31,8 @@ class Ratings:
                 durations = [duration for duration in limits if duration >= 0] or [-1]
                 temporary = (max(permanent, limits[pick(durations)]) for pick in (max, min))
                 found.append([unit * limit for limit in (permanent, *temporary)])
+                end, limit = (element["id"], side), (unit * permanent, kind)
+                self.permanent[end] = min(limit, self.permanent.get(end, limit))
         return [min(column) for column in zip(*found, strict=True)] or [0.0] * 3
 
     def _sets(self, element: Row, side: str) -> dict[tuple[str, str], dict[int, float]]:
