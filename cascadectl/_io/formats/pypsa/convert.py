@@ -7,8 +7,10 @@ from typing import Any
 from scipy.cluster.hierarchy import DisjointSet
 
 from cascadectl._errors import listing
+from cascadectl._io.formats.ac_elements import read_or_defer_fault
 from cascadectl._io.formats.builder import Branch, Builder, Bus, Generator, Load
 from cascadectl._io.formats.pypsa import results
+from cascadectl._io.formats.pypsa.ac import ac_of_network
 from cascadectl._io.formats.pypsa.tables import (
     BRANCHES,
     LINKS,
@@ -41,7 +43,8 @@ def case_from_network(source: str, network: Any, position: int, notes: list[str]
     reader.add_links()
     reader.choose_slacks()
     held = _totals(tables, reader.other_carriers) + Totals(demand_mw=reader.to_other_carriers_mw)
-    read = case.case(held, opf_notes=tuple(reader.opf_notes))
+    ac = read_or_defer_fault(lambda: ac_of_network(case, tables))
+    read = case.case(held, opf_notes=tuple(reader.opf_notes), ac=ac)
     return results.compared_with_stored_flows(read, tables) if is_dispatched else read
 
 
