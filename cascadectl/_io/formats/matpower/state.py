@@ -6,6 +6,7 @@ import numpy as np
 
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._io.formats.element_power import dispatch_of_state, ratio
+from cascadectl._io.formats.matpower.ac_export import fill_ac_data
 from cascadectl._io.formats.matpower.table import (
     BRANCH,
     BUS,
@@ -17,6 +18,7 @@ from cascadectl._io.formats.matpower.table import (
     REFERENCE,
 )
 from cascadectl._io.formats.matpower.templates import cost_rows, template
+from cascadectl._network.ac.data import AcBuses
 from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.grid import Grid
 from cascadectl._network.network import TIE_REACTANCE
@@ -40,6 +42,7 @@ def ppc_of_state(
     after the case's own stand for fixed injections that the bus table would net, or cannot hold.
     """
     case, ppc = grid.case, template(grid.case)
+    ac = fill_ac_data(ppc, case, state.closed)
     island = grid.network.islands(state.closed)
     alive = (np.bincount(island, state.drawn_mw) > 0)[island] & case.buses.in_service
     dispatch = dispatch_of_state(grid, state, event, units_mw)
@@ -50,6 +53,8 @@ def ppc_of_state(
     served, before = (np.bincount(island, mw) for mw in (state.demand_mw, grid.dispatch.demand()))
     embedded = _set_loads(ppc["bus"], grid, dispatch, ratio(served, before, 1.0)[island] * alive)
     _set_branches(ppc["branch"], grid, state)
+    if ac:
+        _add_reactive_devices(ppc, ac.buses, alive)
     _add_links(ppc, dispatch, alive)
     rows = np.flatnonzero(embedded)
     _add_fixed(ppc, numbers[rows], embedded[rows], "negative load")
@@ -90,11 +95,21 @@ def _set_branches(branch: Floats, grid: Grid, state: GridState) -> None:
     branch[live, BRANCH["RATE_A"]] = limit[live]
     if grid.options.taps == "ignore":
         branch[:, BRANCH["TAP"]] = 0.0
+        branch[live, BRANCH["BR_X"]] = grid.case.branches.reactance[live]
     size = np.abs(network.reactance) * grid.case.base_mva
     tie = live & (size < 2 * TIE_REACTANCE)
     tap = branch[tie, BRANCH["TAP"]]
     usual = np.median(size[live & ~tie]) if (live & ~tie).any() else 1.0
     branch[tie, BRANCH["BR_X"]] = _TIE_SHARE * usual / np.where(tap == 0, 1.0, tap)
+
+
+def _add_reactive_devices(ppc: dict[str, Any], buses: AcBuses, alive: Bools) -> None:
+    """Fixed reactive power joins QD, and a voltage regulator becomes a generator of 0 MW."""
+    bus, rows = ppc["bus"], np.flatnonzero(alive & ~np.isnan(buses.regulator_pu))
+    bus[alive, BUS["QD"]] += buses.fixed_mvar[alive]
+    added = _add_fixed(ppc, bus[rows, BUS["BUS_I"]], np.zeros(len(rows)), "voltage regulator")
+    added[:, GEN["VG"]] = bus[rows, BUS["VM"]]
+    added[:, [GEN["QMIN"], GEN["QMAX"]]] = buses.regulator_mvar[rows]
 
 
 def _add_links(ppc: dict[str, Any], dispatch: Dispatch, alive: Bools) -> None:
