@@ -32,7 +32,7 @@ from cascadectl._study.tasks.job import Record
 Published = TypeVar("Published")
 
 # 15 steps of 60 s are the 900 s of a cascade. No draw changes a plan without trips.
-_DEFAULTS = {"T": 16, "trips": "relay", "deterministic": True, "N": 1, "validate": 0}
+_DEFAULTS = {"T": 16, "trips": "relay", "deterministic": True, "validate": 0}
 _FIXED = {"control": "bus", "no_trips": True}
 
 
