@@ -68,8 +68,8 @@ def find_ac_plan(problem: AcProblem, rules: PlanRules, budget: Budget) -> AcPlan
             if not found.point.is_secure:
                 flow = found.point.flow if found.point.violation < np.inf else plan.flow
                 return replace(plan, flow=flow, security=problem.security(flow))
-            if flow := _confirmed(problem, found.point.step, work):
-                return _secure_plan(plan, controls, found, flow, budget.exhausted)
+            if confirmed := _confirmed(problem, found.point.step, work):
+                return _secure_plan(plan, controls, found, confirmed, budget.exhausted)
     return plan
 
 
