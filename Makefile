@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # Writes build/site, and fails on a broken link or anchor.
 BUILD_SITE = NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --config-file docs/site/mkdocs.yml
-BENCHMARKS = startup uniform plans integer sweeps screen_command kernel relay screening ac reading
+BENCHMARKS = startup uniform plans integer sweeps screen_command kernel relay screening ac ac_plans reading
 
 .PHONY: run test lint docs paper corpus formats bench
 
