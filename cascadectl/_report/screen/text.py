@@ -67,7 +67,8 @@ def _funnel(screen: ScreenData) -> list[Sequence[str]]:
             f"Of {screened}, {funnel.overloading:,} overload a branch and {funnel.cascading:,} "
             "start a cascade that loses load."
         )
-        severe = f" In {funnel.severe:,}, it loses {SEVERE:.0%} of the demand or more."
+        how_many = f"{funnel.severe:,}" if funnel.severe else "none"
+        severe = f" In {how_many} of these, it loses {SEVERE:.0%} of the demand or more."
         lines = [(Strong(counts), severe * bool(funnel.cascading))]
     if screen.unwatched:
         lines.append((f"Overloaded before any event, so unwatched: {listing(screen.unwatched)}.",))
