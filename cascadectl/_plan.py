@@ -15,6 +15,7 @@ class PlanStep:
     supply_mw: Mapping[str, float] = field(default_factory=dict)  # or, with a ramp, its new level
     open: tuple[str, ...] = ()
     link_mw: Mapping[str, float] = field(default_factory=dict)  # the most a DC link may take in
+    voltage_pu: Mapping[str, float] = field(default_factory=dict)  # set-points, in AC plans only
 
 
 class Plan(tuple[PlanStep, ...]):

@@ -37,6 +37,7 @@ class Options(TypedDict, total=False):
     deterministic: bool
     control: Literal["grid", "island", "bus"]
     no_trips: bool
+    flows: Literal["dc", "ac"]
     open: int
     ramp: float
     keep_pmin: bool
@@ -144,6 +145,9 @@ class Settings:
         "grid", "control", ("grid", "island", "bus"),
         "One λ a step, one an island a step (with --deterministic), or a plan of named buses.")
     no_trips: bool = _option(False, "control", bool, "Bus control: let no branch trip.")
+    flows: Literal["dc", "ac"] = _option(
+        "dc", "plan", ("dc", "ac"), "With ac, a plan without trips is secure in an AC flow, and "
+        "may move voltage set-points.")
     open: int = _option(
         0, "control", int, "Bus control: open up to K branches on purpose.", "K", 0, 10**4)
     ramp: float = _option(
@@ -217,7 +221,7 @@ HEADINGS = {
     "Validation and checks": ("validation", "gap", "check"),
     "Search": ("search", "stop", "jobs"),
 }
-BUS_ONLY = ("no_trips", "open", "ramp", "priorities", "keep_pmin", "max_actions")
+BUS_ONLY = ("no_trips", "open", "ramp", "priorities", "keep_pmin", "max_actions", "flows")
 PLAN_OPTIONS = (*BUS_ONLY, "delay", "reserve", "trip_at")
 
 
@@ -327,7 +331,29 @@ def _converted(spec: Spec, value: Any) -> Any:
     return spec.kind(value) if fits else None
 
 
+def _check_ac(settings: Settings) -> None:
+    reasons = {
+        "needs --control bus --no-trips: λ and trips are played only in DC cascades": (
+            settings.control != "bus" or not settings.no_trips
+        ),
+        "does not take --open: the AC search keeps the topology": settings.open,
+        "does not take --delay: branches would trip first, and cascades are DC": settings.delay,
+        "does not take --keep-pmin: the AC search cannot stop units": settings.keep_pmin,
+        "does not take --check relay: relays are played on DC flows": "relay" in settings.check,
+        "needs a --T of at least 2, or no step is left to act in": settings.T < 2,
+    }
+    for reason, applies in reasons.items():
+        if applies:
+            raise InputError(f"--flows ac {reason}.")
+
+
+def uses_ac(settings: Settings) -> bool:
+    return settings.flows == "ac" or "ac" in settings.check
+
+
 def check_together(settings: Settings) -> None:
+    if settings.flows == "ac":
+        _check_ac(settings)
     if settings.control == "island" and not settings.deterministic:
         raise InputError(
             "--control island needs --deterministic: under noise, nobody knows beforehand which "
@@ -361,7 +387,7 @@ def idle_options(settings: Settings) -> list[str]:
         "noise_sigma": (settings.noise == "normal", "--noise normal"),
         "step_seconds": (uses_relays, "--trips relay or --check relay"),
         "relay_heat": (uses_relays, "--trips relay or --check relay"),
-        "voltage_band": ("ac" in settings.check, "--check ac"),
+        "voltage_band": (uses_ac(settings), "--check ac or --flows ac"),
         "rating": (settings.headroom is None or settings.dispatch == "opf", "--headroom none"),
     }
     return [

@@ -17,11 +17,13 @@ Record = dict[str, Any]
 
 _FACTORS = ("lambda", "shift")
 _LEVELS = ("demand_mw", "supply_mw", "link_mw")
-_KEYS = (*_FACTORS, *_LEVELS, "open")
+_BY_ELEMENT = (*_LEVELS, "voltage_pu")
+_KEYS = (*_FACTORS, *_BY_ELEMENT, "open")
 # The last two only inform.
 _ACTIONS = (*_KEYS, "let_trip", "none")
 _NEEDED = ("step", "action", "element", "value")
 _MOST_MW = 1e15
+_LEAST_PU, _MOST_PU = 0.5, 1.5
 
 
 def claims(given: Given) -> bool:
@@ -35,6 +37,7 @@ def claims(given: Given) -> bool:
 def read(given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
     plan = _from_items(given) if given.table is None else _from_table(given.table)
     needed = {name: value for name, value in plan._settings.items() if name not in options}
+    needed |= _ac_options(given, plan, options)
     if (path := needed.get("priorities")) and not (is_inline(path) or os.path.exists(path)):
         note(f"{path}, the plan's priorities, is gone. The plan is played without them.")
         del needed["priorities"]
@@ -47,6 +50,19 @@ def read(given: Given, options: Mapping[str, Any]) -> tuple[Plan, Record]:
         idle = [PlanStep()] * (steps - 1 - len(plan))
         plan = Plan([*plan, *idle], (), plan._settings, plan._where)
     return plan, needed
+
+
+def _ac_options(given: Given, plan: Plan, options: Mapping[str, Any]) -> Record:
+    """A plan that has set-points is an AC plan, even if it does not say so."""
+    is_ac = plan._settings.get("flows") == "ac" or any(step.voltage_pu for step in plan)
+    if str(options.get("flows", "ac" if is_ac else "dc")).lower() == "ac":
+        return {"flows": "ac", "no_trips": True}
+    if is_ac:
+        note(
+            f"{given.where} is an AC plan. Under --flows dc its set-points are left out, and its "
+            "supply includes losses that DC flows lack."
+        )
+    return {}
 
 
 def to_json(schedule: Plan) -> list[Any]:
@@ -62,6 +78,7 @@ def step_json(step: PlanStep) -> Record:
         "supply_mw": dict(step.supply_mw),
         **links,
         "open": list(step.open),
+        **({"voltage_pu": dict(step.voltage_pu)} if step.voltage_pu else {}),
     }
 
 
@@ -81,6 +98,8 @@ def _from_items(given: Given) -> Plan:
     if isinstance(held := given.items, Plan):
         return Plan(steps, held.plans, held._settings)
     kept = {name: given.settings[name] for name in PLAN_OPTIONS if name in given.settings}
+    if kept.get("flows") == "ac":
+        kept["voltage_band"] = given.settings.get("voltage_band")
     stored = given.result.get("plans") or []
     try:
         plans = [_state(f"{given.where}, plan {k}", each) for k, each in enumerate(stored, 1)]
@@ -131,7 +150,23 @@ def _step(where: str, item: Any) -> PlanStep:
     if isinstance(opened, str) or not isinstance(opened, Sequence):
         raise InputError(f'{where}: open is a list of branches, such as ["branch:14"].')
     factor, shift = (_amount(where, key, item.get(key, 1.0), 1.0) for key in _FACTORS)
-    return PlanStep(factor, shift, levels[0], levels[1], tuple(map(str, opened)), levels[2])
+    voltages = _set_points(where, item.get("voltage_pu", {}))
+    demand, supply, links = levels
+    return PlanStep(factor, shift, demand, supply, tuple(map(str, opened)), links, voltages)
+
+
+def _set_points(where: str, given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise InputError(f'{where}: voltage_pu gives p.u. by bus, such as {{"31": 1.02}}.')
+    voltages = {}
+    for bus, value in given.items():
+        if (found := number(value)) is None or not _LEAST_PU <= found <= _MOST_PU:
+            raise InputError(
+                f"{where}: voltage_pu of bus {bus} must be from {_LEAST_PU} to {_MOST_PU} p.u., "
+                f"not {value!r}."
+            )
+        voltages[str(bus)] = found
+    return voltages
 
 
 def _amount(where: str, name: str, value: Any, most: float = _MOST_MW) -> float:
@@ -156,7 +191,7 @@ def _from_table(table: Table) -> Plan:
                 raise InputError(f"{row.where}: step must be from 1 to {MAX_T - 1}, not {step}.")
             _add(table, row, items.setdefault(step, {}))
     settings: Record = {}
-    for name in ("t", "delay", "ramp", *PLAN_SETTINGS):
+    for name in ("t", "delay", "ramp", *PLAN_SETTINGS, "flows", "voltage_band"):
         found = {_setting(table, row, name) for row in rows if row.cells.get(name)}
         if len(found) > 1:
             raise InputError(f"{table.path}: the rows disagree on {name}: {sorted(found)}.")
@@ -169,6 +204,8 @@ def _from_table(table: Table) -> Plan:
 
 def _setting(table: Table, row: Row, name: str) -> Any:
     cell = row.cells[name].lstrip("'").lower()
+    if name in ("flows", "voltage_band"):
+        return checked({name: cell}, row.where)[name]
     if name == "trip_at":
         return cell.replace(",", ".")
     if name == "max_actions":
@@ -191,14 +228,14 @@ def _add(table: Table, row: Row, item: Record) -> None:
             f"{row.where}: the action '{action}' is not one of {', '.join(_ACTIONS)}."
             + suggestion(action, _ACTIONS)
         )
-    if action in (*_LEVELS, "open") and not element:
+    if action in (*_BY_ELEMENT, "open") and not element:
         raise InputError(f"{row.where}: {action} needs an element.")
     if action == "open":
         item.setdefault(action, []).append(element)
     elif action in _KEYS:
         holder, key = (
-            (item.setdefault(action, {}), element) if action in _LEVELS else (item, action)
+            (item.setdefault(action, {}), element) if action in _BY_ELEMENT else (item, action)
         )
         if key in holder:
             raise InputError(f"{row.where}: this step already has a row for {action} {element}.")
-        holder[key] = table.amount(row, "value", _MOST_MW if action in _LEVELS else 1)
+        holder[key] = table.amount(row, "value", _MOST_MW if action in _BY_ELEMENT else 1)
