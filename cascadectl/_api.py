@@ -58,13 +58,15 @@ ScheduleLike = (
 )
 
 _NO_RELAYS = {"trips": "the search uses the step rule. Use --check relay for a second opinion"}
+_NO_AC = {"flows": "it is for plans, in solve, evaluate, simulate, sweep and screen"}
 _NO_CHECKS = {"check": "it is for solve, evaluate, sweep and screen"}
 # By command, the options that it cannot honour, and why.
 _UNFIT = {
     "solve": _NO_RELAYS,
     "sweep": _NO_RELAYS,
-    "curve": _NO_RELAYS | _NO_CHECKS,
-    "table": _NO_RELAYS | _NO_CHECKS,
+    "curve": _NO_RELAYS | _NO_CHECKS | _NO_AC,
+    "table": _NO_RELAYS | _NO_CHECKS | _NO_AC,
+    "flow": _NO_AC,
     "simulate": _NO_CHECKS,
     "screen": {
         "delay": "its plans act at once. Give its outages.txt to sweep",
@@ -163,6 +165,8 @@ def simulate(
     if schedule is not None:
         prepared = evaluations.prepare_with("simulate", source, given, _given(schedule))
         return Simulation._of(simulations.simulate(*prepared, scenario))
+    if given.get("flows", "dc") != "dc":
+        raise InputError("simulate takes --flows ac only with a --schedule: cascades are DC.")
     problem = prepare(source, given | {"control": "grid"})
     return Simulation._of(
         simulations.simulate(problem, (1.0,) * (problem.settings.T - 1), scenario)

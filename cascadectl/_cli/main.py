@@ -138,7 +138,7 @@ def evaluate(**values: Any) -> None:
     metavar="STEP",
     help="After this step; 0 is the outage.  [default: T]",
 )
-@study_options(f"{_MODEL} T N problem plan delay trips relay")
+@study_options(f"{_MODEL} T N problem plan delay trips relay voltage_band")
 def simulate(export: str | None, export_step: int | None, **values: Any) -> None:
     """Show one cascade step by step: trips, islands and losses."""
     if export is None and export_step is not None:

@@ -7,9 +7,12 @@ import numpy as np
 
 from cascadectl._network.state import GridState
 from cascadectl._notes import announce
+from cascadectl._plan import Plan
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
 from cascadectl._study.ac import AcCheck, ac_columns, ac_json, check_ac
+from cascadectl._study.ac.check import check_ac_plan
+from cascadectl._study.controls.ac_plan.playing import flow_after
 from cascadectl._study.monitor import monitor
 from cascadectl._study.playing import Played, play
 from cascadectl._study.problem import Problem
@@ -48,6 +51,8 @@ def run_checks(problem: Problem, schedule: Schedule, played: Played) -> Checks:
 
 def _in_ac(problem: Problem, schedule: Schedule, played: Played) -> AcCheck:
     """Outcomes are told apart by their yields. Of equally likely ones, the middle one is taken."""
+    if problem.is_ac and isinstance(schedule, Plan):
+        return check_ac_plan(problem.ac, flow_after(problem, schedule))
     monitor().counting("AC check", 0, 1)
     _, first, counts = np.unique(played.yields.round(9), return_index=True, return_counts=True)
     likeliest = first[counts == counts.max()]

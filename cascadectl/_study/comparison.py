@@ -12,7 +12,9 @@ from cascadectl._control.uniform.search import shed_at_once
 from cascadectl._network.state import acted
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
+from cascadectl._study.ac.security import AcSecurity, security_of
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.ac_plan.playing import flow_after
 from cascadectl._study.controls.plan.states import rules_of
 from cascadectl._study.controls.uniform import best_scales
 from cascadectl._study.estimates import Estimate, certain, estimate
@@ -41,10 +43,13 @@ class Policy:
     validation: Estimate | None = None
     difference: Estimate | None = None  # its yield minus the schedule's, scenario by scenario
     proved: bool | None = None  # of a yardstick that was searched for
+    security: AcSecurity | None = None  # under --flows ac, of the state that it leaves
 
 
 def in_sample(name: str, schedule: GridSchedule | None, played: Played) -> Policy:
-    return Policy(name, schedule, played.mean, played.served, played.yields)
+    return Policy(
+        name, schedule, played.mean, played.served, played.yields, security=played.security
+    )
 
 
 def own_policy(problem: Problem, optimum: Optimum) -> Policy:
@@ -64,8 +69,11 @@ def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
     rows = [
         own_policy(problem, optimum),
         played("no_control", np.ones(steps)),
-        played("shed_at_once", shed_at_once(states, problem.count)),
     ]
+    if problem.is_ac:
+        alone = replace(rows[1], security=security_of(problem.ac, flow_after(problem)))
+        return rows[0], alone, _dc_plan(problem)
+    rows.append(played("shed_at_once", shed_at_once(states, problem.count)))
     if not settings.deterministic:
         with problem.budget("Deterministic schedule", seconds, flows) as budget:
             found = best_scales(problem, problem.noiseless, 1, budget)
@@ -79,6 +87,16 @@ def compare(problem: Problem, optimum: Optimum) -> tuple[Policy, ...]:
         return tuple(rows)
     _hurry(problem)
     return _validated(problem, optimum, rows)
+
+
+def _dc_plan(problem: Problem) -> Policy:
+    """The plan of --flows dc, with its yield in DC and its security in AC."""
+    in_dc, model = problem.changed(flows="dc", gap=0.0), problem.ac.ac
+    best = optimise(in_dc, "DC plan", max(problem.time_limit / 2, 0.5))
+    end = control_of(in_dc).follow(in_dc, best.schedule).end
+    flow = model.solve(model.with_losses(end, problem.event), problem.event)
+    row = in_sample("bus_by_bus", None, best.played)
+    return replace(row, proved=best.status == "optimal", security=security_of(problem.ac, flow))
 
 
 def _hurry(problem: Problem) -> None:

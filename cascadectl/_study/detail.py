@@ -10,7 +10,9 @@ from cascadectl._network.grid import HOLDS
 from cascadectl._plan import Shortfall
 from cascadectl._schedule import Schedule
 from cascadectl._study import no_control, trip_rule
+from cascadectl._study.ac.security import AcSecurity, security_of
 from cascadectl._study.controls import control_of
+from cascadectl._study.controls.ac_plan.playing import flow_after
 from cascadectl._study.controls.interface import Record
 from cascadectl._study.event_losses import EventLosses, event_losses
 from cascadectl._study.no_control import NoControl, UnderRelays
@@ -103,9 +105,17 @@ class Detail:
 
     @property
     def saved_mw(self) -> float | None:
-        if self.no_control is None:
+        security = self.played.security
+        if self.no_control is None or (security and not security.secure):
             return None
+        if security and not self.action_count:
+            return 0.0
         return self.problem.grid.demand_mw * (self.played.mean - self.no_control.yield_)
+
+    @cached_property
+    def unplanned(self) -> AcSecurity:
+        """Of the AC flow just after the outage."""
+        return security_of(self.problem.ac, flow_after(self.problem))
 
     @cached_property
     def under_relays(self) -> UnderRelays | None:

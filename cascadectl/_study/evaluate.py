@@ -12,6 +12,7 @@ from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
 from cascadectl._settings import MAX_T, checked
 from cascadectl._study import trip_rule
+from cascadectl._study.ac.security import AcSecurity
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.controls import control_of
 from cascadectl._study.detail import Detail
@@ -39,6 +40,7 @@ class EvaluationData:
     _problem: Problem = field(repr=False, compare=False)
     _sample: Estimate = field(repr=False, compare=False)
     _played: Played = field(repr=False, compare=False)
+    security: AcSecurity | None = None
 
     @cached_property
     def _detail(self) -> Detail:
@@ -60,6 +62,8 @@ def prepare_with(
         )
     needed |= {"T": steps, "control": kind.control, "replications": 0}
     problem = prepare(as_scheduled(case, given), {**options, **needed})
+    if problem.is_ac and problem.settings.trips == "relay":
+        raise InputError("--flows ac does not take --trips relay: relays are played on DC flows.")
     note_other_problem(command, problem, given, schedule)
     if problem.delay:
         _refuse_early_action(problem, schedule)
@@ -96,4 +100,5 @@ def evaluate(problem: Problem, schedule: Schedule) -> EvaluationData:
         problem,
         own,
         played,
+        played.security,
     )

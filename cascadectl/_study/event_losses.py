@@ -26,6 +26,8 @@ def event_losses(problem: Problem) -> EventLosses:
     left = event.apply(grid)[1].supply()
     is_main = _main_grid(problem)
     lost = grid.dispatch.demand() - start.demand_mw
+    if problem.is_ac:  # the losses take part of the supply that is left
+        lost = problem.ac.ac.state.demand_mw - problem.ac.state.demand_mw
     stranded = (left - start.supply_mw).clip(0.0)[~is_main].sum()
     figures = (
         (grid.dispatch.supply() - left).sum() + stranded,

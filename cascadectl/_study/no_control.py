@@ -31,7 +31,7 @@ class UnderRelays:
 
     n: int
     no_control: float
-    yield_: float | None  # None under a delay, where relays lead to states that have no plan yet
+    yield_: float | None  # None in AC, and under a delay, where relays reach states without a plan
 
 
 def served_without_control(problem: Problem) -> Floats:
@@ -50,7 +50,7 @@ def worth_without_control(problem: Problem) -> float | None:
     if problem.priorities is None:
         return None
     plan = Plan(map(PlanStep, _idle(problem)))
-    return trip_rule.play(problem.changed(delay=0), plan, "No control").worth
+    return trip_rule.play(problem.changed(delay=0, flows="dc"), plan, "No control").worth
 
 
 def under_relays(problem: Problem, schedule: Schedule) -> UnderRelays | None:
@@ -73,7 +73,9 @@ def under_relays(problem: Problem, schedule: Schedule) -> UnderRelays | None:
     alone = first.end.served_mw / problem.grid.demand_mw
     if count > 1:
         alone = mean(timed.changed(control="grid"), idle)
-    return UnderRelays(count, alone, None if problem.delay else mean(timed, schedule))
+    return UnderRelays(
+        count, alone, None if problem.delay or problem.is_ac else mean(timed, schedule)
+    )
 
 
 def _idle(problem: Problem) -> tuple[float, ...]:

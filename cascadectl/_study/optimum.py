@@ -1,12 +1,13 @@
 """Searching under any control, and confirming what was found by replay."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule, Schedule
 from cascadectl._study import proof
+from cascadectl._study.ac.security import BindingVoltage
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Control
 from cascadectl._study.playing import Played
@@ -25,6 +26,7 @@ class Optimum:
     limits: tuple[BindingLimit, ...] = ()
     shortfalls: tuple[Shortfall, ...] = ()
     best_at: float = 0.0  # seconds into the search
+    voltage_limits: tuple[BindingVoltage, ...] = ()
 
     @property
     def status(self) -> Status:
@@ -38,7 +40,8 @@ class Optimum:
 
 def uncut_share(problem: Problem) -> float:
     """Of the demand, or of its worth: what is left just after the outage."""
-    return float((problem.weight * problem.start.demand_mw).sum()) / problem.worth_mw
+    start = problem.ac.state if problem.is_ac else problem.start
+    return float((problem.weight * start.demand_mw).sum()) / problem.worth_mw
 
 
 def optimise(
@@ -55,12 +58,14 @@ def optimise(
         found = control.find(problem, budget)
         elapsed = budget.elapsed
         played = control.play(problem, found.schedule, tally=tally)
+    if found.nearest:  # it tells what no plan mends, which the idle plan's own flow does not
+        played = replace(played, security=found.nearest)
     uncut = uncut_share(problem)
     if found.is_contradicted:
         bound, stopped_by = proof.contradicted("A plan is better than its bound", uncut)
     else:
         cause = budget.stopped_by or found.unproved or control.unproved
-        cause = found.unproved if found.unproved == "rules" else cause
+        cause = found.unproved if found.unproved in ("rules", "insecure") else cause
         bound, stopped_by = proof.verdict(
             played.objective, found.bound, found.proved, control.tolerance, cause, uncut
         )
@@ -74,4 +79,5 @@ def optimise(
         found.limits,
         found.shortfalls,
         min(budget.best_at, elapsed),
+        found.voltage_limits,
     )

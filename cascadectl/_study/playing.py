@@ -12,6 +12,7 @@ from cascadectl._cascade.replay import replay
 from cascadectl._cascade.states import States
 from cascadectl._network.state import GridState, scaled
 from cascadectl._schedule import GridSchedule
+from cascadectl._study.ac.security import AcSecurity
 from cascadectl._study.monitor import monitor
 
 _CHUNK = 4096
@@ -25,6 +26,7 @@ class Played:
     trips: Ints | None = None  # by branch: the number of scenarios in which it trips
     worth: float | None = None  # under priorities: the mean share of weighted demand served
     certain: bool = False  # known to be the same under every draw
+    security: AcSecurity | None = None  # under --flows ac
 
     @property
     def mean(self) -> float:

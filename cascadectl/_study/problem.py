@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from cascadectl._cascade import noise as draws
 from cascadectl._cascade.model import Model, build_model
 from cascadectl._cascade.noise import NO_NOISE, Noise
 from cascadectl._cascade.states import States
+from cascadectl._control.ac_plan.problem import AcProblem, ac_problem
 from cascadectl._control.budget import Budget, catching_interrupt
 from cascadectl._errors import InputError
 from cascadectl._io.sources import Source, locate, read_case
 from cascadectl._io.user_files.priorities_file import read_priorities
 from cascadectl._io.user_files.scenario_file import read_scenarios
+from cascadectl._network.ac.flow import AcFlow
+from cascadectl._network.ac.security import voltage_band
 from cascadectl._network.contingency import Contingency, Priorities, contingency, missing_unit_data
 from cascadectl._network.grid import Grid, GridOptions, build_grid, margin_notes, require_solvable
 from cascadectl._network.outage import Elements, Event
@@ -35,6 +39,7 @@ from cascadectl._settings import (
     checked,
     idle_options,
 )
+from cascadectl._study.ac.check import required_model
 from cascadectl._study.monitor import monitor
 
 _KINDS = {"two-point": draws.TWO_POINT, "uniform": draws.UNIFORM, "normal": draws.NORMAL}
@@ -96,6 +101,24 @@ class Problem:
         if self.settings.time_limit is not None:
             return self.settings.time_limit
         return DEFAULT_TIME_LIMIT if self.settings.max_flows is None else math.inf
+
+    @property
+    def is_ac(self) -> bool:
+        return self.settings.flows == "ac"
+
+    @cached_property
+    def ac(self) -> AcProblem:
+        """The same outage in AC terms. It cannot be pickled, so each worker makes its own."""
+        settings, model = self.settings, required_model(self.grid)
+        band = voltage_band(model.before, settings.voltage_band)
+        return ac_problem(
+            self.model, model, band, self.event, settings.ramp, settings.reserve, self.priorities
+        )
+
+    @cached_property
+    def ac_flows(self) -> dict[str, AcFlow]:
+        """Those solved so far, by the step that was played."""
+        return {}
 
     def unit_outputs(self, states: Sequence[GridState], step: int) -> Floats | None:
         """Each unit's MW in one state of a cascade, where an option tells a bus's units apart."""
@@ -182,6 +205,8 @@ def prepare(case: Any, options: Mapping[str, Any], needs_limits: bool = True) ->
     if needs_limits:
         require_solvable(grid)
         announce(margin_notes(grid, 0.0 if settings.deterministic else noise.high))
+    if settings.flows == "ac":
+        announce(required_model(grid).notes)
     if settings.scenarios:
         draws_given = options["scenarios"] if settings.scenarios == ARRAY else settings.scenarios
         values = read_scenarios(draws_given, len(grid.flow_mw), noise.low, noise.high)

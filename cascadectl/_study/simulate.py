@@ -10,6 +10,7 @@ from cascadectl._network.state import before_outage, live_islands
 from cascadectl._notes import collected
 from cascadectl._schedule import Schedule
 from cascadectl._study import trip_rule
+from cascadectl._study.ac.security import AcSecurity
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Record
 from cascadectl._study.detail import Detail
@@ -31,10 +32,13 @@ class SimulationData:
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False, compare=False)
     _history: History = field(repr=False, compare=False)
+    security: AcSecurity | None = None
 
     @cached_property
     def _detail(self) -> Detail:
         played = played_once(self._history, self._problem.grid.demand_mw)
+        if self.security:
+            played = trip_rule.play(self._problem, self.schedule)
         return Detail(self._problem, self.schedule, played, self.scenario, self._history)
 
     @cached_property
@@ -60,15 +64,19 @@ def simulate(problem: Problem, schedule: Schedule, scenario: int) -> SimulationD
         problem.grid.demand_mw,
     )
     at_once = max(0.0, demand - history.start.served_mw)
+    security = trip_rule.play(problem, schedule).security if problem.is_ac else None
+    insecure_mw = history.end.served_mw if security and not security.secure else 0.0
+    served_mw = history.end.served_mw - insecure_mw
     return SimulationData(
         schedule,
         scenario,
-        history.end.served_mw / demand,
-        history.end.served_mw,
+        served_mw / demand,
+        served_mw,
         sum((step.shed_mw for step in history.steps), 0.0),
         sum((step.islanded_mw for step in history.steps), at_once),
-        history.final_mw,
+        history.final_mw + insecure_mw,
         collected(),
         problem,
         history,
+        security,
     )

@@ -7,10 +7,11 @@ from cascadectl._errors import listing
 from cascadectl._notes import collected, note
 from cascadectl._plan import BindingLimit, Plan, Shortfall, StatePlan
 from cascadectl._schedule import Schedule
+from cascadectl._study.ac.security import AcSecurity
 from cascadectl._study.checks import Checks, run_checks
 from cascadectl._study.comparison import Policy, compare, own_policy
 from cascadectl._study.controls import control_of
-from cascadectl._study.controls.plan.rows import to_actions
+from cascadectl._study.controls.plan.rows import action_count
 from cascadectl._study.curve import CurveData, curve_around
 from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
@@ -45,6 +46,7 @@ class SolutionData:
     checks: Checks
     _problem: Problem = field(repr=False, compare=False)
     _optimum: Optimum = field(repr=False, compare=False)
+    security: AcSecurity | None = None
 
     @property
     def plans(self) -> tuple[StatePlan, ...]:
@@ -119,6 +121,7 @@ def solve(problem: Problem) -> SolutionData:
         checks,
         problem,
         optimum,
+        played.security,
     )
 
 
@@ -128,7 +131,7 @@ def _broken_rule(problem: Problem, optimum: Optimum) -> str:
     if optimum.stopped_by != "rules" or not isinstance(plan, Plan):
         return ""
     plans = [each.schedule for each in plan.plans] or [plan]
-    fewest = max(sum(action.count for action in to_actions(problem, each)) for each in plans)
+    fewest = max(action_count(problem, each) for each in plans)
     if most is not None and fewest > most:
         return f"--max-actions {most} is too few: the fewest found is {fewest}."
     rules = ["--keep-pmin"] * problem.settings.keep_pmin + ["--max-actions"] * (most is not None)

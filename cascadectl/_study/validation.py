@@ -62,7 +62,7 @@ def _is_certain(problem: Problem, schedule: Schedule, played: Played) -> bool:
 def validated(problem: Problem, schedule: Schedule, own: Played | None = None) -> Estimate | None:
     """The yield on fresh scenarios, if any are asked for. `own` is how it played in sample."""
     settings = problem.settings
-    if not settings.validate or control_of(problem).is_by_island:
+    if not settings.validate or problem.is_ac or control_of(problem).is_by_island:
         return None
     if own is not None and own.certain and not settings.deterministic:
         return certain(own.mean, settings.validate)

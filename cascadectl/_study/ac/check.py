@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cascadectl._control.ac_plan.problem import AcProblem
 from cascadectl._errors import InputError
 from cascadectl._network.ac.data import NoAcData
+from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.ac.model import AcModel, ac_model
 from cascadectl._network.ac.security import voltage_band
 from cascadectl._network.grid import Grid
@@ -29,11 +31,31 @@ def model_of(grid: Grid) -> AcModel | str:
             # The model holds a copy, or the grid could never be freed.
             _models[id(grid)] = ac_model(replace(grid))
         except NoAcData as error:
-            _models[id(grid)] = f"The case has no AC data to check: {error}."
+            _models[id(grid)] = f"The case has no AC data: {error}."
         except InputError as error:  # from the library that builds the format's model
             _models[id(grid)] = str(error)
         weakref.finalize(grid, _models.pop, id(grid), None)
     return _models[id(grid)]
+
+
+def required_model(grid: Grid) -> AcModel:
+    """For --flows ac, which measures losses and the band from the flow before the event."""
+    where = f"{grid.case.source}: --flows ac cannot be used."
+    if isinstance(model := model_of(grid), str):
+        raise InputError(f"{where} {model}")
+    if not model.before.solved.any():
+        raise InputError(f"{where} No AC solution is found for the case before the event.")
+    return model
+
+
+def check_ac_plan(problem: AcProblem, flow: AcFlow) -> AcCheck:
+    """The check's findings in a plan's own flow. It also fails by the plan's stricter bounds."""
+    before = problem.ac.before
+    found = outcome("likeliest", flow.circuit.state, flow, before, problem.band)
+    if not problem.security(flow).is_secure:
+        found = replace(found, status="fail")
+    outcomes = found, replace(found, name="worst")
+    return AcCheck(found.status, outcomes, summary(before), problem.ac.notes)
 
 
 def check_ac(

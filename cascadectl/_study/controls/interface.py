@@ -10,6 +10,7 @@ from cascadectl._control.budget import Budget
 from cascadectl._network.state import Act
 from cascadectl._plan import BindingLimit, Shortfall
 from cascadectl._schedule import GridSchedule
+from cascadectl._study.ac.security import AcSecurity, BindingVoltage
 from cascadectl._study.playing import Played
 from cascadectl._study.problem import Problem
 
@@ -26,6 +27,8 @@ class Found(Generic[Held]):
     shortfalls: tuple[Shortfall, ...] = ()
     unproved: str | None = None  # `stopped_by`, where something other than the gap bars a proof
     is_contradicted: bool = False  # a bound behind `bound`, or that on the shortfall, is passed
+    voltage_limits: tuple[BindingVoltage, ...] = ()
+    nearest: AcSecurity | None = None  # to a secure state, where none was found
 
 
 class Kind(ABC, Generic[Held]):

@@ -6,7 +6,7 @@ from cascadectl._network.state import LEVELS
 from cascadectl._notes import note
 from cascadectl._plan import Plan
 from cascadectl._study.controls.interface import Record
-from cascadectl._study.controls.plan.rows import to_actions
+from cascadectl._study.controls.plan.rows import action_count, to_actions
 from cascadectl._study.problem import Problem
 
 _ROUNDING_MW = 1e-6
@@ -51,7 +51,7 @@ def changes(problem: Problem, plan: Plan, history: History) -> list[Record]:
 def note_idle_actions(problem: Problem, plan: Plan, history: History) -> None:
     """A plan that was edited, or made for another problem, may ask for what cannot be."""
     grid, actions, allowed = problem.grid, to_actions(problem, plan), problem.settings.max_actions
-    if allowed is not None and (count := sum(action.count for action in actions)) > allowed:
+    if allowed is not None and (count := action_count(problem, plan)) > allowed:
         note(f"{plan._where} has {counted(count, 'action')}, more than --max-actions {allowed}.")
     for number, (action, step) in enumerate(zip(actions, history.steps, strict=True), 1):
         found, where = step.found, f"{plan._where}, step {number}"

@@ -47,8 +47,8 @@ class ByBus(Kind[Plan]):
             found = find_plan(
                 problem.model, problem.start, 1, problem.count, rules_of(problem), budget
             )
-            plan = Plan(to_steps(problem.grid, found.actions), (), _settings(problem))
-            return _combined(problem, plan, [found], [1.0])
+            plan = Plan(to_steps(problem.grid, found.actions), (), plan_settings(problem))
+            return combined(problem, plan, [found], [1.0])
         reached, labels = list(reached_states(problem).values()), problem.grid.case.branches.labels
         results, plans = plan_each(problem, reached, budget), []
         for each, found in zip(reached, results, strict=True):
@@ -64,8 +64,8 @@ class ByBus(Kind[Plan]):
                     found.bound / problem.worth_mw,
                 )
             )
-        plan = Plan(plans[0].schedule, plans, _settings(problem))
-        return _combined(problem, plan, results, [each.share for each in plans])
+        plan = Plan(plans[0].schedule, plans, plan_settings(problem))
+        return combined(problem, plan, results, [each.share for each in plans])
 
     def rounded(self, problem: Problem, schedule: Plan) -> Plan:
         """Under a delay, only the steps for scenario 0, which are those that a report shows."""
@@ -109,7 +109,7 @@ class ByBus(Kind[Plan]):
         self, problem: Problem, schedule: Plan, played: Played | None = None
     ) -> list[Record]:
         history = self.follow(problem, schedule)
-        rows = changes(problem, _played_in(problem, schedule, history), history)
+        rows = self.changes(problem, _played_in(problem, schedule, history), history)
         busy = {row["step"] for row in rows}
         rows += [
             {"step": t, "action": "none"} for t in range(1, len(schedule) + 1) if t not in busy
@@ -124,13 +124,16 @@ class ByBus(Kind[Plan]):
     def from_factors(self, problem: Problem, factors: GridSchedule) -> Plan | None:
         if problem.settings.no_trips or problem.priorities or rules_of(problem).has_choices:
             return None
-        return Plan(map(PlanStep, factors), (), _settings(problem))
+        return Plan(map(PlanStep, factors), (), plan_settings(problem))
 
     def carried_out(
         self, problem: Problem, schedule: Plan, history: History
     ) -> tuple[Plan, list[Record]]:
         plan = _played_in(problem, schedule, history)
-        return plan, changes(problem, plan, history)
+        return plan, self.changes(problem, plan, history)
+
+    def changes(self, problem: Problem, plan: Plan, history: History) -> list[Record]:
+        return changes(problem, plan, history)
 
 
 def _played_in(problem: Problem, schedule: Plan, history: History) -> Plan:
@@ -139,11 +142,12 @@ def _played_in(problem: Problem, schedule: Plan, history: History) -> Plan:
     return plan_for(problem, schedule, history.states[problem.delay])
 
 
-def _settings(problem: Problem) -> Record:
-    return {name: getattr(problem.settings, name) for name in PLAN_OPTIONS}
+def plan_settings(problem: Problem) -> Record:
+    names = [*PLAN_OPTIONS, *["voltage_band"] * problem.is_ac]
+    return {name: getattr(problem.settings, name) for name in names}
 
 
-def _combined(
+def combined(
     problem: Problem, plan: Plan, results: list[FoundPlan], shares: list[float]
 ) -> Found[Plan]:
     """Bounds and prices are means over the states."""

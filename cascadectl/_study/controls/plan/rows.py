@@ -1,6 +1,7 @@
 """Between a plan's names and the case's rows."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from cascadectl._errors import InputError
 from cascadectl._io.user_files.element_cells import branch_rows, bus_row, link_row
@@ -30,19 +31,33 @@ def to_steps(grid: Grid, actions: Iterable[Action]) -> list[PlanStep]:
     ]
 
 
-def to_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
-    names, grid = problem.elements, problem.grid
+def _by_row(
+    problem: Problem,
+    where: str,
+    levels: Mapping[str, float],
+    find: Callable[[ElementNames, str, str], int],
+) -> dict[int, float]:
+    grid, rows = problem.grid, dict[int, float]()
+    for name, level in levels.items():
+        if (row := find(problem.elements, where, name)) in rows:
+            twice = f"bus {grid.bus_name(row)}" if find is bus_row else grid.link_name(row)
+            raise InputError(f"{where}: {twice} is named twice.")
+        rows[row] = level
+    return rows
 
-    def by_row(
-        where: str, levels: Mapping[str, float], find: Callable[[ElementNames, str, str], int]
-    ) -> dict[int, float]:
-        rows: dict[int, float] = {}
-        for name, level in levels.items():
-            if (row := find(names, where, name)) in rows:
-                twice = f"bus {grid.bus_name(row)}" if find is bus_row else grid.link_name(row)
-                raise InputError(f"{where}: {twice} is named twice.")
-            rows[row] = level
-        return rows
+
+def set_points(problem: Problem, plan: Plan) -> dict[int, float]:
+    """The voltages of step 1, by bus row."""
+    return _by_row(problem, f"{plan._where}, step 1", plan[0].voltage_pu, bus_row)
+
+
+def action_count(problem: Problem, plan: Plan) -> int:
+    voltages = len(plan[0].voltage_pu) if problem.is_ac else 0
+    return voltages + sum(action.count for action in to_actions(problem, plan))
+
+
+def to_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
+    names, by_row = problem.elements, partial(_by_row, problem)
 
     def action(where: str, step: PlanStep) -> Action:
         opened = tuple(row for name in step.open for row in branch_rows(names, where, name))
