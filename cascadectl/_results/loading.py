@@ -28,6 +28,7 @@ from cascadectl._results.types import (
     Table,
 )
 from cascadectl._study.ac import ac_from_json
+from cascadectl._study.ac.security import security_from_json
 from cascadectl._study.checks import Checks, RelayCheck
 from cascadectl._study.comparison import Policy
 from cascadectl._study.curve import CurvePoint
@@ -36,7 +37,7 @@ from cascadectl._study.flow import BranchFlow
 from cascadectl._study.gap import Gap
 from cascadectl._study.screen.result import BranchCount, Funnel, ScreenRow
 from cascadectl._study.sweep.result import RowTable
-from cascadectl._study.sweep.rows import row_from_json, saved_mw
+from cascadectl._study.sweep.rows import is_insecure, row_from_json, saved_mw
 from cascadectl._study.sweep.tallies import CutCount, LimitCount, TripCount
 from cascadectl._study.table import TableRow
 
@@ -86,6 +87,7 @@ def _common(data: Record) -> Record:
     return {
         "schedule": format_of(given).read(given, {})[0],
         "validation": _maybe(Estimate, data.get("validation")),
+        "security": security_from_json(data.get("security")),
         "checks": Checks(
             _maybe(RelayCheck, checks.get("relay")),
             ac_from_json(checks["ac"]) if "ac" in checks else None,
@@ -97,7 +99,8 @@ def _common(data: Record) -> Record:
 def _solution(data: Record) -> Solution:
     def policy(row: Record) -> Policy:
         estimates = {key: _maybe(Estimate, row[key]) for key in ("validation", "difference")}
-        return _built(Policy, row, name=row["policy"], **estimates)
+        security = security_from_json(row.get("security"))
+        return _built(Policy, row, name=row["policy"], security=security, **estimates)
 
     return _built(
         Solution,
@@ -141,7 +144,7 @@ def _sweep(data: Record) -> Sweep:
         return tuple(kind(*(each[name] for name in names)) for each in data.get(key, ()))
 
     for row in data["rows"]:
-        if row["yield"] is not None:  # earlier releases stored no savings
+        if row["yield"] is not None and not is_insecure(row):  # earlier releases stored no savings
             row.setdefault("saved_mw", saved_mw(row, data["demand_mw"]))
     statuses = Counter((row["T"], row["status"]) for row in data["rows"])
     return Sweep(
@@ -149,7 +152,7 @@ def _sweep(data: Record) -> Sweep:
         counts(TripCount, "trips"),
         tuple(data["notes"]),
         None,  # type: ignore[arg-type]
-        RowTable(data["rows"], statuses, set(), {}, set(), Counter(), {}),
+        RowTable(data["rows"], statuses, set(), {}, Counter(), Counter(), {}),
         counts(CutCount, "cuts"),
         counts(LimitCount, "limits"),
     )

@@ -38,6 +38,8 @@ class Solution(Result, SolutionData):
         limits: Of a plan, the ratings that force shedding: `branch`, `limit_mw`, `served_per_mw`.
         shortfalls: The buses that end below their `min_share`: `bus`, `floor_mw`, `short_mw`.
         checks: The second opinions `relay` and `ac`, each None unless `check` asked for it.
+        security: Under `flows="ac"`, whether the state is `secure`, and its `violations`. If it is
+            not, the yield is 0.
     """
 
     _brief = ("yield_", "worth", "upper_bound", "status")
@@ -59,6 +61,8 @@ class Evaluation(Result, EvaluationData):
         betting_ci_high: Its upper end.
         worth: Under `priorities`, the share of the weighted demand that is served.
         checks: The second opinions `relay` and `ac`, each None unless `check` asked for it.
+        security: Under `flows="ac"`, whether the state is `secure`, and its `violations`. If it is
+            not, the yield is 0.
     """
 
     _brief = ("yield_", "ci_low", "ci_high")
@@ -77,6 +81,8 @@ class Simulation(Result, SimulationData):
         islanded_mw: Lost to islanding, or with the failed generation.
         final_mw: Shed at termination, to bring every branch within its limit.
         notes: Every repair, assumption and warning of the run.
+        security: Under `flows="ac"`, whether the state is `secure`, and its `violations`. If it is
+            not, the yield is 0.
     """
 
     _brief = ("scenario", "yield_", "served_mw")

@@ -74,7 +74,7 @@ def screen(
         def finished(record: Record) -> Record:
             del record["members"]
             if plan := by_outage.get(record["outage"]):
-                record |= {"plan_lost_mw": plan["lost_mw"], "saved_mw": plan["saved_mw"]}
+                record |= {"plan_lost_mw": plan.get("lost_mw"), "saved_mw": plan.get("saved_mw")}
             return record
 
         settings = problem.recorded_settings()

@@ -10,6 +10,7 @@ from cascadectl._io.ownership import MANIFEST
 from cascadectl._io.report_files import file_names
 from cascadectl._io.sources import Source
 from cascadectl._notes import note
+from cascadectl._settings import uses_ac
 from cascadectl._study.problem import Problem, keeping_slack
 from cascadectl._study.sweep.identity import check_same, data_mark
 from cascadectl._study.sweep.refine import Effort, better_of, since_corrected, without_false_proof
@@ -37,7 +38,7 @@ class SweepFolder(Folder):
     def __init__(self, path: Path, problem: Problem, first_effort: Effort, mark: str) -> None:
         super().__init__(path)
         self._problem, self._first_effort = problem, first_effort
-        is_marked = problem.grid.has_links or problem.priorities or "ac" in problem.settings.check
+        is_marked = problem.grid.has_links or problem.priorities or uses_ac(problem.settings)
         self._mark = mark if is_marked else None
         self._told: set[str] = set()
 

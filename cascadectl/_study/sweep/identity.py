@@ -14,7 +14,7 @@ from cascadectl._network.ac.data import NoAcData
 from cascadectl._network.ac.validation import ac_data
 from cascadectl._network.case import Case
 from cascadectl._network.grid import Grid
-from cascadectl._settings import DEFAULTS, SPECS
+from cascadectl._settings import DEFAULTS, SPECS, uses_ac
 from cascadectl._study.problem import Problem
 from cascadectl._study.sweep.combinations import Names
 from cascadectl._study.sweep.refine import Effort
@@ -30,7 +30,7 @@ _HASHED_WITH = {
     "grid_sha256": {*_GRID_OPTIONS, "ramp", "reserve", "keep_pmin"},
     "links_sha256": _GRID_OPTIONS,
     "priorities_sha256": {"dispatch", "snapshot"},
-    "AC_sha256": {"check", "snapshot", "trafo_model"},
+    "AC_sha256": {"check", "flows", "snapshot", "trafo_model"},
     "outages_sha256": {"seed"},
 }
 _DATA = ("grid_sha256", "links_sha256", "priorities_sha256", "AC_sha256")
@@ -48,7 +48,7 @@ def identity_of(problem: Problem, events: Collection[Names], horizons: Sequence[
         "T": list(horizons),
         **Effort.of(problem)._asdict(),
         "outages": len(events),
-        "AC_sha256": _ac_hash(problem.grid.case) if "ac" in settings["check"] else None,
+        "AC_sha256": _ac_hash(problem.grid.case) if uses_ac(problem.settings) else None,
         "outages_sha256": _events_hash(events),
         "grid_sha256": _grid_hash(problem),
         "scenarios_sha256": hashlib.sha256(problem.sample.noise.given.tobytes()).hexdigest(),

@@ -9,6 +9,7 @@ from cascadectl._network.contingency import contingency
 from cascadectl._notes import collecting
 from cascadectl._study.problem import Problem
 from cascadectl._study.proof import CONTRADICTED, verdict
+from cascadectl._study.sweep.rows import is_insecure
 from cascadectl._study.tasks.job import Record
 
 # A bound this near is met. One that is passed by less than the second is so only by rounding.
@@ -92,7 +93,9 @@ def better_of(old: Record | None, new: Record) -> Record:
         return old | {"notes": list(dict.fromkeys([*old.get("notes", []), failure]))}
     if _breaks_rules(old) or _breaks_rules(new):  # its bound is for more actions than are allowed
         return new if _breaks_rules(old) else old | {"effort": new["effort"]}
-    best = max(new, old, key=lambda record: (-_short_mw(record), _objective(record)))
+    best = max(
+        new, old, key=lambda each: (not is_insecure(each), -_short_mw(each), _objective(each))
+    )
     result, bound = _objective(best), min(old["upper_bound"], new["upper_bound"])
     # Bounds on the worth say nothing of the floors, which only a search of its own can prove.
     is_closed = new["status"] == "optimal" or (bound - result <= _MET and not _short_mw(best))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cascadectl._errors import counted
 from cascadectl._notes import collected, note
 from cascadectl._study.problem import Problem
-from cascadectl._study.sweep.rows import SweepRow, row_from_json, row_json
+from cascadectl._study.sweep.rows import SweepRow, is_insecure, row_from_json, row_json
 from cascadectl._study.sweep.stored import ranked
 from cascadectl._study.sweep.tallies import CutCount, LimitCount, Savings, Tallies, TripCount
 from cascadectl._study.tasks.job import Record
@@ -67,7 +67,9 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
             table.statuses[row["T"], row["status"]] += 1
             table.keys.update(row)
             table.check_columns.update(dict.fromkeys(row.get("checks", ())))
-            if row["status"] != "failed":
+            if is_insecure(row):
+                table.savings[row["T"]].insecure += 1
+            elif row["status"] != "failed":
                 table.savings[row["T"]].add(row)
             if row["status"] == "stopped":
                 table.stopped_by[row.get("stopped_by")] += 1
@@ -89,7 +91,9 @@ def summed_up(problem: Problem, records: Iterable[Record]) -> SweepData:
 
 
 def _rank(row: Record) -> tuple[int, float]:
-    """For each T, the failed ones and then the worst first."""
+    """For each T, the failed ones, those without a secure state, and then the worst first."""
+    if is_insecure(row):
+        return row["T"], -0.5
     return row["T"], -1.0 if row["yield"] is None else round(row["yield"], 9)
 
 

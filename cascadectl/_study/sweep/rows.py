@@ -7,6 +7,7 @@ from typing import Any
 from cascadectl._io.schedule_file import Given
 from cascadectl._io.schedules import SCHEDULE_FORMATS
 from cascadectl._plan import BindingLimit, Plan, Shortfall
+from cascadectl._study.ac.security import AcSecurity, security_from_json
 from cascadectl._study.controls import control_of
 from cascadectl._study.problem import Problem
 from cascadectl._study.tasks.job import Record
@@ -40,11 +41,18 @@ class SweepRow:
     checks: Mapping[str, Any] = field(default_factory=dict, hash=False)  # by column
     notes: tuple[str, ...] = ()
     saved_mw: float | None = None  # served beyond what no control serves; negative if less
+    security: AcSecurity | None = None  # under --flows ac
 
 
 _KEYS = {each.name.rstrip("_"): each.name for each in fields(SweepRow)}
 _ALWAYS = dict.fromkeys(list(_KEYS)[: list(_KEYS).index("error") + 1]) | {"elements": ""}
 _COPIED = "stopped_by worth contingency checks notes limits shortfalls actions plans"
+_COPIED += " security voltage_limits"
+
+
+def is_insecure(record: Record) -> bool:
+    """Whether no secure AC state was found. Such a row has no figure for MW lost or saved."""
+    return bool(record.get("security")) and not record["security"]["secure"]
 
 
 def row_json(problem: Problem, record: Record) -> Record:
@@ -56,7 +64,7 @@ def row_json(problem: Problem, record: Record) -> Record:
         row["validation_mean"] = validation["mean"]
         ends = ("ci_low", "ci_high", "betting_ci_low", "betting_ci_high")
         row |= {end: validation[end] for end in ends if end in validation}
-    if row["yield"] is not None:
+    if row["yield"] is not None and not is_insecure(record):
         row["lost_mw"] = max(0.0, round((1.0 - row["yield"]) * problem.model.demand_mw, 6))
         row["saved_mw"] = saved_mw(row, problem.model.demand_mw)
     copied = {key: record.get(key) for key in _COPIED.split()}
@@ -75,4 +83,5 @@ def row_from_json(settings: Record, row: Record) -> SweepRow:
     for name, kind in (("limits", BindingLimit), ("shortfalls", Shortfall)):
         values[name] = tuple(kind(**each) for each in row.get(name, ()))
     values["notes"] = tuple(row.get("notes", ()))
+    values["security"] = security_from_json(row.get("security"))
     return SweepRow(**values)

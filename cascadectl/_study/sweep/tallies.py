@@ -56,9 +56,12 @@ class Savings:
 
     better: int = 0
     worse: int = 0
+    planned: int = 0  # the plan takes any action
+    insecure: int = 0  # no secure AC state was found, so they count as neither
     largest: list[Record] = field(default_factory=list)  # by MW saved; ties keep their order
 
     def add(self, row: Record) -> None:
+        self.planned += bool(row.get("actions"))
         gain = row["yield"] - row["no_control"]
         if gain < -_SAME_YIELD:
             self.worse += 1

@@ -7,6 +7,7 @@ import numpy as np
 from cascadectl._io.schedules import schedule_json
 from cascadectl._io.schedules.plan import state_json
 from cascadectl._network.outage_factors import IntactGrid
+from cascadectl._study.ac.security import security_json
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Control
@@ -24,7 +25,7 @@ class SweepJob(Job):
         """Plans that keep the topology need no factorisation of their own."""
         settings = self.problem.settings
         keeps_topology = settings.no_trips and not settings.open and not settings.delay
-        return IntactGrid(self.problem.grid) if keeps_topology else None
+        return IntactGrid(self.problem.grid) if keeps_topology and not self.problem.is_ac else None
 
     def solve(self, task: Task) -> Record:
         event = self.problem.elements.event(task.names)
@@ -33,7 +34,7 @@ class SweepJob(Job):
         stop_if_interrupted()
         schedule, played = optimum.schedule, optimum.played
         plan = _plan(control, problem, optimum) if control.is_beyond_paper else {}
-        if plan and not plan["actions"] and not problem.delay:
+        if plan and not plan["actions"] and not problem.delay and optimum.stopped_by != "insecure":
             alone = played  # a plan that does nothing is no control
         else:
             alone = play(problem.states(), (1.0,) * (task.T - 1), problem.count, tally=True)
@@ -63,7 +64,10 @@ def _trip_counts(alone: Played, controlled: Played) -> dict[str, list[int]]:
 
 def _plan(control: Control, problem: Problem, optimum: Optimum) -> Record:
     actions = control.records(problem, optimum.schedule, optimum.played)
+    security = optimum.played.security
     return {
+        "security": security and security_json(security),
+        "voltage_limits": list(map(vars, optimum.voltage_limits)),
         "worth": optimum.played.worth,
         "limits": list(map(vars, optimum.limits)),
         "shortfalls": list(map(vars, optimum.shortfalls)),

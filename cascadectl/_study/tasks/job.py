@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 from cascadectl._errors import CascadectlError
 from cascadectl._network.case import Case
 from cascadectl._notes import collecting
+from cascadectl._settings import uses_ac
 from cascadectl._study.monitor import Monitor, monitor, monitored
 from cascadectl._study.problem import Problem
 from cascadectl._version import SCHEMA
@@ -39,8 +40,8 @@ class Job(ABC):
         """The task's results, with a "status". An exception becomes a record that has "failed"."""
 
     def packed(self) -> bytes:
-        """The job pickled for a worker, without the case's AC data unless the AC check runs."""
-        needs_original = "ac" in self.problem.settings.check
+        """The job pickled for a worker, without the case's AC data unless an AC flow runs."""
+        needs_original = uses_ac(self.problem.settings)
 
         class Packer(pickle.Pickler):
             def reducer_override(self, value: Any) -> Any:
