@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from cascadectl._arrays import Floats
+from cascadectl._io.formats.matpower.ac_state import set_ac_flow
 from cascadectl._io.formats.matpower.state import ppc_of_state
 from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN
+from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import GridState
@@ -32,6 +34,7 @@ def text_of_state(
     name: str,
     about: str = "",
     units_mw: Floats | None = None,
+    flow: AcFlow | None = None,
 ) -> str:
     """`name` is the file's, without its ending, and `about` says which moment this is."""
     ppc = ppc_of_state(grid, state, event, units_mw=units_mw)
@@ -39,7 +42,9 @@ def text_of_state(
     remarks.append("RATE_A holds the limits in use. Buses that serve nothing have type 4.")
     if len(ppc["gen"]) > (own := len(grid.case.generators.labels)):
         remarks.append(f"Generators from row {own + 1} on are fixed injections; see gen_name.")
-    if grid.options.taps == "ignore":
+    if flow:
+        remarks += set_ac_flow(ppc, flow)
+    elif grid.options.taps == "ignore":
         remarks.append("Taps were ignored, so TAP is 0.")
     if (grid.network.in_service & (grid.case.branches.reactance == 0)).any():
         remarks.append("Branches without reactance have a tiny one, since solvers divide by it.")

@@ -20,6 +20,7 @@ from cascadectl._io.formats.pandapower.power import (
 )
 from cascadectl._io.formats.pandapower.slacks import dc_angles, set_slacks
 from cascadectl._io.formats.pandapower.tables import Net, Table, append, numbers
+from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import GridState
@@ -36,7 +37,13 @@ _SCALED = {
 }
 
 
-def net_of_state(grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None) -> Net:
+def net_of_state(
+    grid: Grid,
+    state: GridState,
+    event: Event,
+    units_mw: Floats | None = None,
+    flow: AcFlow | None = None,
+) -> Net:
     """A new net, in which rundcpp gives this state's flows. Dead buses are out of service."""
     case = grid.case
     if not isinstance(case.original, pandapower.pandapowerNet):
@@ -46,6 +53,8 @@ def net_of_state(grid: Grid, state: GridState, event: Event, units_mw: Floats | 
         )
     with guarded(case.source, "write its state as a net"):
         net, notes = _state_net(grid, state, event, units_mw)
+        if flow:
+            _set_voltages(net, bus_rows(case), flow)
     if net.pop("_had_controllers"):
         notes.append("The net is written without its controllers.")
     if net.pop("_trafo_model") == "pi" and len(net.trafo) + len(net.trafo3w):
@@ -59,9 +68,13 @@ def net_of_state(grid: Grid, state: GridState, event: Event, units_mw: Floats | 
 
 
 def json_of_state(
-    grid: Grid, state: GridState, event: Event, units_mw: Floats | None = None
+    grid: Grid,
+    state: GridState,
+    event: Event,
+    units_mw: Floats | None = None,
+    flow: AcFlow | None = None,
 ) -> str:
-    net = net_of_state(grid, state, event, units_mw)
+    net = net_of_state(grid, state, event, units_mw, flow)
     with guarded(grid.case.source, "write its state as JSON"):
         return pandapower.to_json(net) + "\n"
 
@@ -92,6 +105,21 @@ def _state_net(
             f"{listing([case.buses.labels[row] for row in bare])}: its island has no generator."
         )
     return net, notes
+
+
+def _set_voltages(net: Net, rows: Table, flow: AcFlow) -> None:
+    """A slack keeps no reactive limit in pandapower, so it gets the voltage that it has."""
+    for name in ("gen", "ext_grid", "svc", "ssc"):
+        table, column = net[name], "vm_pu" if name in ("gen", "ext_grid") else "set_vm_pu"
+        at = rows.loc[table.bus].to_numpy(dtype=np.int64)
+        is_slack = table.slack.to_numpy(dtype=bool) if name == "gen" else name == "ext_grid"
+        voltage = np.where(
+            is_slack & flow.solved[at], flow.voltage_pu[at], flow.circuit.setpoint[at]
+        )
+        table[column] = np.where(np.isnan(voltage), numbers(table, column), voltage)
+        if name == "ext_grid":
+            angle = np.degrees(flow.angle_rad[at])
+            table["va_degree"] = np.where(flow.solved[at], angle, numbers(table, "va_degree"))
 
 
 def _ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
