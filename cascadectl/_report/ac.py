@@ -37,7 +37,7 @@ _VERDICTS = {
 }
 
 
-def ac_blocks(check: AcCheck) -> list[Block]:
+def ac_blocks(check: AcCheck, is_ac_plan: bool = False) -> list[Block]:
     if check.before is None:
         return [Heading("AC check"), Paragraph(Strong("Not checked."), f" {' '.join(check.notes)}")]
     groups: list[list[AcOutcome]] = []
@@ -47,6 +47,8 @@ def ac_blocks(check: AcCheck) -> list[Block]:
         else:
             groups.append([outcome])
     verdict, reason = _VERDICTS[check.status]
+    if check.status == "fail" and is_ac_plan:
+        reason = "The state is not secure."
     if check.status == "pass" and any(map(_has_caveat, check.outcomes)):
         reason += " Other limits are passed, though: see below."
     blocks: list[Block] = [

@@ -11,6 +11,7 @@ from cascadectl._errors import counted
 from cascadectl._io import report_files
 from cascadectl._io.schedules import schedule_json
 from cascadectl._report import phrases
+from cascadectl._report.ac_plan import security_blocks
 from cascadectl._report.blocks import (
     Block,
     Bullets,
@@ -105,11 +106,15 @@ def _blocks(
     blocks: list[Block] = [title, summary(detail, Checks(), detail.shortfalls)]
     blocks += _outage_blocks(steps[0], generation_lost_mw(simulation))
     for step, told in zip(steps[1:], words[1:], strict=True):
-        blocks += _step_blocks(problem, step, told)
-    return [
-        *blocks,
+        if step["step"] == 1 or not problem.is_ac:
+            blocks += _step_blocks(problem, step, told)
+    termination: list[Block] = [
         Heading(f"Step {last}: termination"),
         Paragraph(f"{simulation.final_mw:,.1f} MW is shed to bring every branch within its limit."),
+    ]
+    return [
+        *blocks,
+        *(security_blocks(detail) or termination),
         *unit_blocks(detail),
         Heading(f"Yield: {percent(simulation.yield_)}"),
         losses_table(simulation),

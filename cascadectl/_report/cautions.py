@@ -16,7 +16,7 @@ _SAME = 5e-5
 
 def cautions(detail: Detail, checks: Checks, shortfalls: Sequence[Shortfall]) -> list[str]:
     found = (
-        _ac(checks),
+        "" if detail.problem.is_ac else _ac(detail, checks),  # an AC plan's lines say it
         _relays(detail, checks),
         _floors(detail, shortfalls),
         _pmin(detail),
@@ -25,7 +25,7 @@ def cautions(detail: Detail, checks: Checks, shortfalls: Sequence[Shortfall]) ->
     return [text for text in found if text]
 
 
-def _ac(checks: Checks) -> str:
+def _ac(detail: Detail, checks: Checks) -> str:
     if (check := checks.ac) is None or check.status == "pass":
         return ""
     if check.status != "fail":
@@ -37,7 +37,8 @@ def _ac(checks: Checks) -> str:
         (len(failed.overloads), "overload", ""),
     )
     found = ", ".join(counted(count, noun) + what for count, noun, what in findings if count)
-    return f"The AC check fails{f' ({found})' * bool(found)}."
+    options = _for_a_plan(detail, "--no-trips " * (not detail.problem.settings.no_trips))
+    return f"The AC check fails{f' ({found})' * bool(found)}: solve with {options}--flows ac."
 
 
 def _relays(detail: Detail, checks: Checks) -> str:
@@ -58,7 +59,8 @@ def _floors(detail: Detail, shortfalls: Sequence[Shortfall]) -> str:
     options = ["--reserve"] * bool(detail.event_losses.more_reserve_mw)
     text = f"The floor is missed at {where} by {megawatts(short)}"
     if short > (1 + _SAME) * detail.event_short_mw:  # no plan restores what the event has lost
-        options += ["a higher --ramp" if settings.ramp else "--ramp", "--open"]
+        options += ["a higher --ramp" if settings.ramp else "--ramp"]
+    options += ["--open"] * (not detail.problem.is_ac)
     return (
         f"{text}: try {' or '.join(options[:2])}." if options else f"{text}, by the event itself."
     )
@@ -68,6 +70,8 @@ def _pmin(detail: Detail) -> str:
     if not (count := sum(move.is_below_pmin for move in detail.unit_moves)):
         return ""
     text = f"{counted(count, 'unit')} {'ends' if count == 1 else 'end'} below PMIN"
+    if detail.problem.is_ac:
+        return f"{text}; only a DC plan takes --keep-pmin."
     if detail.problem.settings.keep_pmin:
         return f"{text}, despite --keep-pmin."
     return f"{text}: solve with {_for_a_plan(detail, '--keep-pmin')}."

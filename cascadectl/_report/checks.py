@@ -20,7 +20,7 @@ _SAME = 5e-5
 
 def check_blocks(problem: Problem, checks: Checks) -> list[Block]:
     relay = _relay_blocks(problem, checks.relay) if checks.relay else []
-    return relay + (ac_blocks(checks.ac) if checks.ac else [])
+    return relay + (ac_blocks(checks.ac, problem.is_ac) if checks.ac else [])
 
 
 def _relay_blocks(problem: Problem, check: RelayCheck) -> list[Block]:

@@ -14,6 +14,7 @@ from cascadectl._report.blocks import (
 from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._report.phrases import json_estimate, policy_name, trusted_interval
 from cascadectl._report.text import percent
+from cascadectl._study.ac.security import security_columns, security_json
 from cascadectl._study.comparison import Policy
 from cascadectl._study.estimates import Estimate
 from cascadectl._study.solve import SolutionData
@@ -77,17 +78,29 @@ def policy_json(policy: Policy) -> dict[str, Any]:
         "proved": policy.proved,
         "validation": json_estimate(policy.validation),
         "difference": json_estimate(policy.difference),
+        **_in_ac(policy),
     }
+
+
+def _in_ac(policy: Policy) -> dict[str, Any]:
+    """`flows` tells where its yield comes from."""
+    if policy.security is None:
+        return {}
+    flows = "ac" if policy.name == "schedule" else "dc"
+    return {"flows": flows, "security": security_json(policy.security)}
 
 
 def _policy_row(policy: dict[str, Any]) -> dict[str, Any]:
     paired = policy["difference"] or {}
     ends = {f"difference_{key}": paired.get(key) for key in ("ci_low", "ci_high")}
+    ends |= security_columns(policy["security"]) if "security" in policy else {}
     return policy | (policy["validation"] or {}) | {"difference": paired.get("mean")} | ends
 
 
 def comparison_sheet(solution: SolutionData) -> Sheet:
     study = phrases.study_cells(solution._problem)
     return sheet_of(
-        report_files.COMPARISON, [_policy_row(policy_json(p)) | study for p in solution.comparison]
+        report_files.COMPARISON,
+        [_policy_row(policy_json(p)) | study for p in solution.comparison],
+        "flows secure violation" * solution._problem.is_ac,
     )

@@ -4,6 +4,7 @@ from cascadectl._errors import counted
 from cascadectl._io import report_files
 from cascadectl._io.schedules import schedule_json
 from cascadectl._report import phrases
+from cascadectl._report.ac_plan import security_blocks
 from cascadectl._report.blocks import (
     Block,
     Heading,
@@ -21,6 +22,7 @@ from cascadectl._report.schedules import (
 )
 from cascadectl._report.summary import summary, summary_json
 from cascadectl._report.text import percent
+from cascadectl._study.ac.security import security_columns, security_json
 from cascadectl._study.checks import check_columns, checks_json
 from cascadectl._study.evaluate import EvaluationData
 
@@ -34,6 +36,8 @@ def evaluation_document(evaluation: EvaluationData) -> Document:
     later = {key: getattr(sample, key) for key in _FREE} | {"worth": evaluation.worth}
     row = verdict | phrases.json_size(problem) | validation_cells(evaluation.validation)
     row |= phrases.study_cells(problem) | later | check_columns(evaluation.checks)
+    if evaluation.security:
+        row |= security_columns(security_json(evaluation.security))
     sheets = [
         sheet_of(report_files.EVALUATION, [row], " ".join(row)),
         schedule_sheet(evaluation._detail, {"yield": row["yield"]}),
@@ -61,9 +65,14 @@ def _blocks(evaluation: EvaluationData) -> list[Block]:
         summary(detail, evaluation.checks, detail.shortfalls),
         *schedule_blocks(detail),
         *unit_blocks(detail),
+        *security_blocks(detail),
         Heading("Yield"),
-        Paragraph("Without noise: ", Strong(percent(evaluation.yield_)), ".")
-        if problem.settings.deterministic
+        Paragraph(
+            "In AC: " if problem.is_ac else "Without noise: ",
+            Strong(percent(evaluation.yield_)),
+            ".",
+        )
+        if problem.settings.deterministic or problem.is_ac
         else phrases.sample_sentence(problem, "In sample", evaluation._sample, scenarios),
         *phrases.worth_sentence(evaluation.worth),
         *phrases.validation_sentence(problem, evaluation.validation),

@@ -28,10 +28,13 @@ def losses_table(result: SolutionData | SimulationData) -> Table:
     has_failed = result._detail.event_losses.generation_mw > 0
     cause = "Lost with the failed generation" if has_failed else "Lost for want of supply"
     totals = {cause: generation} if generation else {}
+    last = {"Final shedding": result.final_mw}
+    if result.security:  # there is no last uniform cut
+        last = {} if result.security.secure else {"Not secure in AC": result.final_mw}
     totals |= {
         f"Shed by the {wording_of(result._problem).noun}": result.shed_mw,
         "Cut off by islanding": result.islanded_mw - generation,
-        "Final shedding": result.final_mw,
+        **last,
         "Total lost": result.shed_mw + result.islanded_mw + result.final_mw,
         "Served": result.served_mw,
     }

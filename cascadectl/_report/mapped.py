@@ -26,4 +26,9 @@ def map_page(detail: Detail, blocks: list[Block]) -> str:
 
 
 def _panels(detail: Detail) -> dict[str, History]:
-    return {policy_name(detail.problem, name): each for name, each in detail.cascades.items()}
+    titles = {name: policy_name(detail.problem, name) for name in detail.cascades}
+    if (security := detail.played.security) and not security.secure:
+        titles["schedule"] = (
+            f"{'This plan' if detail.action_count else 'No plan'}: not secure in AC"
+        )
+    return {titles[name]: each for name, each in detail.cascades.items()}

@@ -33,6 +33,8 @@ _POLICY_NAMES = {
 
 def policy_name(problem: Problem, name: str) -> str:
     control = control_of(problem)
+    if problem.is_ac and name != "schedule":
+        return "DC plan" if name == "bus_by_bus" else f"{_POLICY_NAMES[name]} (DC cascade)"
     if name == "bus_by_bus":
         return (
             "Plan without trips"
@@ -160,6 +162,7 @@ def plan_rules(problem: Problem) -> str:
     rules = {
         f"nobody acts before step {problem.delay + 1}": problem.delay,
         "no branch may trip": settings.no_trips,
+        f"secure in AC, with voltages within {_band(settings.voltage_band)}": problem.is_ac,
         f"up to {counted(settings.open, 'branch')} may be opened": settings.open,
         f"generators may rise by {100 * settings.ramp:g}% of PMAX": settings.ramp,
         "each unit keeps its PMIN or stops": settings.keep_pmin,
@@ -167,6 +170,12 @@ def plan_rules(problem: Problem) -> str:
         f"priorities {_origin(settings.priorities or '')}": settings.priorities,
     }
     return "; ".join(rule for rule, holds in rules.items() if holds)
+
+
+def _band(choice: str | None) -> str:
+    if choice is None:
+        return "the case's emergency limits, else 0.9 to 1.1 p.u."
+    return "the case's normal range" if choice == "case" else f"{choice.replace(',', ' to ')} p.u."
 
 
 def _rules(problem: Problem) -> list[str]:

@@ -11,6 +11,7 @@ from cascadectl._report.blocks import (
     Table,
 )
 from cascadectl._report.controls import wording_of
+from cascadectl._report.ranking_savings import no_control_heading
 from cascadectl._study.controls import control_of
 from cascadectl._study.sweep.result import SweepData
 
@@ -87,7 +88,7 @@ def tally_blocks(sweep: SweepData, steps: int) -> list[Block]:
         *section(
             "branches that trip",
             "In how many of the outages each trips, on average over the scenarios:",
-            ["Branch", "No control", f"With {wording_of(problem).noun}s"],
+            ["Branch", no_control_heading(sweep), f"With {wording_of(problem).noun}s"],
             trips,
         ),
     ]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cascadectl._io.report_files import PLAN_SETTINGS
+from cascadectl._io.report_files import AC_PLAN_COLUMNS, PLAN_SETTINGS
 from cascadectl._report.blocks import (
     Block,
     Heading,
@@ -11,6 +11,7 @@ from cascadectl._report.blocks import (
 from cascadectl._report.controls import wording_of
 from cascadectl._report.document import Sheet, sheet_of
 from cascadectl._report.phrases import study_cells
+from cascadectl._study.ac.security import security_columns, security_json
 from cascadectl._study.detail import Detail
 from cascadectl._study.estimates import Estimate
 from cascadectl._version import SCHEMA
@@ -46,8 +47,10 @@ def schedule_sheet(
     present = {record["step"] for record in records}
     blanks = [{"step": step} for step in range(1, problem.settings.T) if step not in present]
     last = study_cells(problem) | (later or {})
+    if security := detail.played.security:
+        last |= security_columns(security_json(security))
     rows = [record | summary | {"schema": SCHEMA} | last for record in records + blanks or [{}]]
-    settings = PLAN_SETTINGS if wording.file.plans_only else ()
+    settings = PLAN_SETTINGS * wording.file.plans_only + AC_PLAN_COLUMNS * problem.is_ac
     return sheet_of(
         wording.file, rows, " ".join([*summary, "schema", wording.last_columns, *last, *settings])
     )

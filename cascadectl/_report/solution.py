@@ -8,6 +8,12 @@ from cascadectl._errors import counted
 from cascadectl._io import report_files
 from cascadectl._io.schedules import schedule_json
 from cascadectl._report import phrases
+from cascadectl._report.ac_plan import (
+    beside_dc_blocks,
+    dc_plan_of,
+    security_blocks,
+    voltage_limit_blocks,
+)
 from cascadectl._report.blocks import (
     Block,
     Command,
@@ -44,6 +50,7 @@ _STOPS = {
     "interrupt": " The search was interrupted.",
     "rounding": " Replay does not confirm the last digits of the proof.",
     "floors": " It is not proved that no plan misses the floors by less.",
+    "local_optimum": " The bound is from a relaxation, so the plan may be nearer the best.",
     "bound_exceeded": " The search's own bound was wrong; see the note.",
 }
 _LIMIT_FLAGS = {"time_limit": "--time-limit", "max_flows": "--max-flows"}
@@ -87,6 +94,7 @@ def solution_document(solution: SolutionData) -> Document:
             "best_seconds": optimum.best_at,
         },
         "limits": limits,
+        **({"voltage_limits": list(map(asdict, optimum.voltage_limits))} if problem.is_ac else {}),
         "shortfalls": [asdict(each) for each in solution.shortfalls],
         **wording_of(problem).more_json(solution.schedule, detail.records),
         **summary_json(detail, solution.checks),
@@ -104,19 +112,17 @@ def _blocks(solution: SolutionData) -> list[Block]:
     problem, control = solution._problem, control_of(solution._problem)
     title, setting = phrases.opening("Load shedding", problem)
     detail, proof = solution._detail, _proof(solution)
+    broken_rule, dc_plan = solution._broken_rule, dc_plan_of(solution)
     blocks: list[Block] = [
         title,
-        summary(detail, solution.checks, solution.shortfalls, proof, solution._broken_rule),
+        summary(detail, solution.checks, solution.shortfalls, proof, broken_rule, dc_plan),
         *schedule_blocks(detail.rounded),
         *_shortfall_blocks(solution),
         *unit_blocks(detail),
+        *security_blocks(detail, is_searched=True),
         *_limit_blocks(solution),
-        Heading("Yield"),
-        *_in_sample(solution),
-        *phrases.validation_sentence(problem, solution.validation),
-        *_gap(solution),
-        losses_table(solution),
-        *comparison_blocks(solution),
+        *_yield_blocks(solution),
+        *(beside_dc_blocks(solution) if problem.is_ac else comparison_blocks(solution)),
         *check_blocks(problem, solution.checks),
         Heading("Setting"),
         setting,
@@ -124,6 +130,18 @@ def _blocks(solution: SolutionData) -> list[Block]:
     if control.is_beyond_paper:
         return blocks
     return [*blocks, Command("For a plan by bus", plan_command(problem))]
+
+
+def _yield_blocks(solution: SolutionData) -> list[Block]:
+    if solution.security and not solution.security.secure:
+        return []
+    return [
+        Heading("Yield"),
+        *_in_sample(solution),
+        *phrases.validation_sentence(solution._problem, solution.validation),
+        *_gap(solution),
+        losses_table(solution),
+    ]
 
 
 def _proof(solution: SolutionData) -> str:
@@ -134,7 +152,8 @@ def _proof(solution: SolutionData) -> str:
         return "outside the rules set"
     # Rounded up, so that it stays true.
     hundredths = max(1, math.ceil(1e4 * (solution.upper_bound - optimum.played.objective)))
-    return f"within {hundredths / 100:.2f} points of the best possible"
+    local = "a local optimum " * (optimum.stopped_by == "local_optimum")
+    return f"{local}within {hundredths / 100:.2f} points of the best possible"
 
 
 def _shortfall_blocks(solution: SolutionData) -> list[Block]:
@@ -144,6 +163,14 @@ def _shortfall_blocks(solution: SolutionData) -> list[Block]:
 
 
 def _limit_blocks(solution: SolutionData) -> list[Block]:
+    unit = "MW" if solution.worth is None else "weighted MW"
+    blocks = _rating_blocks(solution, unit)
+    blocks += voltage_limit_blocks(solution._optimum.voltage_limits, unit)
+    title = "Limits that bind" if solution._problem.is_ac else "Limits that force the shedding"
+    return [Heading(title), *blocks] if blocks else []
+
+
+def _rating_blocks(solution: SolutionData, unit: str) -> list[Block]:
     if not solution.limits:
         return []
     grid = solution._problem.grid
@@ -156,12 +183,12 @@ def _limit_blocks(solution: SolutionData) -> list[Block]:
         ]
         for limit in solution.limits[:_LIMITS_SHOWN]
     ]
-    unit = "MW" if solution.worth is None else "weighted MW"
-    text = f"The gain is in {unit} served for each extra MW of the rating, for small changes."
+    rated = "MVA" if solution._problem.is_ac and grid.options.headroom is None else "MW"
+    text = f"The gain is in {unit} served for each extra {rated} of the rating, for small changes."
     if len(solution.limits) > len(rows):
         text += f" These are the first {len(rows)} of {len(solution.limits):,} in limits.csv."
-    table = Table(["Branch", "Limit, MW", "Gain"], rows)
-    return [Heading("Limits that force the shedding"), Paragraph(text), table]
+    table = Table(["Branch", f"Limit, {rated}", "Gain"], rows)
+    return [Paragraph(text), table]
 
 
 def _in_sample(solution: SolutionData) -> list[Block]:
@@ -169,10 +196,10 @@ def _in_sample(solution: SolutionData) -> list[Block]:
     noun = wording_of(problem).noun
     is_noiseless = problem.settings.deterministic
     parts = [
-        "Without noise: " if is_noiseless else "In sample: ",
+        "In AC: " if problem.is_ac else "Without noise: " if is_noiseless else "In sample: ",
         Strong(percent(solution.yield_)),
         f" ({solution.served_mw:,.1f} MW)",
-        "" if is_noiseless else f" over {counted(problem.count, 'scenario')}",
+        "" if is_noiseless or problem.is_ac else f" over {counted(problem.count, 'scenario')}",
     ]
     if solution.worth is not None:
         parts += [
@@ -192,7 +219,7 @@ def _in_sample(solution: SolutionData) -> list[Block]:
     blocks: list[Block] = [Paragraph(*parts, ", proved optimal.")]
     if optimum.played.served[0] == 0:
         return [*blocks, Paragraph("The outage itself cuts off all demand.")]
-    if solution._detail.overloads_nothing:
+    if solution._detail.overloads_nothing and not problem.is_ac:
         return [*blocks, Paragraph("The outage overloads nothing, so no cascade starts.")]
     return blocks
 
@@ -234,6 +261,8 @@ def _pictures(solution: SolutionData) -> list[Picture]:
     from cascadectl._report import plots
 
     problem, pictures = solution._problem, [map_of(solution._detail)]
+    if problem.is_ac:  # the other plots are of cascades
+        return pictures
     if solution._curve is not None:
         pictures.append(plots.curve(solution._curve))
     served = {

@@ -6,11 +6,14 @@ from typing import Any
 
 from cascadectl._errors import counted, listing
 from cascadectl._plan import Shortfall
+from cascadectl._report.ac_plan import ac_json, verdict_on
 from cascadectl._report.blocks import Strong, Summary
 from cascadectl._report.cautions import cautions
 from cascadectl._report.controls import wording_of
 from cascadectl._report.text import megawatts, percent
+from cascadectl._study.ac.security import AcSecurity
 from cascadectl._study.checks import Checks
+from cascadectl._study.comparison import Policy
 from cascadectl._study.detail import Detail
 from cascadectl._study.no_control import UnderRelays
 
@@ -28,12 +31,20 @@ def summary(
     shortfalls: Sequence[Shortfall],
     proof: str | None = None,
     broken_rule: str = "",
+    dc_plan: Policy | None = None,
 ) -> Summary:
     """`proof` says how near the best the schedule is, and is None if it was not searched for."""
     relays = _under_relays(detail, checks)
-    action, *outcome = _advice(detail, proof, relays)
-    lines = [action, _event(detail)] if _saves_nothing(detail) else [_event(detail), action]
-    lines += [*outcome, *_without_control(detail, relays)]
+    if security := detail.played.security:
+        action, *outcome = _ac_advice(detail, security, proof, dc_plan)
+        is_first = not (security.secure and detail.action_count)
+        outcome += _ac_without_control(detail, relays)
+    else:
+        action, *outcome = _advice(detail, proof, relays)
+        is_first = _saves_nothing(detail)
+        outcome += _without_control(detail, relays)
+    lines = [action, _event(detail)] if is_first else [_event(detail), action]
+    lines += outcome
     if broken_rule:
         lines[lines.index(action)] = [f"{broken_rule} ", *action]
     amiss = cautions(detail, checks, shortfalls)
@@ -55,6 +66,7 @@ def summary_json(detail: Detail, checks: Checks) -> dict[str, Any]:
         "under_relays": record(_under_relays(detail, checks)),
         "below_pmin": [move.unit for move in moves if move.is_below_pmin],
         "units": list(map(record, moves)) if detail.problem.settings.keep_pmin else None,
+        **ac_json(detail),
     }
 
 
@@ -88,14 +100,66 @@ def _saves_nothing(detail: Detail) -> bool:
     return played.mean <= alone.yield_ + _SAME
 
 
+def _serves(detail: Detail, proof: str | None) -> str:
+    played = detail.played
+    worth = "" if played.worth is None else f" ({percent(played.worth)} by worth)"
+    return f"serves {percent(played.mean)}{worth}" + (f", {proof}" if proof else "")
+
+
+def _ac_advice(
+    detail: Detail, security: AcSecurity, proof: str | None, dc_plan: Policy | None
+) -> list[Line]:
+    count, beside = detail.action_count, ""
+    if dc_plan and dc_plan.security and (count or not security.secure):
+        verdict = "and is secure in AC" if dc_plan.security.secure else "but is not secure in AC"
+        beside = f" The DC plan serves {percent(dc_plan.yield_)} in DC, {verdict}."
+    if proof is not None and not security.secure:
+        return [
+            [
+                Strong("No secure state was found, so there is no plan."),
+                f" At best, {security.finding}.",
+            ],
+            [f"The search is local, so one may still exist{_remedies(detail, security)}.", beside],
+        ]
+    moves = wording_of(detail.problem).moves(detail.problem, detail.acts, detail.played)
+    actions = counted(count, "action") + f": {', '.join(moves)}" * bool(moves)
+    if not security.secure:
+        subject = "The plan" if count else "The state after the outage"
+        return [
+            [Strong(f"{subject} is not secure in AC:"), f" {security.finding}."],
+            [f"It takes {actions}. Its yield counts as 0."],
+        ]
+    serves = _serves(detail, proof)
+    if not count:
+        return [[Strong("No action is needed: the state is secure in AC."), f" It {serves}."]]
+    verb = "The plan takes" if proof is None else "Take"
+    return [[Strong(f"{verb} {actions}.")], [f"That is secure in AC and {serves}.", beside]]
+
+
+def _remedies(detail: Detail, security: AcSecurity) -> str:
+    kinds = {each.kind for each in security.violations}
+    options = ["a wider --voltage-band"] * ("voltage" in kinds)
+    options += ["--ramp"] * (kinds != {"voltage"} and not detail.problem.settings.ramp)
+    return f". Or try {' or '.join(options)}" if options else ""
+
+
+def _ac_without_control(detail: Detail, relays: UnderRelays | None) -> list[Line]:
+    """What it would lose is known only from cascades, which are DC."""
+    if detail.unplanned.secure:
+        return [["Doing nothing is secure in AC."]] * bool(detail.action_count)
+    line = [f"Doing nothing is {verdict_on(detail.unplanned)}."]
+    if losses := _losses_alone(detail, relays):
+        line.append(f" In DC cascades it {losses}.")
+    if (saved := detail.saved_mw or 0.0) > _SAME * detail.problem.grid.demand_mw:
+        line.append(f" The plan saves {megawatts(saved)} of those losses.")
+    return [line]
+
+
 def _advice(detail: Detail, proof: str | None, relays: UnderRelays | None) -> list[Line]:
     """What is done, and what that serves."""
     problem, played, alone = detail.problem, detail.played, detail.no_control
     wording, count = wording_of(problem), detail.action_count
-    serves = f"serves {percent(played.mean)}"
-    if played.worth is not None:
-        serves += f" ({percent(played.worth)} by worth)"
-    serves += f", {proof}" if proof else ""
+    serves = _serves(detail, proof)
     if not count and _saves_nothing(detail):
         if proof is None:
             return [[Strong("No action is taken."), f" That {serves}."]]
@@ -140,6 +204,11 @@ def _saving(detail: Detail, relays: UnderRelays | None) -> str:
 
 
 def _without_control(detail: Detail, relays: UnderRelays | None) -> list[Line]:
+    losses = _losses_alone(detail, relays)
+    return [[f"Doing nothing {losses}."]] if losses else []
+
+
+def _losses_alone(detail: Detail, relays: UnderRelays | None) -> str:
     """The last step's cut is the model's, and is often most of what a schedule seems to save."""
     alone, parts = detail.no_control, []
     if alone and alone.cascade_mw + alone.final_mw > _SAME * detail.problem.grid.demand_mw:
@@ -152,7 +221,7 @@ def _without_control(detail: Detail, relays: UnderRelays | None) -> list[Line]:
     if relays:
         sample = counted(relays.n, "scenario")
         parts.append(f"serves {percent(relays.no_control)} under relays ({sample})")
-    return [[f"Doing nothing {'; it '.join(parts)}."]] if parts else []
+    return "; it ".join(parts)
 
 
 def _under_relays(detail: Detail, checks: Checks) -> UnderRelays | None:

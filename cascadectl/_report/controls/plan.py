@@ -82,6 +82,8 @@ def moves_in(rows: list[Record]) -> list[str]:
     parts = ["scale the whole grid down"] * bool(_of(rows, "lambda"))
     parts += [words.format(megawatts(mw)) for words, mw in totals.items() if mw > _LEAST_MW]
     parts += ["turn the phase shifters down"] * bool(_of(rows, "shift"))
+    if count := len(_of(rows, "voltage_pu")):
+        parts.append(f"move {counted(count, 'voltage set-point')}")
     for action, words in (("open", "open {}"), ("let_trip", "let {} trip")):
         if count := len(_of(rows, action)):
             parts.append(words.format(counted(count, "branch")))
@@ -97,6 +99,8 @@ def action_blocks(rows: list[Record], tripped: str) -> list[Block]:
     for action, heading in _LEVELS.items():
         if levels := _of(rows, action):
             blocks.append(_level_table(heading, levels))
+    if voltages := _of(rows, "voltage_pu"):
+        blocks.append(_voltage_table(voltages))
     if branches := _of(rows, "open", "let_trip"):
         verbs = {"open": "Open", "let_trip": tripped}
         cells = [[row["name"], verbs[row["action"]], row["step"]] for row in branches]
@@ -124,6 +128,23 @@ def _level_table(heading: str, rows: list[Record]) -> Table:
     ]
     header = [heading, *["Name"] * has_names, "MW before", "MW after", "Step"]
     header += ["Pumps' part of cut"] * has_pumps
+    return Table(header, cells, 1 + has_names)
+
+
+def _voltage_table(rows: list[Record]) -> Table:
+    has_names = any(row["name"] for row in rows)
+    decimals = max(3, *(len(exact(row["value"]).partition(".")[2]) for row in rows))
+    cells = [
+        [
+            row["element"],
+            *[row["name"]] * has_names,
+            "none" if row["before_pu"] is None else f"{row['before_pu']:.{min(decimals, 4)}f}",
+            f"{row['value']:.{decimals}f}" if decimals < 10 else exact(row["value"]),
+            row["step"],
+        ]
+        for row in rows
+    ]
+    header = ["Set-point at bus", *["Name"] * has_names, "p.u. before", "p.u. after", "Step"]
     return Table(header, cells, 1 + has_names)
 
 

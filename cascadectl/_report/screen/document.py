@@ -4,6 +4,7 @@ from dataclasses import asdict
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from cascadectl._io import report_files
 from cascadectl._report import phrases
@@ -15,7 +16,9 @@ from cascadectl._report.screen.branches import rows_by_label
 from cascadectl._report.screen.text import screen_blocks
 from cascadectl._report.streaming import Streamed
 from cascadectl._report.text import printable
+from cascadectl._study.ac.security import security_columns
 from cascadectl._study.screen.result import ScreenData
+from cascadectl._study.tasks.job import Record
 
 
 def screen_document(screen: ScreenData) -> Document:
@@ -25,11 +28,17 @@ def screen_document(screen: ScreenData) -> Document:
         for each in screen.branches
     ]
     columns = report_files.SCREEN.columns.split()
-    cells = Streamed(lambda: (list(map(row.get, columns)) for row in screen._records))
+    columns += ["secure", "violation"] * problem.is_ac
+    in_ac = {p["outage"]: security_columns(p["security"]) for p in screen._plans if "security" in p}
+
+    def line(row: Record) -> list[Any]:
+        return list(map((row | in_ac.get(row["outage"], {})).get, columns))
+
+    cells = Streamed(lambda: map(line, screen._records))
     sheets = [
         Sheet(report_files.SCREEN.name, columns, cells),
         sheet_of(report_files.SCREEN_BRANCHES, branches),
-        plans_sheet(screen._plans),
+        plans_sheet(screen._plans, problem.is_ac),
     ]
     data = phrases.json_heading("screen", problem, screen.notes) | {
         "failed": screen.failed,

@@ -14,6 +14,7 @@ from cascadectl._report.ranking_savings import megawatts as _mw
 from cascadectl._report.screen.branches import rows_by_label, starting_most, tripping_first
 from cascadectl._report.text import megawatts, percent
 from cascadectl._study.screen.result import SEVERE, ScreenData, ScreenRow
+from cascadectl._study.sweep.rows import SweepRow
 from cascadectl._study.tasks.job import Record
 
 _OUTAGES_SHOWN, _ACTIONS_SHOWN = 20, 10
@@ -49,6 +50,7 @@ def _rules(screen: ScreenData) -> str:
             f"for {(settings.T - 1) * settings.step_seconds:,g} s under relays, which trip after "
             f"{settings.relay_heat:g} limit-seconds of overload"
         )
+    rule = "on DC flows " * problem.is_ac + rule
     margin = "leave no margin for noise"
     if not settings.deterministic:
         margin = f"leave a margin for noise of {problem.sample.noise.high:.1%}"
@@ -101,7 +103,16 @@ def _worst_lines(screen: ScreenData, worst: list[ScreenRow]) -> list[Sequence[st
         gain = f"saves {megawatts(row.saved_mw)}" if row.saved_mw > 0 else "saves nothing"
         proof = "proved optimal" if screen.plans[0].status == "optimal" else "not proved optimal"
         loss = f": it loses {megawatts(row.plan_lost_mw)} in all, {proof}."
-        lines.append(("A plan without trips ", Strong(gain), loss))
+        is_ac = screen._problem.is_ac
+        kind = "that is secure in AC" if is_ac else "without trips"
+        lines.append((f"A plan {kind} ", Strong(gain), " over that DC cascade" * is_ac, loss))
+    insecure = [
+        (p.outage, p.security) for p in screen.plans if p.security and not p.security.secure
+    ]
+    if insecure:
+        (outage, security), tried = insecure[0], counted(len(screen.plans), "outage")
+        verdict = f"No secure AC state was found for {len(insecure):,} of the {tried} planned for."
+        lines.append((Strong(verdict), f" After {outage}, at best, {security.finding}."))
     if in_ac := Counter(filter(None, (plan.checks.get("ac_status") for plan in screen.plans))):
         found = ", ".join(f"{in_ac[each]:,} {each.replace('_', ' ')}" for each in sorted(in_ac))
         lines.append((f"AC check of the plans: {found}.",))
@@ -122,13 +133,16 @@ def _first_plan(screen: ScreenData) -> list[Block]:
 
     def size(action: Record) -> float:
         is_level = action["action"] in LEVELS
+        if action["action"] == "voltage_pu":
+            return 0.0
         return abs(action["value"] - action["before_mw"]) if is_level else math.inf
 
     largest = sorted(actions, key=size, reverse=True)[:_ACTIONS_SHOWN]
-    largest = [
-        each | {"value": round(each["value"], 2)} if each["action"] in LEVELS else each
-        for each in largest
-    ]
+    if not screen._problem.is_ac:  # rounded figures might not be secure
+        largest = [
+            each | {"value": round(each["value"], 2)} if each["action"] in LEVELS else each
+            for each in largest
+        ]
     part = f" These are the largest {len(largest)} of its {len(actions):,} actions:"
     return [
         Heading("The plan for the worst outage"),
@@ -141,6 +155,12 @@ def _first_plan(screen: ScreenData) -> list[Block]:
     ]
 
 
+def _search_cell(plan: SweepRow) -> str:
+    if plan.security and not plan.security.secure:
+        return "no secure state"
+    return "not proved" * (plan.status == "stopped")
+
+
 def _worst_table(screen: ScreenData, rows: list[ScreenRow]) -> list[Block]:
     plans = {plan.outage: plan for plan in screen.plans}
     planned = [plans.get(row.outage) for row in rows]
@@ -151,7 +171,7 @@ def _worst_table(screen: ScreenData, rows: list[ScreenRow]) -> list[Block]:
         "Trips": [f"{row.trips:,}" for row in rows],
         "Plan loses, MW": [_mw(row.plan_lost_mw) for row in rows],
         "Plan saves, MW": [_mw(row.saved_mw) for row in rows],
-        "Search": ["not proved" * bool(plan and plan.status == "stopped") for plan in planned],
+        "Search": [_search_cell(plan) if plan else "" for plan in planned],
         "AC": [
             plan.checks.get("ac_status", "").replace("_", " ") if plan else "" for plan in planned
         ],
