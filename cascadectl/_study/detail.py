@@ -148,7 +148,7 @@ class Detail:
     @property
     def event_short_mw(self) -> float:
         """How far the event itself leaves the buses below their floors, in all."""
-        priorities, demand = self.problem.priorities, self.problem.start.demand_mw
+        priorities, demand = self.problem.priorities, self._own_cascade.start.demand_mw
         return float((priorities.floor_mw - demand).clip(0.0).sum()) if priorities else 0.0
 
     @cached_property

@@ -25,16 +25,22 @@ def event_losses(problem: Problem) -> EventLosses:
     grid, event, start = problem.grid, problem.event, problem.start
     left = event.apply(grid)[1].supply()
     is_main = _main_grid(problem)
-    lost = grid.dispatch.demand() - start.demand_mw
-    if problem.is_ac:  # the losses take part of the supply that is left
-        lost = problem.ac.ac.state.demand_mw - problem.ac.state.demand_mw
+    supply, demand = grid.dispatch.supply(), grid.dispatch.demand()
+    if problem.is_ac:  # supply then includes the losses
+        before, start = problem.ac.ac.state, problem.ac.state
+        left = before.supply_mw * np.divide(left, supply, out=np.ones(len(left)), where=supply > 0)
+        supply, demand = before.supply_mw, before.demand_mw
+        with_reserve = problem.changed(reserve=1.0).ac.state
+    else:
+        with_reserve = contingency(grid, event, reserve=1.0).state
+    lost = demand - start.demand_mw
     stranded = (left - start.supply_mw).clip(0.0)[~is_main].sum()
     figures = (
-        (grid.dispatch.supply() - left).sum() + stranded,
+        (supply - left).sum() + stranded,
         (start.supply_mw - left).clip(0.0).sum(),
         lost[is_main].sum(),
         lost[~is_main].sum(),
-        contingency(grid, event, reserve=1.0).state.served_mw - start.served_mw,
+        with_reserve.served_mw - start.served_mw,
     )
     return EventLosses(*(float(mw) if mw > _ROUNDING * grid.demand_mw else 0.0 for mw in figures))
 
