@@ -35,8 +35,9 @@ def _table(commands: str, name: str, columns: str, plans_only: bool = False) -> 
 _ACTION = "step action element value name before_mw"
 # The last columns of a table of plans: options that replaying needs, empty where they are not set.
 PLAN_SETTINGS = ("reserve", "trip_at", "keep_pmin", "max_actions")
-# Those that follow under --flows ac.
-AC_PLAN_COLUMNS = ("flows", "voltage_band", "before_pu")
+# Under --flows ac these follow, since they decide what is secure.
+AC_SETTINGS = ("flows", "voltage_band", "deterministic")
+AC_PLAN_COLUMNS = (*AC_SETTINGS, "before_pu")
 
 EVALUATION = _table(
     "evaluate", "evaluation", "yield ci_low ci_high quantile_05 worst unseen_chance"

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from cascadectl._errors import InputError, suggestion
-from cascadectl._io.report_files import PLAN_SETTINGS
+from cascadectl._io.report_files import AC_SETTINGS, PLAN_SETTINGS
 from cascadectl._io.schedule_file import Given, check_row_schema
 from cascadectl._io.user_files.csv_table import Row, Table, number, whole
 from cascadectl._notes import note
@@ -99,7 +99,7 @@ def _from_items(given: Given) -> Plan:
         return Plan(steps, held.plans, held._settings)
     kept = {name: given.settings[name] for name in PLAN_OPTIONS if name in given.settings}
     if kept.get("flows") == "ac":
-        kept["voltage_band"] = given.settings.get("voltage_band")
+        kept |= {name: given.settings[name] for name in AC_SETTINGS if name in given.settings}
     stored = given.result.get("plans") or []
     try:
         plans = [_state(f"{given.where}, plan {k}", each) for k, each in enumerate(stored, 1)]
@@ -191,7 +191,7 @@ def _from_table(table: Table) -> Plan:
                 raise InputError(f"{row.where}: step must be from 1 to {MAX_T - 1}, not {step}.")
             _add(table, row, items.setdefault(step, {}))
     settings: Record = {}
-    for name in ("t", "delay", "ramp", *PLAN_SETTINGS, "flows", "voltage_band"):
+    for name in ("t", "delay", "ramp", *PLAN_SETTINGS, *AC_SETTINGS):
         found = {_setting(table, row, name) for row in rows if row.cells.get(name)}
         if len(found) > 1:
             raise InputError(f"{table.path}: the rows disagree on {name}: {sorted(found)}.")
@@ -210,9 +210,9 @@ def _setting(table: Table, row: Row, name: str) -> Any:
         return cell.replace(",", ".")
     if name == "max_actions":
         return whole(row.where, name, cell)
-    if name == "keep_pmin":
+    if name in ("keep_pmin", "deterministic"):
         if cell not in ("true", "false", "1", "0"):
-            raise InputError(f"{row.where}: keep_pmin must be true or false, not {cell!r}.")
+            raise InputError(f"{row.where}: {name} must be true or false, not {cell!r}.")
         return cell in ("true", "1")
     return (
         int(table.amount(row, name, MAX_T))

@@ -9,6 +9,7 @@ from cascadectl._cascade.history import History
 from cascadectl._control.ac_plan.search import find_ac_plan
 from cascadectl._control.budget import Budget
 from cascadectl._errors import listing
+from cascadectl._io.report_files import AC_SETTINGS
 from cascadectl._network.ac.security import ROOM, normal_range
 from cascadectl._network.state import LEVELS
 from cascadectl._notes import note
@@ -114,7 +115,7 @@ class ByBusInAc(ByBus):
     def records(
         self, problem: Problem, schedule: Plan, played: Played | None = None
     ) -> list[Record]:
-        settings = {"flows": "ac", "voltage_band": problem.settings.voltage_band}
+        settings = {name: getattr(problem.settings, name) for name in AC_SETTINGS}
         return [row | settings for row in super().records(problem, schedule, played)]
 
 

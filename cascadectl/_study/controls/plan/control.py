@@ -9,7 +9,7 @@ from cascadectl._control.budget import Budget
 from cascadectl._control.plan.rounding import rounded_actions
 from cascadectl._control.plan.rules import FoundPlan, Tolerance
 from cascadectl._control.plan.search import find_plan
-from cascadectl._io.report_files import PLAN_SETTINGS
+from cascadectl._io.report_files import AC_SETTINGS, PLAN_SETTINGS
 from cascadectl._network.state import Act, GridState, no_control
 from cascadectl._plan import BindingLimit, Plan, PlanStep, Shortfall, StatePlan
 from cascadectl._schedule import GridSchedule
@@ -143,7 +143,7 @@ def _played_in(problem: Problem, schedule: Plan, history: History) -> Plan:
 
 
 def plan_settings(problem: Problem) -> Record:
-    names = [*PLAN_OPTIONS, *["voltage_band"] * problem.is_ac]
+    names = [*PLAN_OPTIONS, *AC_SETTINGS * problem.is_ac]
     return {name: getattr(problem.settings, name) for name in names}
 
 
