@@ -162,7 +162,7 @@ def plan_rules(problem: Problem) -> str:
     rules = {
         f"nobody acts before step {problem.delay + 1}": problem.delay,
         "no branch may trip": settings.no_trips,
-        f"secure in AC, with voltages within {_band(settings.voltage_band)}": problem.is_ac,
+        f"secure in AC (voltages within {_band(settings.voltage_band)})": problem.is_ac,
         f"up to {counted(settings.open, 'branch')} may be opened": settings.open,
         f"generators may rise by {100 * settings.ramp:g}% of PMAX": settings.ramp,
         "each unit keeps its PMIN or stops": settings.keep_pmin,

@@ -53,6 +53,7 @@ _STOPS = {
     "local_optimum": " The bound is from a relaxation, so the plan may be nearer the best.",
     "bound_exceeded": " The search's own bound was wrong; see the note.",
 }
+_SETTLED = ("local_optimum", "floors")  # an AC search that ended by itself
 _LIMIT_FLAGS = {"time_limit": "--time-limit", "max_flows": "--max-flows"}
 # A search for λ that ends this far from its bound would need orders of magnitude longer.
 _OUT_OF_REACH = 0.05
@@ -148,11 +149,13 @@ def _proof(solution: SolutionData) -> str:
     optimum = solution._optimum
     if optimum.stopped_by is None:
         return "proved optimal"
+    if optimum.stopped_by == "insecure":
+        return "was cut short" if optimum.is_cut_short else "is local"
     if optimum.stopped_by == "rules":  # the bound is for the plans that keep them
         return "outside the rules set"
     # Rounded up, so that it stays true.
     hundredths = max(1, math.ceil(1e4 * (solution.upper_bound - optimum.played.objective)))
-    local = "a local optimum " * (optimum.stopped_by == "local_optimum")
+    local = "a local optimum " * (solution._problem.is_ac and optimum.stopped_by in _SETTLED)
     return f"{local}within {hundredths / 100:.2f} points of the best possible"
 
 

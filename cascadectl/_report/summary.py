@@ -33,7 +33,10 @@ def summary(
     broken_rule: str = "",
     dc_plan: Policy | None = None,
 ) -> Summary:
-    """`proof` says how near the best the schedule is, and is None if it was not searched for."""
+    """`proof` says how near the best the schedule is, and is None if it was not searched for.
+
+    Where no secure AC state was found, it says how the search ended.
+    """
     relays = _under_relays(detail, checks)
     if security := detail.played.security:
         action, *outcome = _ac_advice(detail, security, proof, dc_plan)
@@ -119,7 +122,7 @@ def _ac_advice(
                 Strong("No secure state was found, so there is no plan."),
                 f" At best, {security.finding}.",
             ],
-            [f"The search is local, so one may still exist{_remedies(detail, security)}.", beside],
+            [f"The search {proof}, so one may still exist{_remedies(detail, security)}.", beside],
         ]
     moves = wording_of(detail.problem).moves(detail.problem, detail.acts, detail.played)
     actions = counted(count, "action") + f": {', '.join(moves)}" * bool(moves)

@@ -27,6 +27,7 @@ class Optimum:
     shortfalls: tuple[Shortfall, ...] = ()
     best_at: float = 0.0  # seconds into the search
     voltage_limits: tuple[BindingVoltage, ...] = ()
+    is_cut_short: bool = False  # by a limit on the search, or by Ctrl-C
 
     @property
     def status(self) -> Status:
@@ -80,4 +81,5 @@ def optimise(
         found.shortfalls,
         min(budget.best_at, elapsed),
         found.voltage_limits,
+        bool(budget.stopped_by),
     )

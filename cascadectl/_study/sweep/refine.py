@@ -91,11 +91,11 @@ def better_of(old: Record | None, new: Record) -> Record:
     if new["status"] == "failed":
         failure = f"The earlier result stands, since refining it failed: {new['error']}"
         return old | {"notes": list(dict.fromkeys([*old.get("notes", []), failure]))}
+    if is_insecure(old) or is_insecure(new):
+        return new if is_insecure(old) else old | {"effort": new["effort"]}
     if _breaks_rules(old) or _breaks_rules(new):  # its bound is for more actions than are allowed
         return new if _breaks_rules(old) else old | {"effort": new["effort"]}
-    best = max(
-        new, old, key=lambda each: (not is_insecure(each), -_short_mw(each), _objective(each))
-    )
+    best = max(new, old, key=lambda record: (-_short_mw(record), _objective(record)))
     result, bound = _objective(best), min(old["upper_bound"], new["upper_bound"])
     # Bounds on the worth say nothing of the floors, which only a search of its own can prove.
     is_closed = new["status"] == "optimal" or (bound - result <= _MET and not _short_mw(best))
