@@ -52,6 +52,7 @@ nav:
       - start/tutorial.md
   - Guides:
       - guides/plans.md
+      - guides/ac.md
       - guides/screening.md
       - guides/sweeps.md
       - guides/trust.md
