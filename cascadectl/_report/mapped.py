@@ -26,9 +26,7 @@ def map_page(detail: Detail, blocks: list[Block]) -> str:
 
 
 def _panels(detail: Detail) -> dict[str, History]:
-    titles = {name: policy_name(detail.problem, name) for name in detail.cascades}
+    cascades = dict(detail.cascades)
     if (security := detail.played.security) and not security.secure:
-        titles["schedule"] = (
-            f"{'This plan' if detail.action_count else 'No plan'}: not secure in AC"
-        )
-    return {titles[name]: each for name, each in detail.cascades.items()}
+        del cascades["schedule"]  # its panel would show the demand as served
+    return {policy_name(detail.problem, name): each for name, each in cascades.items()}
