@@ -173,7 +173,8 @@ def awkward_grid(folder, seed):
 def test_the_linear_model_is_the_flows_derivative(tmp_path, options):
     problem = problem_of(awkward_grid(tmp_path, 0), 1, ramp=0.1, **options)
     controls = Controls(problem, PlanRules(True), play(problem, AcStep()).circuit, Work(), 1.0)
-    point = search._cut(controls, np.full(7, 0.1), controls.plants.setpoint)
+    levers = controls.levers
+    point = controls.played(0.1 * levers.most * (levers.sign < 0), controls.plants.setpoint)
     linear, balance = (
         Linear(controls, point),
         np.equal.outer([0, 1], problem.island) @ controls.balance,

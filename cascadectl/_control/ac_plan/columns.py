@@ -68,7 +68,7 @@ class Columns:
 def _on_levers(linear: Linear, region: Region) -> list[tuple[Any, ...]]:
     controls, use = linear.controls, linear.point.use
     reach = region.lever * ~controls.touches(~linear.flow.solved)
-    friction = region.friction * controls.charge.max(initial=0.0) * (1.0 + (use == 0))
+    friction = region.friction * controls.tie_break.max(initial=0.0) * (1.0 + (use == 0))
     variable, left = np.arange(len(use)), controls.levers.most - use
     return [
         (variable, 1.0, np.minimum(left, reach), controls.cost, friction),

@@ -9,7 +9,7 @@ from scipy import sparse
 from cascadectl._arrays import Bools, Floats, Ints
 from cascadectl._control.ac_plan.injections import Injections
 from cascadectl._control.ac_plan.problem import AcProblem, AcStep, play
-from cascadectl._control.plan.levers import Levers, shed_below_floor
+from cascadectl._control.plan.levers import Levers, shed_below_floor, stop_pumps
 from cascadectl._control.plan.rules import PlanRules
 from cascadectl._network.ac.circuit import Circuit
 from cascadectl._network.ac.flow import AcFlow
@@ -20,6 +20,9 @@ from cascadectl._network.state import LEVELS, Action
 # In AC nearly every move changes the losses a little, so a move must buy more than that. This makes
 # a MW moved cost 0.1 to 0.2% of a MW shed.
 _TIE_BREAK_TIMES = 1e4
+# Using a column up costs this share of all the demand, but no more than that share of its own MW.
+# So one large load is cut, and not many small ones that help a little more.
+_PER_COLUMN, _MOST_FOR_SIZE = 4e-6, 0.02
 # For each p.u., as a share of all the demand. The first part of a move costs most, so that a few
 # large moves beat many small ones: at `_KNEE_PU` the slope has halved.
 _SETPOINT_COST, _KNEE_PU = 2.5e-4, 0.03
@@ -89,10 +92,12 @@ class Controls:
         self.injections = Injections(problem, levers, circuit)
 
         cheapest = levers.loss[levers.loss > 0].min(initial=1.0)
-        self.charge = _TIE_BREAK_TIMES * cheapest * (levers.cost - levers.loss)  # for each MW moved
+        self.scale = cheapest * problem.state.served_mw  # the least that shedding everything costs
+        for_size = np.minimum(_PER_COLUMN * self.scale / levers.most, _MOST_FOR_SIZE * cheapest)
+        self.tie_break = _TIE_BREAK_TIMES * cheapest * (levers.cost - levers.loss)
+        self.charge = self.tie_break + for_size * ~levers.columns(stop_pumps)  # for each MW moved
         below = levers.columns(shed_below_floor) * _FLOORS_FIRST * levers.loss.max(initial=1.0)
         self.cost = levers.loss + self.charge + below
-        self.scale = cheapest * problem.state.served_mw  # the least that shedding everything costs
         self.setpoint_cost = caution * _SETPOINT_COST * self.scale
 
         # Buses by columns: what each adds to the balance of its island.

@@ -21,7 +21,7 @@ from cascadectl._network.highs import Stop
 _MOST_MOVES = 50
 _MOST_HALVINGS = 5
 _MOST_FRICTION = 1e4
-_FAR_WORSE, _NEARLY_SECURE = 0.2, 0.02  # of `Point.violation`
+_FAR_WORSE, _NEARLY_SECURE, _TRUSTED = 0.2, 0.02, 0.01  # of `Point.violation`
 _LEAST_RELIEF = 1e-3
 # A move is not worth making for less than these shares of the cost so far, and of all the demand.
 _OF_COST, _OF_DEMAND = 1e-3, 1e-5
@@ -53,6 +53,9 @@ def descend(controls: Controls, point: Point, region: Region, stop: Stop) -> Des
         steps = share * (move.use - point.use), share * move.plant_pu
         for reach, step, before in zip((region.lever, region.plant), steps, last, strict=True):
             _adapt(reach, step, before, share)
+        if share == 1 and following.violation < _TRUSTED:
+            # Needless limits on the MW would spread an action over many buses.
+            region.lever = controls.levers.most * (region.lever > 0)
         last, point, best = steps, following, min(best, following, key=_rank)
 
         # Once the cost stops falling, friction makes the moves small enough to end secure.

@@ -31,6 +31,7 @@ class AcStep:
 
 @dataclass(frozen=True)
 class AcProblem:
+    model: Model  # of this outage or another: only its grid, noise and thresholds count
     ac: AcModel
     event: Event
     contingency: Contingency  # just after the event; its supply includes the losses
@@ -69,10 +70,7 @@ def ac_problem(
     reserve: float = 0.0,
     priorities: Priorities | None = None,
 ) -> AcProblem:
-    """The event is rebalanced as in DC, but supply is set against demand times the loss factor.
-
-    `model` gives only the bound that flows must keep, which its noise and thresholds decide.
-    """
+    """The event is rebalanced as in DC, but supply is set against demand times the loss factor."""
     before, island = ac.state, ac.grid.network.islands(ac.state.closed)
     demand, losses = (np.bincount(island, mw) for mw in (before.demand_mw, before.injection_mw))
     factor = (1.0 + _share(losses, demand))[island]
@@ -81,7 +79,7 @@ def ac_problem(
         priorities = priorities._replace(floor_mw=priorities.floor_mw * factor)
     after = contingency(grid, event, ramp, reserve, priorities)
     after = after._replace(state=replace(after.state, demand_mw=after.state.demand_mw / factor))
-    return AcProblem(ac, event, after, factor, Limits.of(model).final, band)
+    return AcProblem(model, ac, event, after, factor, Limits.of(model).final, band)
 
 
 def play(problem: AcProblem, step: AcStep, start: AcFlow | None = None) -> AcFlow:

@@ -4,24 +4,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats
+from cascadectl._arrays import Floats
 from cascadectl._control.ac_plan import fewest
 from cascadectl._control.ac_plan.bound import most_worth
 from cascadectl._control.ac_plan.columns import Region
-from cascadectl._control.ac_plan.controls import Controls, Point
+from cascadectl._control.ac_plan.controls import Controls
 from cascadectl._control.ac_plan.descent import Descent, descend
 from cascadectl._control.ac_plan.limits import Kind
 from cascadectl._control.ac_plan.problem import AcProblem, AcStep, play
+from cascadectl._control.ac_plan.start import with_a_solution
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.levers import shed_below_floor
 from cascadectl._control.plan.rules import FoundPlan, PlanRules
 from cascadectl._network.ac.flow import AcFlow, ac_flow
 from cascadectl._network.ac.security import Security
 from cascadectl._network.highs import Stop, Work
-from cascadectl._network.state import LEVELS
 
 _CAUTIONS = (1.0, 5.0, 25.0)  # each is tried if a cold start does not confirm the last one's plan
-_CUTS = (0.1, 0.25, 0.5, 0.75, 0.9)  # of an island's load, until its flow has a solution
 _LIMITED_IN_BOUND = 0.7  # the bound keeps the limits of branches that are loaded this far
 
 
@@ -79,7 +78,7 @@ def _search(controls: Controls, unplanned: AcFlow, stop: Stop) -> Descent:
     idle = controls.point(0.0 * controls.cost, controls.plants.setpoint, AcStep(), unplanned)
     dark = np.zeros(len(island), dtype=bool)
     while True:
-        start, dark = _with_a_solution(controls, idle, dark, stop)
+        start, dark = with_a_solution(controls, idle, dark, stop)
         if start.violation == np.inf:
             return Descent(start, {})
         found = descend(controls, start, Region.of(controls), stop)
@@ -94,49 +93,6 @@ def _search(controls: Controls, unplanned: AcFlow, stop: Stop) -> Descent:
     if most is not None and found.point.step.count > most:
         return fewest.within(controls, start, found, most, stop)
     return found
-
-
-def _with_a_solution(
-    controls: Controls, idle: Point, dark: Bools, stop: Stop
-) -> tuple[Point, Bools]:
-    """A start with less load in each island that has no solution, and the buses blacked out."""
-    plants, cut = controls.plants, 1.0 * dark
-    point = _cut(controls, cut, plants.setpoint) if dark.any() else idle
-    # Higher voltages come second, since they can also be what leaves an island without a solution.
-    for is_raised, share in [
-        *((up, share) for up in (False, True) for share in _CUTS),
-        (False, 1.0),
-    ]:
-        if point.flow.converged or stop():
-            break
-        setpoint = point.setpoint.copy()
-        for island in point.flow.islands:
-            if island.status != "converged":
-                cut[island.buses] = 1.0 if island.status == "no_voltage_source" else share
-                own = np.isin(plants.bus, island.buses)
-                setpoint[own] = (plants.normal[1] if is_raised else plants.setpoint)[own]
-        point = _cut(controls, cut, setpoint)
-    return point, cut == 1.0
-
-
-def _cut(controls: Controls, share: Floats, setpoint: Floats) -> Point:
-    """Each bus's demand and supply lowered by its share, and the DC links that end there."""
-    levers, before = controls.levers, controls.problem.state
-    lowers, entries = (levers.sign < 0) & (levers.quantity >= 0), levers.injection.tocoo()
-    cut = np.zeros(len(levers))
-    np.maximum.at(cut, entries.col, share[entries.row])
-    point = controls.played(levers.most * cut * lowers, setpoint)
-    if not before.link_mw.any():
-        return point
-    # Rebalancing passes a link's cut on to its other island, and the step must name that too.
-    use = np.zeros(len(levers))
-    for place, level in enumerate(LEVELS):
-        own = lowers & (levers.quantity == place)
-        old, new = (
-            getattr(each, level)[levers.row[own]] for each in (before, point.flow.circuit.state)
-        )
-        use[own] = levers.most[own] * np.where(new < old * (1 - 1e-6), 1.0 - new / old, 0.0)
-    return controls.played(use, setpoint, point.flow)
 
 
 def _confirmed(problem: AcProblem, step: AcStep, work: Work) -> AcFlow | None:

@@ -1,0 +1,84 @@
+"""A first point whose flow has a solution, for an outage that leaves none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cascadectl._arrays import Bools, Floats
+from cascadectl._control.ac_plan.controls import Controls, Point
+from cascadectl._control.budget import Budget
+from cascadectl._control.plan.search import plan_without_trips
+from cascadectl._network.highs import Stop
+from cascadectl._network.state import LEVELS, GridState, acted, rebalanced
+
+_KEPT = (0.9, 0.75, 0.5, 0.25, 0.1)  # of an island's load
+
+
+def with_a_solution(
+    controls: Controls, idle: Point, dark: Bools, stop: Stop
+) -> tuple[Point, Bools]:
+    """The DC plan, then ever less load, then that with raised voltages, and at last a blackout.
+
+    `dark` are buses to black out in any case. The second result includes them.
+    """
+    problem, plants, dark = controls.problem, controls.plants, dark.copy()
+    for island in idle.flow.islands:
+        dark[island.buses] |= island.status == "no_voltage_source"
+    # With the losses in the demand, the DC model's rebalancing is the right one.
+    state = replace(problem.state, demand_mw=problem.state.demand_mw * problem.loss_factor)
+    kept, setpoint = 1.0 * ~dark, plants.setpoint.copy()
+    point = _played(controls, state, kept, setpoint) if dark.any() else idle
+    if point.flow.converged:
+        return point, dark
+    planned = _after_dc_plan(controls, state)
+    if planned is not state:
+        point = _played(controls, planned, kept, setpoint)
+    for levels, share in [
+        *((levels, share) for levels in (plants.setpoint, plants.normal[1]) for share in _KEPT),
+        (plants.setpoint, 0.0),
+    ]:
+        if point.flow.converged or stop():
+            break
+        for island in point.flow.islands:
+            if island.status != "converged":
+                own = np.isin(plants.bus, island.buses)
+                kept[island.buses], setpoint[own] = share, levels[own]
+        point = _played(controls, planned, kept, setpoint)
+    return point, kept == 0
+
+
+def _after_dc_plan(controls: Controls, state: GridState) -> GridState:
+    """The same state if that plan does nothing, or blacks the main island out."""
+    model, rules = controls.problem.model, replace(controls.rules, floor_mw=None)
+    planned = acted(model.grid, state, plan_without_trips(model, state, rules, Budget()).actions[0])
+    return planned if planned.demand_mw[controls.is_main].any() else state
+
+
+def _played(controls: Controls, state: GridState, kept: Floats, setpoint: Floats) -> Point:
+    """The step to this share of a state, by bus. It leaves the shifters as the state has them."""
+    problem, levers, before, links = (
+        controls.problem,
+        controls.levers,
+        controls.problem.state,
+        state.links,
+    )
+    state = replace(
+        state,
+        supply_mw=state.supply_mw * kept,
+        demand_mw=state.demand_mw * kept,
+        link_mw=state.link_mw * np.minimum(kept[links.sender], kept[links.receiver]),
+    )
+    state = rebalanced(problem.ac.grid, state)
+    state = replace(state, demand_mw=state.demand_mw / problem.loss_factor)
+    use = np.zeros(len(levers))
+    if len(shifters := controls.injections.shifters):
+        use[shifters] = 1.0 - np.abs(state.shift).sum() / np.abs(before.shift).sum()
+    for place, level in enumerate(LEVELS):
+        change = getattr(state, level) - getattr(before, level)
+        for sign in (-1.0, 1.0):
+            # Where several levers act on one element, each takes the same share of its range.
+            own = (levers.quantity == place) & (levers.sign == sign)
+            rows, most = levers.row[own], levers.most[own]
+            share = sign * change[rows] / np.bincount(rows, most)[rows]
+            use[own] = most * np.where(share > 1e-7, share.clip(max=1.0), 0.0)
+    return controls.played(use, setpoint)
