@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from pytest import approx
 import cascadectl
 from cascadectl._errors import CascadectlError
 from cascadectl._network.grid import HOLDS
+from cascadectl._network.screening import screen as screening
 from cascadectl._report.screen import document
 from cascadectl._study.problem import prepare
 from cascadectl._study.screen import jobs, stages
@@ -231,6 +233,32 @@ def test_lost_and_failed_blocks_are_done_again(valley, tmp_path, monkeypatch, un
     (tmp_path / "outages" / "cascades" / "0000005-T16.json").write_text('{"outage": ')
     assert cascadectl.screen("valley", tmp_path, plans=3, jobs=1).rows == valley[0].rows
     assert played[8:] == [2, 5]
+
+
+@pytest.mark.parametrize(("rating", "keeps_order"), [(40.0, True), (40.0005, False)])
+def test_a_screen_resumes_where_the_last_digits_differ(
+    rating, keeps_order, tmp_path, monkeypatch, unpictured
+):
+    """Branches 1 and 2 have the same margin, so last digits could swap their groups."""
+    monkeypatch.setattr(screening, "GROUP", 1)
+
+    def screened(nudge):
+        ratings = rating + nudge, rating - nudge, 70, 70
+        lines = [line(1, 2 + k // 2, rating=mw) for k, mw in enumerate(ratings)]
+        buses = [bus(1, 3), bus(2, load=60), bus(3, load=100)]
+        case = write_case(tmp_path, buses, [gen(1, 160)], lines)
+        result = cascadectl.screen(case, tmp_path / "out", plans=0, jobs=1)
+        return sorted(row.outage for row in result.rows)
+
+    expected, blocks = screened(1e-11), tmp_path / "out" / "outages" / "search"
+    records = [text for path in blocks.iterdir() for text in path.read_text().splitlines()]
+    shutil.rmtree(blocks)
+    blocks.mkdir()
+    early = [text for text in records if json.loads(text)["number"] <= 4]  # those of one branch
+    (blocks / "0000001-T16.jsonl").write_text("\n".join(early))
+    assert screened(-1e-11) == expected and len(expected) == 8
+    resumed = sum(len(path.read_text().splitlines()) for path in blocks.glob("*-run2.*"))
+    assert (resumed == 6) == keeps_order
 
 
 def test_a_killed_screen_resumes_on_a_cluster(start, cluster, tmp_path, unpictured):

@@ -15,7 +15,7 @@ from cascadectl._network.screening.cuts import BRIDGE
 from cascadectl._network.screening.search import PairSearch
 from cascadectl._network.state import GridState
 
-# A block pairs two groups of this many branches. Stored screens are resumed by block number.
+# A block pairs two groups of this many branches.
 GROUP = 1024
 ALONE = -1
 _SAMPLE = 20  # pairs tried for an estimate of the work
@@ -47,7 +47,12 @@ class Screen:
         is_over = np.abs(grid.flow_mw) > grid.trip_mw * HOLDS
         self.unwatched: Ints = np.flatnonzero(is_over)  # overloaded before any event
         self._trip_mw = np.where(is_over, np.inf, grid.trip_mw)
-        self._branches = count = int(grid.network.in_service.sum())
+        # Branches with little margin come first, so that they spoil the bounds of few runs.
+        # Rounding keeps equal margins in the same order on a machine with other last digits.
+        rows = np.flatnonzero(grid.network.in_service)
+        margin = np.round(self._trip_mw[rows] - np.abs(grid.flow_mw[rows]), 3)
+        self._rows = rows[np.argsort(margin, kind="stable")]
+        self._branches = count = len(rows)
         groups = [range(start, min(start + GROUP, count)) for start in range(0, count, GROUP)]
         self._blocks = list(itertools.combinations_with_replacement(groups, 2))
 
@@ -57,6 +62,11 @@ class Screen:
     @property
     def block_count(self) -> int:
         return len(self._blocks)
+
+    def block_rows(self, number: int) -> Ints:
+        """The branches of a block's two groups, which tell its outages on any machine."""
+        groups = self._blocks[number]
+        return np.concatenate([np.sort(self._rows[each.start : each.stop]) for each in groups])
 
     def estimated_seconds(self) -> float:
         """Of CPU for all blocks, to an order of magnitude."""
@@ -105,7 +115,8 @@ class Screen:
     @cached_property
     def _search(self) -> PairSearch:
         state = self._state_after(Event())
-        return PairSearch(self.grid, state, self.priorities, self._trip_mw, self._flows_after)
+        watch = self._rows, self._trip_mw
+        return PairSearch(self.grid, state, self.priorities, *watch, self._flows_after)
 
 
 def _counts(loops: Ints, ones: range, others: range) -> tuple[int, int, int, int]:

@@ -36,16 +36,16 @@ class PairSearch:
         grid: Grid,
         state: GridState,
         priorities: Priorities | None,
+        rows: Ints,
         trip_mw: Floats,
         flows_after: Callable[[Event], Floats],
     ) -> None:
-        """`state` is the intact grid's. `flows_after` is slow, and right for any event."""
+        """`state` is the intact grid's, and `rows` its branches in service, the watched ones first.
+
+        `flows_after` is slow, and right for any event.
+        """
         self._network = network = grid.network
-        self._flows_after = flows_after
-        # Branches with little margin come first, so that they spoil the bounds of few runs.
-        rows = np.flatnonzero(network.in_service)
-        margin = trip_mw[rows] - np.abs(grid.flow_mw[rows])
-        self.rows = rows = rows[np.argsort(margin, kind="stable")]
+        self.rows, self._flows_after = rows, flows_after
         self._order, self.cuts = order, cuts = find_cuts(network, rows)
         self._buses = Buses.of(network, state, priorities, order)
         self.bridges = Bridges.of(self._buses, cuts)
@@ -54,7 +54,7 @@ class PairSearch:
         self._ends = number[network.from_bus[rows]], number[network.to_bus[rows]]
 
         flow = self._solver.flows(state.injection_mw, state.shift)[rows]
-        trip = trip_mw[rows[: np.isfinite(margin).sum()]]
+        trip = trip_mw[rows[np.isfinite(trip_mw[rows])]]
         margins = trip * HOLDS - np.outer([1.0, -1.0], flow[: len(trip)])
         self._watched = Watched(flow, 1.0 / trip, 1.0 / np.maximum(margins, _LEAST_MARGIN * trip))
         self._kept: dict[range, Effects] = {}  # the most recently used last

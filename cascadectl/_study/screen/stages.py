@@ -79,7 +79,7 @@ def search_stage(job: SearchJob, out: Path) -> Stage:
 
     def tasks() -> Iterator[Task]:
         for number in range(1, pruned + 1):
-            yield Task(number, (f"pairs {number} of {pruned}",), steps)
+            yield Task(number, _named(job.screen.block_rows(number - 1).tolist()), steps)
         yield from _in_blocks(outages.unpruned(), pruned + 1, steps)
 
     count = pruned + -(-outages.unpruned_count // BLOCK)
@@ -97,7 +97,11 @@ def cascade_stage(job: CascadeJob, search: Stage, count: int, out: Path) -> Stag
 
 
 def _in_blocks(items: Iterable[Any], first: int, steps: int) -> Iterator[Task]:
-    """Each is named by its content, so that no record can be taken for other outages'."""
     left = iter(items)
     for number, block in enumerate(iter(lambda: list(itertools.islice(left, BLOCK)), []), first):
-        yield Task(number, (hashlib.sha256(repr(block).encode()).hexdigest()[:16],), steps, block)
+        yield Task(number, _named(block), steps, block)
+
+
+def _named(content: list[Any]) -> tuple[str]:
+    """A block is named by its content, so that no record can be taken for other outages'."""
+    return (hashlib.sha256(repr(content).encode()).hexdigest()[:16],)
