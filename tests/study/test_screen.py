@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shutil
 
 import numpy as np
@@ -291,6 +292,21 @@ def test_long_work_is_announced_before_any_is_done(tmp_path, monkeypatch, caplog
     with pytest.raises(KeyboardInterrupt):
         cascadectl.screen("case118", tmp_path, outages="n-5")
     assert "Screening 1,806,641,033 outages may take" in caplog.text
+
+
+def test_minutes_of_work_are_announced_too(tmp_path, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(stages, "run_tasks", interrupted)
+    said = run("screen", "case118", "--outages", "n-3", "--out", tmp_path, code=1).stderr
+    assert re.search(r"Screening 1,072,631 outages may take some \d+ minutes", said)
+
+
+def test_the_opening_counts_the_single_outages_that_cascade(valley):
+    result, out = valley
+    alone = sum("+" not in row.outage and row.cascade_mw > 0 for row in result.rows)
+    assert f"loses load after {alone} of the 18 single outages" in (out / "report.md").read_text()
 
 
 def test_a_safe_grid_says_so(tmp_path):

@@ -72,6 +72,10 @@ def _funnel(screen: ScreenData) -> list[Sequence[str]]:
         how_many = f"{funnel.severe:,}" if funnel.severe else "none"
         severe = f" In {how_many} of these, it loses {SEVERE:.0%} of the demand or more."
         lines = [(Strong(counts), severe * bool(funnel.cascading))]
+    alone = sum(each.alone_mw > 0 for each in screen.branches)
+    if alone and screen._outages.has_every_pair:
+        share = f"{alone:,} of the {len(screen._outages.singles):,} single outages"
+        lines.append((f"The grid is not N-1 secure: a cascade loses load after {share}.",))
     if screen.unwatched:
         lines.append((f"Overloaded before any event, so unwatched: {listing(screen.unwatched)}.",))
     if screen.failed:

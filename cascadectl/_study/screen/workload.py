@@ -9,7 +9,7 @@ from cascadectl._study.problem import Problem
 from cascadectl._study.screen.jobs import CascadeJob, SearchJob
 
 _PROBES, _PROBED_CASCADES = 200, 10
-_HOUR = 3600.0
+_HOUR, _WORTH_SAYING = 3600.0, 120.0
 # What a row costs beside its power flows: to store, rank and write it.
 _ROW_SECONDS = 1e-4
 
@@ -52,8 +52,10 @@ def plan_seconds(problem: Problem) -> float:
 
 
 def warn_if_long(what: str, seconds: float, problem: Problem) -> bool:
-    """To the log only: it is no part of the result."""
+    """Whether it takes hours. To the log only: it is no part of the result."""
     if seconds < _HOUR:
+        if seconds >= _WORTH_SAYING:
+            log.info("%s may take some %.0f minutes of CPU.", what, seconds / 60)
         return False
     hours = seconds / _HOUR
     length = f"{hours / 24:,.0f} days" if hours > 72 else f"{max(hours, 2):.0f} hours"
