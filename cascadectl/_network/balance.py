@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints, ratio
 from cascadectl._errors import InputError, counted, listing
 from cascadectl._network.case import LARGEST, Case
 from cascadectl._network.dispatch import Dispatch
@@ -42,7 +42,7 @@ def scale_dispatch(case: Case, network: Network, given: Dispatch, notes: list[st
     given = _balanced_by_links(case, island, generating, given, notes)
     supply = np.bincount(island, given.supply())
     given = _links_settled(case, island, given, supply > 0, np.zeros(len(supply)), notes)
-    factor = _share(_needed(island, given).clip(0.0), supply)
+    factor = ratio(_needed(island, given).clip(0.0), supply)
     return given.scaled(factor[island], np.ones(len(island)))
 
 
@@ -107,7 +107,7 @@ def _scaled_down(
     output = np.where((is_scaled & has_surplus)[bus], given.output_mw, balanced.output_mw)
     start = replace(given, output_mw=np.where(is_scaled[bus], np.fmax(output, least_mw), output))
     supply, demand = np.bincount(island, start.supply()), _needed(island, start).clip(0.0)
-    factor = np.where(is_scaled, _share(demand, supply)[island], 1.0)
+    factor = np.where(is_scaled, ratio(demand, supply)[island], 1.0)
     return start.scaled(factor, np.ones(len(island))), 1.0 - float(factor.min())
 
 
@@ -164,7 +164,7 @@ def _evened(island: Ints, has_plant: Bools, given: Dispatch) -> Dispatch:
     supply, demand = np.bincount(island, given.supply()), np.bincount(island, given.demand())
     imported = demand - _needed(island, given)
     served = np.minimum(supply + imported, demand).clip(0.0)
-    shares = _share((served - imported).clip(0.0), supply), _share(served, demand)
+    shares = ratio((served - imported).clip(0.0), supply), ratio(served, demand)
     return given.scaled(*(np.where(has_plant, 1.0, share)[island] for share in shares))
 
 
@@ -199,10 +199,6 @@ def _link_changes(case: Case, before: Floats, after: Floats) -> str:
         for row in np.flatnonzero(np.abs(after - before) > _PAST_LIMIT_MW)
     ]
     return listing(changes, 3) if changes else ""
-
-
-def _share(part: Floats, whole: Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)
 
 
 def _plant_buses(case: Case) -> Ints:

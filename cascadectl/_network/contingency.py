@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Floats, Ints
+from cascadectl._arrays import Floats, Ints, ratio
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import GridState, rebalanced
@@ -60,8 +60,11 @@ def contingency(
         given = replace(given, reserve_mw=np.bincount(bus, spinning, buses), capacity_mw=capacity)
     state = rebalanced(grid, given, with_reserve=True)
 
-    raised = spinning * _share((state.supply_mw - supply).clip(0.0), given.reserve_mw)[bus]
-    output = output * _share(state.supply_mw, supply).clip(None, 1.0)[bus] + raised
+    raised = (
+        spinning
+        * ratio((state.supply_mw - supply).clip(0.0), np.bincount(bus, spinning, buses))[bus]
+    )
+    output = output * ratio(state.supply_mw, supply).clip(None, 1.0)[bus] + raised
     room = np.minimum(ramp * rating, headroom - raised).clip(0.0)
     least = np.minimum(np.fmax(generators.min_mw, 0.0), output)
     state = replace(state, ramp_mw=np.bincount(bus, room, buses).astype(float))
@@ -69,17 +72,11 @@ def contingency(
         island = grid.network.islands(closed)
         state = replace(state, demand_mw=_by_priority(island, demand, state.demand_mw, priorities))
     units = Units(bus, output, least, room, state.supply_mw)
-    return Contingency(state, units, _share(dispatch.pumping(), demand))
+    return Contingency(state, units, ratio(dispatch.pumping(), demand))
 
 
 def after_outage(grid: Grid, event: Event, ramp: float = 0.0) -> GridState:
     return contingency(grid, event, ramp).state
-
-
-def _share(part: Floats, whole: Floats | None) -> Floats:
-    if whole is None:
-        return np.zeros(len(part))
-    return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)
 
 
 def _by_priority(island: Ints, demand: Floats, served: Floats, priorities: Priorities) -> Floats:
@@ -95,7 +92,7 @@ def _by_priority(island: Ints, demand: Floats, served: Floats, priorities: Prior
         rank = np.unique(priorities.weight[rows], return_inverse=True)[1]
         parts, tier = np.r_[(demand - floor)[rows], floor[rows]], np.r_[rank, rank + rank.max() + 1]
         sizes = np.bincount(tier, parts)
-        cut = _share((short[each] - (sizes.cumsum() - sizes)).clip(0.0, sizes), sizes)
+        cut = ratio((short[each] - (sizes.cumsum() - sizes)).clip(0.0, sizes), sizes)
         left[rows] = (parts * (1.0 - cut[tier])).reshape(2, -1).sum(axis=0)
     return left
 

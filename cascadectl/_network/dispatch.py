@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints, ratio
 from cascadectl._network.case import Case, Loads
 from cascadectl._network.links import Links
 
@@ -72,7 +72,7 @@ class Dispatch:
         loads = self.loads
         start, end = loads.link_ends.T
         taken, given = loads.power_mw[start], -loads.power_mw[end] * loads.is_linked[end]
-        efficiency = np.divide(given, taken, out=np.ones(len(taken)), where=taken > 0)
+        efficiency = ratio(given, taken, 1.0)
         return Links(loads.bus[start], loads.bus[end], np.abs(efficiency)), taken
 
     def with_links(self, link_mw: Floats) -> "Dispatch":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints, ratio
 from cascadectl._network.grid import Grid
 from cascadectl._network.links import NO_LINKS, Links, settled
 from cascadectl._network.network import Network
@@ -135,7 +135,7 @@ def rebalanced(grid: Grid, state: GridState, with_reserve: bool = False) -> Grid
     generated = (served - imported).clip(0.0)
 
     def share(part: Floats, total: Floats) -> Floats:
-        return np.divide(part, total, out=np.zeros(len(total)), where=total > 0)[island]
+        return ratio(part, total)[island]
 
     supply_mw = state.supply_mw * share(np.minimum(generated, supply), supply)
     demand_mw = state.demand_mw * share(served, demand)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints, ratio
 from cascadectl._network.highs import Solver, Status, never, row_entries
 
 # A unit this near its minimum, or zero, is at it: set-points are rounded, and rebalanced on replay.
@@ -22,9 +22,7 @@ class Units(NamedTuple):
 
     def falling_to(self, supply_mw: Floats) -> "Units":
         """After a cascade has scaled each bus's supply down to this."""
-        before = self.bus_supply_mw
-        share = np.divide(supply_mw, before, out=np.zeros(len(before)), where=before > 0)
-        output = self.output_mw * share[self.bus]
+        output = self.output_mw * ratio(supply_mw, self.bus_supply_mw)[self.bus]
         return Units(self.bus, output, np.minimum(self.min_mw, output), self.ramp_mw, supply_mw)
 
     def outputs(self, supply_mw: Floats) -> Floats:

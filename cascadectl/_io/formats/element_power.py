@@ -4,15 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascadectl._arrays import Floats
+from cascadectl._arrays import Floats, ratio
 from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import GridState
-
-
-def ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(part)) + otherwise, where=whole != 0)
 
 
 def dispatch_of_state(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats
+from cascadectl._arrays import Bools, Floats, ratio
 from cascadectl._errors import counted, listing
 from cascadectl._network.ac.circuit import Circuit, circuit_of
 from cascadectl._network.ac.data import AcData
@@ -66,22 +66,18 @@ class AcModel:
         """
         lossless, generators = before_outage(self.grid), self.grid.case.generators
         island = self.grid.network.islands(state.closed)
-        served = _share(*(np.bincount(island, each.demand_mw) for each in (state, lossless)))
+        served = ratio(*(np.bincount(island, each.demand_mw) for each in (state, lossless)))
         running = generators.in_service.copy()
         running[list(event.generators)] = False
         # A plant that gives only losses has no supply to go by, so it follows its island's demand.
         idle = served[island] * np.isin(np.arange(len(island)), generators.bus[running])
         supplied = np.where(
-            lossless.supply_mw > 0, _share(state.supply_mw, lossless.supply_mw), idle
+            lossless.supply_mw > 0, ratio(state.supply_mw, lossless.supply_mw), idle
         )
         losses = (self.state.supply_mw - lossless.supply_mw) * supplied.clip(max=1.0)
-        demand = self.state.demand_mw * _share(state.demand_mw, lossless.demand_mw)
+        demand = self.state.demand_mw * ratio(state.demand_mw, lossless.demand_mw)
         absorbed = np.where(lossless.demand_mw > 0, 0.0, self.state.demand_mw * idle)
         return replace(state, supply_mw=state.supply_mw + losses, demand_mw=demand + absorbed)
-
-
-def _share(part: Floats, whole: Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)
 
 
 def ac_model(grid: Grid) -> AcModel:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints, ratio
 from cascadectl._jit import compiled, inner
 from cascadectl._network.screening.cuts import BRIDGE, Cuts
 from cascadectl._network.screening.rebalancing import (
@@ -58,7 +58,7 @@ def pattern_injections(buses: Buses, island: Ints) -> Floats:
     """A row for the reserve, the first demand shed and the links, each offset by the supply."""
     supply, rows = buses.amounts[:, SUPPLY], []
     total = np.bincount(island, supply)[island]
-    share = np.divide(supply, total, out=np.zeros(len(total)), where=total > 0)
+    share = ratio(supply, total)
     for amount in buses.amounts[:, RESERVE:MOVED].T:
         rows.append(amount - share * np.bincount(island, amount)[island])
     return np.array(rows)

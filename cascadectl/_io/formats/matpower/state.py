@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._arrays import Bools, Floats, Ints
-from cascadectl._io.formats.element_power import dispatch_of_state, ratio
+from cascadectl._arrays import Bools, Floats, Ints, ratio
+from cascadectl._io.formats.element_power import dispatch_of_state
 from cascadectl._io.formats.matpower.ac_export import fill_ac_data
 from cascadectl._io.formats.matpower.table import (
     BRANCH,

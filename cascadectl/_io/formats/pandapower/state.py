@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pandapower
 
-from cascadectl._arrays import Bools, Floats, Ints
+from cascadectl._arrays import Bools, Floats, Ints, ratio
 from cascadectl._errors import InputError, listing
 from cascadectl._io.formats.element_power import dispatch_of_state
 from cascadectl._io.formats.pandapower.internals import guarded
@@ -89,7 +89,7 @@ def _state_net(
     served, before = (np.bincount(island, mw) for mw in (state.demand_mw, grid.dispatch.demand()))
     alive = (np.bincount(island, state.drawn_mw) > 0)[island] & case.buses.in_service
     # For elements with no active power to follow: as the demand at their bus, or in their island.
-    share = _ratio(state.demand_mw, grid.dispatch.demand(), _ratio(served, before, 0.0)[island])
+    share = ratio(state.demand_mw, grid.dispatch.demand(), ratio(served, before, 0.0)[island])
     dispatch = dispatch_of_state(grid, state, event, units_mw)
     _set_loads(net, rows, case.buses.in_service, dispatch.loads.power_mw, share)
     _set_generators(net, grid, event, dispatch.output_mw)
@@ -122,10 +122,6 @@ def _set_voltages(net: Net, rows: Table, flow: AcFlow) -> None:
             table["va_degree"] = np.where(flow.solved[at], angle, numbers(table, "va_degree"))
 
 
-def _ratio(part: Floats, whole: Floats, otherwise: float | Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(part)) + otherwise, where=whole != 0)
-
-
 def _set_loads(net: Net, rows: Table, live: Bools, power: Floats, share: Floats) -> None:
     """`power` is by the rows of Case.loads."""
     groups = load_groups(net, rows.index[live[rows]].to_numpy())
@@ -137,7 +133,7 @@ def _set_loads(net: Net, rows: Table, live: Bools, power: Floats, share: Floats)
             ends[int(column == "to_bus"), chosen] = now
         elif chosen.any():
             factor = np.ones(len(chosen))
-            factor[chosen] = _ratio(now, drawn[chosen], share[rows.loc[net[name].bus[chosen]]])
+            factor[chosen] = ratio(now, drawn[chosen], share[rows.loc[net[name].bus[chosen]]])
             if name == "shunt":
                 _fix_shunts(net, (factor != 1) & (drawn != 0))
             for scaled in _SCALED[name].split():
@@ -172,7 +168,7 @@ def _set_generators(net: Net, grid: Grid, event: Event, output: Floats) -> None:
         before = setpoint_mw(table)
         moved = grid.case.generators.in_service[span] & (output[span] != before)
         if name == "sgen":
-            table["q_mvar"] *= np.where(moved, _ratio(output[span], before, 1.0), 1.0)
+            table["q_mvar"] *= np.where(moved, ratio(output[span], before, 1.0), 1.0)
         table.loc[moved & (table.scaling == 0), "scaling"] = 1.0
         table.loc[moved, "p_mw"] = (output[span] / numbers(table, "scaling"))[moved]
 
