@@ -1,6 +1,7 @@
 """One cascade under any control and either trip rule, state by state."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Step:
     controlled: GridState  # after the operator has acted
     trips: list[Trip]
     left: GridState  # after the trips, rebalanced
+    voltage_pu: Mapping[int, float] = field(default_factory=dict)  # set-points given, by bus row
 
     @property
     def opened(self) -> list[int]:

@@ -40,6 +40,8 @@ def test_each_file_alone_replays_the_plan_in_ac(solved):
             again = run_json(command, RTS, "--outage", SAGGING, "--schedule", folder / file)
             assert again["yield"] == approx(solution.yield_, abs=1e-12)
             assert again["security"]["secure"] and again["settings"]["voltage_band"] == "0.92,1.08"
+    page = (folder / "report.html").read_text()
+    assert all(f"Set-point at {bus}: " in page for bus in solution.schedule[0].voltage_pu)
     loaded = cascadectl.load(folder)
     assert (loaded.schedule, loaded.security) == (solution.schedule, solution.security)
 

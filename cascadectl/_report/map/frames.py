@@ -61,7 +61,8 @@ def build_panel(grid: Grid, title: str, history: History, drawing: Drawing) -> P
         for trip in step.trips:
             tripped_at[trip.row] = number
             seconds[trip.row] = np.nan if trip.second is None else trip.second
-        frames.append(frames[-1] if step.left is step.found else frame(step.left))
+        is_idle = step.left is step.found and not step.voltage_pu
+        frames.append(frames[-1] if is_idle else frame(step.left))
     frames.append(frame(history.end, history.final_mw))
     last = frames[-1]
     unseen = grid.demand_mw - history.end.served_mw - last.cut_mw.sum() - last.lost_mw.sum()

@@ -61,6 +61,11 @@ def action_labels(scene: Scene, panel: Panel, step: int) -> list[Label]:
         else:
             mark = "△" if change > 0 else "▽"
             labels.append(Label(f"Plant at {full}", "plant", at, 10.0, f"{mark} {brief}"))
+    for move in panel.moves:
+        if move.step <= step and move.voltage_pu is not None:
+            name, amount = scene.bus_names[move.row], f"{move.voltage_pu:.3f} p.u."
+            full, brief = f"Set-point at {shortened(name)}: {amount}", f"{_number(name)}: {amount}"
+            labels.append(Label(full, "plant", scene.xy[move.row], 6.0, brief))
     for link in np.flatnonzero((scene.link_mw > LEAST_MW) & (frame.link_mw <= LEAST_MW)).tolist():
         middle = scene.link_paths[link, 1]
         if ("link_mw", link) not in changes and middle.tolist() not in scene.crosses.tolist():
@@ -72,7 +77,7 @@ def moved_by(panel: Panel, step: int) -> dict[tuple[str, int], float]:
     """The MW by quantity and row, summed over the steps so far. The largest come first."""
     changes = defaultdict[tuple[str, int], float](float)
     for move in panel.moves:
-        if move.step <= step:
+        if move.step <= step and move.voltage_pu is None:
             changes[move.quantity, move.row] += move.change_mw
     return dict(sorted(changes.items(), key=lambda each: -abs(each[1])))
 

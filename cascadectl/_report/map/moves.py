@@ -15,15 +15,17 @@ _FEW = 3  # so many elements are named even if they all move in proportion
 
 class Move(NamedTuple):
     step: int
-    quantity: str  # one of LEVELS
+    quantity: str  # one of LEVELS, or "voltage_pu"
     row: int  # of the bus or the link
     change_mw: float
+    voltage_pu: float | None = None  # the new set-point
 
 
 def moves_of(grid: Grid, history: History) -> list[Move]:
     """The largest first."""
     moves = []
     for number, step in enumerate(history.steps, 1):
+        moves += [Move(number, "voltage_pu", row, 0.0, pu) for row, pu in step.voltage_pu.items()]
         if step.controlled is step.found:
             continue
         island = grid.network.islands(step.controlled.closed)

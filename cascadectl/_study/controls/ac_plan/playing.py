@@ -41,7 +41,7 @@ def remember_unplanned(problem: Problem, flow: AcFlow) -> None:
 def history_of(problem: Problem, plan: Plan) -> History:
     start, end = problem.ac.state, flow_after(problem, plan).circuit.state
     later = [Step(end, end, [], end)] * (len(plan) - 1)
-    return History(start, [Step(start, end, [], end), *later], end)
+    return History(start, [Step(start, end, [], end, set_points(problem, plan)), *later], end)
 
 
 def played_in_ac(problem: Problem, plan: Plan) -> Played:
