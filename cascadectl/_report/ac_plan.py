@@ -41,7 +41,7 @@ def security_blocks(detail: Detail, is_searched: bool = False) -> list[Block]:
         )
         return [Heading("AC security"), lead, *_figures(security)]
     state = "The nearest to secure that the search found" if is_searched else "This state"
-    share = percent(security.connected_mw / detail.problem.grid.demand_mw)
+    share = percent(security.connected_mw / detail.problem.demand_mw)
     texts = [_sentence(each.text) for each in security.violations[:_SHOWN]]
     if more := len(security.violations) - len(texts):
         texts.append(f"result.json has {more:,} more.")

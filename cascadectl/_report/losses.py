@@ -24,7 +24,7 @@ def losses_json(result: SolutionData | SimulationData) -> dict[str, object]:
 
 
 def losses_table(result: SolutionData | SimulationData) -> Table:
-    generation, demand = generation_lost_mw(result), result._problem.grid.demand_mw
+    generation, demand = generation_lost_mw(result), result._problem.demand_mw
     has_failed = result._detail.event_losses.generation_mw > 0
     cause = "Lost with the failed generation" if has_failed else "Lost for want of supply"
     totals = {cause: generation} if generation else {}

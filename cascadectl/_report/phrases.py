@@ -242,7 +242,7 @@ def json_heading(command: str, problem: Problem, notes: Sequence[str]) -> dict[s
         "command": command,
         "settings": problem.recorded_settings(),
         "notes": list(notes),
-        "demand_mw": problem.grid.demand_mw,
+        "demand_mw": problem.demand_mw,
     }
 
 

@@ -70,8 +70,15 @@ class Problem:
         return self.priorities.weight if self.priorities else 1.0
 
     @property
+    def demand_mw(self) -> float:
+        """Before the event. A reference bus that draws power draws less of it in AC."""
+        return required_model(self.grid).state.served_mw if self.is_ac else self.grid.demand_mw
+
+    @property
     def worth_mw(self) -> float:
         """Of the demand before the event: plain MW without priorities."""
+        if self.is_ac:
+            return float((self.weight * required_model(self.grid).state.demand_mw).sum())
         return self.priorities.worth_mw if self.priorities else self.sample.demand_mw
 
     @property

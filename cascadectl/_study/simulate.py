@@ -61,7 +61,7 @@ def simulate(problem: Problem, schedule: Schedule, scenario: int) -> SimulationD
         )
     history, demand = (
         trip_rule.follow(problem, schedule, scenario),
-        problem.grid.demand_mw,
+        problem.demand_mw,
     )
     at_once = max(0.0, demand - history.start.served_mw)
     security = trip_rule.play(problem, schedule).security if problem.is_ac else None

@@ -98,7 +98,7 @@ def solve(problem: Problem) -> SolutionData:
     except KeyboardInterrupt:  # the search may have taken long, so its result is kept
         monitor().interrupt.set()
         note("Interrupted: the validation, the comparison or a check is left out.")
-    played, demand = optimum.played, problem.grid.demand_mw
+    played, demand = optimum.played, problem.demand_mw
     shed, final = float(played.shed.sum()), max(0.0, float(played.served[-2]) - played.mean)
     shares = played.mean, shed, max(0.0, 1.0 - played.mean - shed - final), final
     served_mw, shed_mw, islanded_mw, final_mw = (demand * share for share in shares)

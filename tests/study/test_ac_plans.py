@@ -123,6 +123,11 @@ def test_a_sweep_ranks_the_insecure_first_and_its_plans_replay(tmp_path):
         cascadectl.sweep(RTS, tmp_path, **options | {"flows": "dc"})
 
 
+def test_a_reference_bus_that_draws_less_in_ac_is_no_lost_load():
+    solution = cascadectl.solve(RTS, outage=HARMLESS, dispatch="slack", **AC)
+    assert (solution.yield_, solution.status) == (approx(1), "optimal")
+
+
 def test_a_screen_plans_in_ac(tmp_path):
     found = cascadectl.screen("matpower:case39", tmp_path, outages="branches", plans=1, flows="ac")
     plan = found.plans[0]

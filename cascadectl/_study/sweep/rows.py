@@ -65,8 +65,8 @@ def row_json(problem: Problem, record: Record) -> Record:
         ends = ("ci_low", "ci_high", "betting_ci_low", "betting_ci_high")
         row |= {end: validation[end] for end in ends if end in validation}
     if row["yield"] is not None and not is_insecure(record):
-        row["lost_mw"] = max(0.0, round((1.0 - row["yield"]) * problem.model.demand_mw, 6))
-        row["saved_mw"] = saved_mw(row, problem.model.demand_mw)
+        row["lost_mw"] = max(0.0, round((1.0 - row["yield"]) * problem.demand_mw, 6))
+        row["saved_mw"] = saved_mw(row, problem.demand_mw)
     copied = {key: record.get(key) for key in _COPIED.split()}
     return row | {key: value for key, value in copied.items() if value not in (None, "", [], {})}
 

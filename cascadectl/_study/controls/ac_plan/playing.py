@@ -48,7 +48,7 @@ def played_in_ac(problem: Problem, plan: Plan) -> Played:
     """A state that is not secure has a yield of 0, so that nothing takes it for a good one."""
     history = history_of(problem, plan)
     security = security_of(problem.ac, flow_after(problem, plan))
-    played = played_once(history, problem.grid.demand_mw)
+    played = played_once(history, problem.demand_mw)
     served = np.r_[played.served[:-1], played.mean * security.secure]
     worth = float((problem.weight * history.end.demand_mw).sum()) / problem.worth_mw
     return replace(
