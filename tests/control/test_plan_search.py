@@ -101,7 +101,7 @@ def test_a_price_is_what_a_higher_rating_gains():
     found, _ = search(problem, HOLD)
     for row, price in found.binding:
         limit = problem.grid.limit_mw + 1e-3 * (np.arange(186) == row)
-        model = replace(problem.model, grid=replace(problem.grid, limit_mw=limit))
+        model = replace(problem.model, grid=replace(problem.grid, limit_mw=limit, trip_mw=limit))
         assert plan_without_trips(
             model, problem.start, HOLD, Budget()
         ).worth - found.worth == approx(price / 1e3, 1e-3)
