@@ -3,9 +3,12 @@
 `python benchmarks/ac_plans.py all` solves every single outage, and not a sample.
 """
 
+import os
 import sys
 import warnings
 from functools import cache
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the commands do; idle threads spin
 
 from instances import MATPOWER_DATA
 from measure import cpu_seconds, show

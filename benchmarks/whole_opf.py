@@ -42,8 +42,8 @@ def ipopt_plan(problem, weight=1.0):
     is_live = (np.bincount(island, state.demand_mw) > 0)[island]
     is_held, live = ~np.isnan(circuit.setpoint) & is_live, np.flatnonzero(is_live).tolist()
     names = "angle", "size", "supply", "demand", "reactive"
-    angle, size, supply, demand, reactive = parts = [ca.SX.sym(name, buses) for name in names]
-    share = ca.SX.sym("share", islands)  # of their output, that plants add for the losses
+    angle, size, supply, demand, reactive = parts = [ca.MX.sym(name, buses) for name in names]
+    share = ca.MX.sym("share", islands)  # of their output, that plants add for the losses
 
     before = ac.state.demand_mw
     power_factor = ac.data.buses.demand_mvar / np.where(before > 0, before, np.inf)
