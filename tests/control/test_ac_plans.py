@@ -129,6 +129,14 @@ def test_floors_come_before_weights():
     assert plan_of(problem, floor_mw=demand).total_short_mw == approx(115.4, abs=1.0)
 
 
+def test_small_pumps_go_first_though_they_take_more_actions():
+    problem = problem_of("case39", 8, 28)
+    plain, plan = (plan_of(problem, pump_share=share) for share in (0.0, 0.05))
+    cut = problem.state.demand_mw - plan.flow.circuit.state.demand_mw
+    assert np.minimum(cut, 0.05 * problem.state.demand_mw).sum() > 0.5 * cut.sum()
+    assert plan.count > plain.count and plan.worth == approx(plain.worth, abs=1.0)
+
+
 def test_a_count_of_actions_is_kept_or_said_to_be_too_few():
     problem = problem_of("case24_ieee_rts", 2, 7)
     three, one = (plan_of(problem, max_actions=most) for most in (3, 1))

@@ -11,6 +11,7 @@ from cascadectl._control.ac_plan.controls import Controls, Point
 from cascadectl._control.ac_plan.descent import Descent, descend
 from cascadectl._control.ac_plan.linear import Linear
 from cascadectl._control.ac_plan.programme import Programme
+from cascadectl._control.plan.levers import shed, shed_below_floor, stop_pumps
 from cascadectl._network.ac.newton import NoConvergence, SolverError
 from cascadectl._network.highs import Solver, Stop, row_entries
 
@@ -24,7 +25,7 @@ _MOST_SHORTENED = 25  # actions; with more, the choice takes far longer than the
 
 
 def shortened(controls: Controls, free: Descent, stop: Stop) -> Descent:
-    """Without the actions that buy next to nothing. It sheds only if `free` does."""
+    """Without the actions that buy next to nothing. Pumps still go first, and floors last."""
     count, loss = free.point.step.count, controls.cost - controls.charge
     if not 2 < count <= _MOST_SHORTENED:
         return free
@@ -32,6 +33,13 @@ def shortened(controls: Controls, free: Descent, stop: Stop) -> Descent:
     if found is None or not found.point.is_secure or found.point.step.count >= count:
         return free
     before, after = loss @ free.point.use, loss @ found.point.use
+    pumps, customers, floors = (
+        controls.levers.columns(lever) for lever in (stop_pumps, shed, shed_below_floor)
+    )
+    change = found.point.use - free.point.use
+    spares_pumps = change @ pumps < -1e-6 and found.point.use @ customers > 0
+    if spares_pumps or change @ floors > 0:
+        return free
     is_as_good = after <= before + _MOST_GIVEN_UP * controls.scale * (before > 0)
     return Descent(found.point, free.prices) if is_as_good else free
 
