@@ -73,6 +73,7 @@ nav:
       - how-it-works/model.md
       - how-it-works/method.md
       - how-it-works/plan-method.md
+      - how-it-works/ac.md
       - how-it-works/screening.md
       - how-it-works/paper.md
       - how-it-works/architecture.md
