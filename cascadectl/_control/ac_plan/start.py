@@ -11,13 +11,26 @@ from cascadectl._control.plan.search import plan_without_trips
 from cascadectl._network.highs import Stop
 from cascadectl._network.state import LEVELS, GridState, acted, rebalanced
 
-_KEPT = (0.9, 0.75, 0.5, 0.25, 0.1)  # of an island's load
+# The p.u. added to an island's set-points, and the share of its load that is kept. A flow can also
+# lack a solution because its voltages run away upwards, which less load makes worse.
+_STARTS = (
+    (0.0, 0.9),
+    (0.0, 0.75),
+    (-0.04, 1.0),
+    (0.0, 0.5),
+    (0.0, 0.25),
+    (0.0, 0.1),
+    (0.1, 0.75),
+    (0.1, 0.25),
+    (-0.1, 0.5),
+    (0.0, 0.0),
+)
 
 
 def with_a_solution(
     controls: Controls, idle: Point, dark: Bools, stop: Stop
 ) -> tuple[Point, Bools]:
-    """The DC plan, then ever less load, then that with raised voltages, and at last a blackout.
+    """The DC plan, then that with less load or other voltages, and at last a blackout.
 
     `dark` are buses to black out in any case. The second result includes them.
     """
@@ -33,14 +46,14 @@ def with_a_solution(
     planned = _after_dc_plan(controls, state)
     if planned is not state:
         point = _played(controls, planned, kept, setpoint)
-    for levels, share in [
-        *((levels, share) for levels in (plants.setpoint, plants.normal[1]) for share in _KEPT),
-        (plants.setpoint, 0.0),
-    ]:
+    for shift, share in _STARTS:
         if point.flow.converged or stop():
             break
         for island in point.flow.islands:
             if island.status != "converged":
+                levels = (
+                    (plants.setpoint + shift).clip(*plants.normal) if shift else plants.setpoint
+                )
                 own = np.isin(plants.bus, island.buses)
                 kept[island.buses], setpoint[own] = share, levels[own]
         point = _played(controls, planned, kept, setpoint)
