@@ -75,6 +75,11 @@ def test_a_short_plan_is_near_ipopts_and_holds_in_an_independent_flow(
     assert plan.count <= most_actions and not problem.security(plan.unplanned).is_secure
 
 
+def test_a_plan_with_low_set_points_survives_switching_all_plants_at_once():
+    problem = problem_of("case24_ieee_rts", 5, 19)
+    confirm(problem, plan_of(problem))
+
+
 def test_a_secure_outage_takes_one_flow_and_a_search_repeats():
     budget = Budget()
     plan = find_ac_plan(problem_of("case39", 1), PlanRules(True), budget)

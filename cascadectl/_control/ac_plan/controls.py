@@ -13,7 +13,7 @@ from cascadectl._control.plan.levers import Levers, shed_below_floor, stop_pumps
 from cascadectl._control.plan.rules import PlanRules
 from cascadectl._network.ac.circuit import Circuit
 from cascadectl._network.ac.flow import AcFlow
-from cascadectl._network.ac.security import normal_range, outside
+from cascadectl._network.ac.security import ROOM, normal_range, outside
 from cascadectl._network.highs import Work
 from cascadectl._network.state import LEVELS, Action
 
@@ -132,8 +132,11 @@ class Controls:
         cost = self.cost @ use + self.setpoint_cost * _KNEE_PU * np.log1p(moved / _KNEE_PU).sum()
         if not (flow.converged and flow.solved[self.is_main].all()):
             return Point(use, setpoint, step, flow, float(cost), False, math.inf)
-        excess = np.r_[problem.overload(flow).max(axis=0), outside(flow, problem.band).ravel()]
-        is_secure, violation = problem.security(flow).is_secure, float(excess[excess > 0].sum())
+        over = problem.overload(flow).max(axis=0)
+        excess = np.r_[over, outside(flow, problem.band).ravel()]
+        violation = float(excess[excess > 0].sum())
+        # Stricter than `security`, which allows for rounding, so that any other flow agrees.
+        is_secure = violation < 1e-9 and not (over > -ROOM).any()
         return Point(use, setpoint, step, flow, float(cost), is_secure, violation)
 
     def _action(self, use: Floats) -> Action:

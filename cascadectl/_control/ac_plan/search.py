@@ -8,7 +8,7 @@ from cascadectl._arrays import Floats
 from cascadectl._control.ac_plan import fewest
 from cascadectl._control.ac_plan.bound import most_worth
 from cascadectl._control.ac_plan.columns import Region
-from cascadectl._control.ac_plan.controls import Controls
+from cascadectl._control.ac_plan.controls import Controls, Point
 from cascadectl._control.ac_plan.descent import Descent, descend
 from cascadectl._control.ac_plan.limits import Kind
 from cascadectl._control.ac_plan.problem import AcProblem, AcStep, play
@@ -21,6 +21,8 @@ from cascadectl._network.ac.security import Security
 from cascadectl._network.highs import Stop, Work
 
 _CAUTIONS = (1.0, 5.0, 25.0)  # each is tried if a cold start does not confirm the last one's plan
+_NEAR_PU, _FAR_PU = 0.001, 0.005  # from a plant's set-point to its voltage
+_SAG_PU = 0.1  # below the final voltages: a flow on the way there is then near collapse
 _LIMITED_IN_BOUND = 0.7  # the bound keeps the limits of branches that are loaded this far
 
 
@@ -67,6 +69,7 @@ def find_ac_plan(problem: AcProblem, rules: PlanRules, budget: Budget) -> AcPlan
             if not found.point.is_secure:
                 flow = found.point.flow if found.point.violation < np.inf else plan.flow
                 return replace(plan, flow=flow, security=problem.security(flow))
+            found = found._replace(point=_easy_to_solve(controls, found.point))
             if confirmed := _confirmed(problem, found.point.step, work):
                 return _secure_plan(plan, controls, found, confirmed, budget.exhausted)
     return plan
@@ -93,6 +96,32 @@ def _search(controls: Controls, unplanned: AcFlow, stop: Stop) -> Descent:
     if most is not None and found.point.step.count > most:
         return fewest.within(controls, start, found, most, stop)
     return found
+
+
+def _easy_to_solve(controls: Controls, point: Point) -> Point:
+    """The same state, with set-points near the voltages of plants at a limit, if solvers need that.
+
+    Most flow programs solve without reactive limits, and then apply at once all that are passed.
+    Set-points that pull against each other can leave that second flow without a solution.
+    """
+    plants, flow, circuit = controls.plants, point.flow, point.flow.circuit
+    side, voltage = flow.at_limit[plants.bus], flow.voltage_pu[plants.bus]
+    is_far = side * (point.setpoint - voltage) > _FAR_PU
+    if not is_far.any():
+        return point
+    controls.work.power_flows += 2
+    unlimited = np.full(circuit.reactive_range.shape, [-np.inf, np.inf])
+    first = ac_flow(replace(circuit, reactive_range=unlimited), flow)
+    wanted = np.nan_to_num(first.reactive_mvar) / circuit.grid.case.base_mva
+    given = wanted.clip(*circuit.reactive_range.T)
+    fixed = np.where((given != wanted)[:, None], given[:, None], unlimited)
+    at_limit = np.sign(wanted - given).astype(np.int64)
+    second = ac_flow(replace(circuit, reactive_range=fixed), replace(first, at_limit=at_limit))
+    if second.converged and np.nanmin(second.voltage_pu - flow.voltage_pu) > -_SAG_PU:
+        return point
+    setpoint = np.where(is_far, voltage + side * _NEAR_PU, point.setpoint)
+    near, most = controls.played(point.use, setpoint, flow), controls.rules.max_actions
+    return near if near.is_secure and (most is None or near.step.count <= most) else point
 
 
 def _confirmed(problem: AcProblem, step: AcStep, work: Work) -> AcFlow | None:
