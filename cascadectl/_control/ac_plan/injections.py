@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cascadectl._arrays import Complexes
+from cascadectl._arrays import Complexes, ratio
 from cascadectl._control.ac_plan.problem import AcProblem
 from cascadectl._control.plan.levers import Levers
 from cascadectl._network.ac.circuit import Circuit, circuit_of
@@ -53,7 +53,7 @@ class Injections:
         # A plant's share of the losses follows its output.
         output = np.bincount(island, circuit.state.supply_mw * circuit.has_plant)
         extra = np.bincount(island, np.nan_to_num(flow.extra_mw))
-        share = np.divide(extra, output, out=np.zeros(len(extra)), where=output > 0)
+        share = ratio(extra, output)
         values += plain.data * share[island[bus]] * self._is_plant
         matrix = sparse.csc_array((values, bus, plain.indptr), plain.shape)
         if not len(self.shifters):

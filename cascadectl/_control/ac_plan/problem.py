@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cascadectl._arrays import Floats, Ints
+from cascadectl._arrays import Floats, Ints, ratio
 from cascadectl._cascade.model import Model
 from cascadectl._control.plan.limits import Limits
 from cascadectl._network.ac.flow import AcFlow
@@ -73,7 +73,7 @@ def ac_problem(
     """The event is rebalanced as in DC, but supply is set against demand times the loss factor."""
     before, island = ac.state, ac.grid.network.islands(ac.state.closed)
     demand, losses = (np.bincount(island, mw) for mw in (before.demand_mw, before.injection_mw))
-    factor = (1.0 + _share(losses, demand))[island]
+    factor = (1.0 + ratio(losses, demand))[island]
     grid = replace(ac.grid, dispatch=_dispatch(ac).scaled(np.ones(len(factor)), factor))
     if priorities is not None:
         priorities = priorities._replace(floor_mw=priorities.floor_mw * factor)
@@ -100,7 +100,7 @@ def _dispatch(ac: AcModel) -> Dispatch:
     """Each unit's and load's MW before the event, with the losses."""
     lossless, state, generators = ac.grid.dispatch, ac.state, ac.grid.case.generators
     dispatch = lossless.scaled(
-        _share(state.supply_mw, lossless.supply()), _share(state.demand_mw, lossless.demand())
+        ratio(state.supply_mw, lossless.supply()), ratio(state.demand_mw, lossless.demand())
     )
     # A reference bus may supply or draw only in AC. Its first unit does that.
     missing = state.supply_mw - dispatch.supply() - (state.demand_mw - dispatch.demand())
@@ -109,7 +109,3 @@ def _dispatch(ac: AcModel) -> Dispatch:
     output = dispatch.output_mw.copy()
     output[running[first]] += np.where(np.abs(missing[buses]) > 1e-9, missing[buses], 0.0)
     return replace(dispatch, output_mw=output)
-
-
-def _share(part: Floats, whole: Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)

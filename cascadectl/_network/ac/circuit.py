@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from cascadectl._arrays import Bools, Complexes, Floats, Ints
+from cascadectl._arrays import Bools, Complexes, Floats, Ints, ratio
 from cascadectl._network.ac.data import AcData
 from cascadectl._network.grid import Grid
 from cascadectl._network.state import GridState
@@ -69,8 +69,8 @@ def circuit_of(
     running[list(stopped)] = False
     holding = running & ~np.isnan(data.generators.setpoint_pu)
 
-    served = _share(state.demand_mw, before.demand_mw)
-    supplied = _share(state.supply_mw, before.supply_mw).clip(max=1.0)
+    served = ratio(state.demand_mw, before.demand_mw, 1.0)
+    supplied = ratio(state.supply_mw, before.supply_mw, 1.0).clip(max=1.0)
     fixed = running & ~holding
     output = data.generators.output_mvar * np.where(generators.output_mw < 0, served[at], 1.0)
     drawn = buses.demand_mvar * served + buses.embedded_mvar * supplied + buses.fixed_mvar
@@ -104,10 +104,6 @@ def circuit_of(
     )
 
 
-def _share(now: Floats, before: Floats) -> Floats:
-    return np.divide(now, before, out=np.ones(len(now)), where=before > 0)
-
-
 def _two_ports(grid: Grid, data: AcData, state: GridState) -> tuple[Complexes, Bools]:
     """Zero for open branches. The second result marks the ties, whose ends have one voltage."""
     branches, closed = data.branches, state.closed
@@ -120,12 +116,12 @@ def _two_ports(grid: Grid, data: AcData, state: GridState) -> tuple[Complexes, B
     back = forth if branches.reverse_impedance is None else admittance(branches.reverse_impedance)
     at_from, at_to = np.where(closed, branches.shunt.T, 0.0)
     size = np.where(closed, branches.ratio, 1.0)
-    ratio = size * np.exp(1j * state.shift)
+    turns = size * np.exp(1j * state.shift)
     two_ports = [
-        [(forth + at_from) / size**2, -forth / ratio.conj()],
-        [-back / ratio, back + at_to],
+        [(forth + at_from) / size**2, -forth / turns.conj()],
+        [-back / turns, back + at_to],
     ]
-    return np.array(two_ports), closed & (np.abs(branches.impedance) <= least) & (ratio == 1)
+    return np.array(two_ports), closed & (np.abs(branches.impedance) <= least) & (turns == 1)
 
 
 def _admittance(
