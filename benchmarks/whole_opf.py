@@ -59,7 +59,7 @@ def ipopt_plan(problem, weight=1.0):
         active -= summing(near, buses) @ p
         imaginary -= summing(near, buses) @ q
         loadings.append(((p**2 + q**2) * (base / problem.bound_mw[rows]) ** 2)[limited])
-    balance = summing(island, islands) @ (supply - problem.loss_factor * demand)
+    balance = summing(island, islands) @ (supply - problem.ac.loss_factor * demand)
     kept = np.unique(island[live]).tolist()
     equations = ca.vertcat(active[live], imaginary[live], balance[kept])
 

@@ -60,7 +60,10 @@ def _in_ac(problem: Problem, schedule: Schedule, played: Played) -> AcCheck:
     runs = {each: trip_rule.follow(problem, schedule, each) for each in set(scenarios.values())}
     outcomes = {name: runs[each].end for name, each in scenarios.items()}
     stopped = {name: _stopped_units(problem, runs[each].states) for name, each in scenarios.items()}
-    check = check_ac(problem.grid, outcomes, problem.event, problem.settings.voltage_band, stopped)
+    band, reserve = problem.settings.voltage_band, problem.settings.reserve
+    check = check_ac(
+        problem.grid, outcomes, problem.event, band, stopped, reserve, problem.priorities
+    )
     announce(check.notes)
     return check
 

@@ -9,6 +9,7 @@ from cascadectl._cascade.states import States
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.search import plan_without_trips
 from cascadectl._control.uniform.search import shed_at_once
+from cascadectl._network.ac.balance import with_losses
 from cascadectl._network.state import acted
 from cascadectl._notes import note
 from cascadectl._schedule import GridSchedule
@@ -94,7 +95,8 @@ def _dc_plan(problem: Problem) -> Policy:
     in_dc, model = problem.changed(flows="dc", gap=0.0), problem.ac.ac
     best = optimise(in_dc, "DC plan", max(problem.time_limit / 2, 0.5))
     end = control_of(in_dc).follow(in_dc, best.schedule).end
-    flow = model.solve(model.with_losses(end, problem.event), problem.event)
+    end = with_losses(model, end, problem.event, problem.settings.reserve, problem.priorities)
+    flow = model.solve(end, problem.event)
     row = in_sample("bus_by_bus", None, best.played)
     return replace(row, proved=best.status == "optimal", security=security_of(problem.ac, flow))
 

@@ -44,7 +44,7 @@ def most_worth(
         return sparse.csc_array(levers.injection @ sparse.diags_array(factor)), start
 
     # A plant gives less than its supply if the losses fall, but by no more than all of them.
-    ones, kept = np.ones(len(part)), 1.0 / np.maximum(problem.loss_factor, 1.0)
+    ones, kept = np.ones(len(part)), 1.0 / np.maximum(problem.ac.loss_factor, 1.0)
     other_feed = (
         state.fed_mw + state.ramp_mw - (state.supply_mw + state.ramp_mw) * circuit.has_plant
     )
@@ -54,7 +54,7 @@ def most_worth(
 
     least, least_start = injections(ones, kept)
     most, most_start = injections(ones, ones)
-    balance = by_island(injections(problem.loss_factor, ones)[0], problem.island)
+    balance = by_island(injections(problem.ac.loss_factor, ones)[0], problem.island)
     family, zeros = rows_of(levers, rules), np.zeros(balance.shape[0])
     matrix = sparse.block_array(
         [

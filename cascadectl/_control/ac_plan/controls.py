@@ -102,7 +102,7 @@ class Controls:
 
         # Buses by columns: what each adds to the balance of its island.
         is_load = levers.quantity == LEVELS.index("demand_mw")
-        gross = np.where(is_load, problem.loss_factor[levers.row * is_load], 1.0)
+        gross = np.where(is_load, problem.ac.loss_factor[levers.row * is_load], 1.0)
         self.balance = sparse.csc_array(levers.injection @ sparse.diags_array(gross))
         # The island with the most demand that can have a voltage. It is never blacked out.
         island, has_source = problem.island, np.bincount(problem.island, circuit.is_source) > 0

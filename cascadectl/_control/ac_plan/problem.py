@@ -1,21 +1,21 @@
 """An outage in AC terms, and the flow that a plan's step leaves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from cascadectl._arrays import Floats, Ints, ratio
+from cascadectl._arrays import Floats, Ints
 from cascadectl._cascade.model import Model
 from cascadectl._control.plan.limits import Limits
+from cascadectl._network.ac.balance import acted_in_ac, contingency_in_ac
 from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.ac.model import AcModel
 from cascadectl._network.ac.security import ROOM, Security, security
-from cascadectl._network.contingency import Contingency, Priorities, contingency
-from cascadectl._network.dispatch import Dispatch
+from cascadectl._network.contingency import Contingency, Priorities
 from cascadectl._network.outage import Event
-from cascadectl._network.state import Action, GridState, acted
+from cascadectl._network.state import Action, GridState
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,6 @@ class AcProblem:
     ac: AcModel
     event: Event
     contingency: Contingency  # just after the event; its supply includes the losses
-    # By bus: the supply that a MW of demand took before the event, in that bus's island.
-    loss_factor: Floats
     bound_mw: Floats  # by branch, in the measure of its limit
     band: Floats  # shape (buses, 2)
 
@@ -70,16 +68,8 @@ def ac_problem(
     reserve: float = 0.0,
     priorities: Priorities | None = None,
 ) -> AcProblem:
-    """The event is rebalanced as in DC, but supply is set against demand times the loss factor."""
-    before, island = ac.state, ac.grid.network.islands(ac.state.closed)
-    demand, losses = (np.bincount(island, mw) for mw in (before.demand_mw, before.injection_mw))
-    factor = (1.0 + ratio(losses, demand))[island]
-    grid = replace(ac.grid, dispatch=_dispatch(ac).scaled(np.ones(len(factor)), factor))
-    if priorities is not None:
-        priorities = priorities._replace(floor_mw=priorities.floor_mw * factor)
-    after = contingency(grid, event, ramp, reserve, priorities)
-    after = after._replace(state=replace(after.state, demand_mw=after.state.demand_mw / factor))
-    return AcProblem(model, ac, event, after, factor, Limits.of(model).final, band)
+    after = contingency_in_ac(ac, event, ramp, reserve, priorities)
+    return AcProblem(model, ac, event, after, Limits.of(model).final, band)
 
 
 def play(problem: AcProblem, step: AcStep, start: AcFlow | None = None) -> AcFlow:
@@ -87,25 +77,5 @@ def play(problem: AcProblem, step: AcStep, start: AcFlow | None = None) -> AcFlo
 
     It is solved from the flow before the event, unless a search gives a nearer `start`.
     """
-    state, factor, action = problem.state, problem.loss_factor, step.action
-    if action != Action():
-        caps = {row: mw * factor[row] for row, mw in action.demand_mw.items()}
-        state = replace(state, demand_mw=state.demand_mw * factor)
-        state = acted(problem.ac.grid, state, replace(action, demand_mw=caps))
-        state = replace(state, demand_mw=state.demand_mw / factor)
+    state = acted_in_ac(problem.ac, problem.state, step.action)
     return problem.ac.solve(state, problem.event, step.voltage_pu, start=start)
-
-
-def _dispatch(ac: AcModel) -> Dispatch:
-    """Each unit's and load's MW before the event, with the losses."""
-    lossless, state, generators = ac.grid.dispatch, ac.state, ac.grid.case.generators
-    dispatch = lossless.scaled(
-        ratio(state.supply_mw, lossless.supply()), ratio(state.demand_mw, lossless.demand())
-    )
-    # A reference bus may supply or draw only in AC. Its first unit does that.
-    missing = state.supply_mw - dispatch.supply() - (state.demand_mw - dispatch.demand())
-    running = np.flatnonzero(generators.in_service)
-    buses, first = np.unique(generators.bus[running], return_index=True)
-    output = dispatch.output_mw.copy()
-    output[running[first]] += np.where(np.abs(missing[buses]) > 1e-9, missing[buses], 0.0)
-    return replace(dispatch, output_mw=output)

@@ -8,8 +8,9 @@ from cascadectl._arrays import Bools, Floats
 from cascadectl._control.ac_plan.controls import Controls, Point
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.search import plan_without_trips
+from cascadectl._network.ac.balance import gross, net, rebalanced_in_ac
 from cascadectl._network.highs import Stop
-from cascadectl._network.state import LEVELS, GridState, acted, rebalanced
+from cascadectl._network.state import LEVELS, GridState, acted
 
 # The p.u. added to an island's set-points, and the share of its load that is kept. A flow can also
 # lack a solution because its voltages run away upwards, which less load makes worse.
@@ -37,8 +38,7 @@ def with_a_solution(
     problem, plants, dark = controls.problem, controls.plants, dark.copy()
     for island in idle.flow.islands:
         dark[island.buses] |= island.status == "no_voltage_source"
-    # With the losses in the demand, the DC model's rebalancing is the right one.
-    state = replace(problem.state, demand_mw=problem.state.demand_mw * problem.loss_factor)
+    state = problem.state
     kept, setpoint = 1.0 * ~dark, plants.setpoint.copy()
     point = _played(controls, state, kept, setpoint) if dark.any() else idle
     if point.flow.converged:
@@ -62,8 +62,11 @@ def with_a_solution(
 
 def _after_dc_plan(controls: Controls, state: GridState) -> GridState:
     """The same state if that plan does nothing, or blacks the main island out."""
-    model, rules = controls.problem.model, replace(controls.rules, floor_mw=None)
-    planned = acted(model.grid, state, plan_without_trips(model, state, rules, Budget()).actions[0])
+    ac, model = controls.problem.ac, controls.problem.model
+    plan = plan_without_trips(
+        model, gross(ac, state), replace(controls.rules, floor_mw=None), Budget()
+    )
+    planned = net(ac, acted(ac.grid, gross(ac, state), plan.actions[0]))
     return planned if planned.demand_mw[controls.is_main].any() else state
 
 
@@ -81,8 +84,7 @@ def _played(controls: Controls, state: GridState, kept: Floats, setpoint: Floats
         demand_mw=state.demand_mw * kept,
         link_mw=state.link_mw * np.minimum(kept[links.sender], kept[links.receiver]),
     )
-    state = rebalanced(problem.ac.grid, state)
-    state = replace(state, demand_mw=state.demand_mw / problem.loss_factor)
+    state = rebalanced_in_ac(problem.ac, state)
     use = np.zeros(len(levers))
     if len(shifters := controls.injections.shifters):
         use[shifters] = 1.0 - np.abs(state.shift).sum() / np.abs(before.shift).sum()

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,13 @@ class AcModel:
         """Before the event, in AC terms: its supply covers the losses."""
         return self.before.circuit.state
 
+    @cached_property
+    def loss_factor(self) -> Floats:
+        """By bus: the supply that a MW of demand took before the event, in that bus's island."""
+        state, island = self.state, self.grid.network.islands(self.state.closed)
+        demand, losses = (np.bincount(island, mw) for mw in (state.demand_mw, state.injection_mw))
+        return (1.0 + ratio(losses, demand))[island]
+
     def solve(
         self,
         state: GridState,
@@ -58,26 +66,6 @@ class AcModel:
             data = replace(data, buses=replace(data.buses, regulator_pu=setpoint))
         circuit = circuit_of(self.grid, data, self.state, state, stopped, setpoints or {})
         return ac_flow(circuit, start or self.before)
-
-    def with_losses(self, state: GridState, event: Event = _NO_EVENT) -> GridState:
-        """A state of the DC model in AC terms.
-
-        What a bus gave for losses before the event falls in proportion to its supply.
-        """
-        lossless, generators = before_outage(self.grid), self.grid.case.generators
-        island = self.grid.network.islands(state.closed)
-        served = ratio(*(np.bincount(island, each.demand_mw) for each in (state, lossless)))
-        running = generators.in_service.copy()
-        running[list(event.generators)] = False
-        # A plant that gives only losses has no supply to go by, so it follows its island's demand.
-        idle = served[island] * np.isin(np.arange(len(island)), generators.bus[running])
-        supplied = np.where(
-            lossless.supply_mw > 0, ratio(state.supply_mw, lossless.supply_mw), idle
-        )
-        losses = (self.state.supply_mw - lossless.supply_mw) * supplied.clip(max=1.0)
-        demand = self.state.demand_mw * ratio(state.demand_mw, lossless.demand_mw)
-        absorbed = np.where(lossless.demand_mw > 0, 0.0, self.state.demand_mw * idle)
-        return replace(state, supply_mw=state.supply_mw + losses, demand_mw=demand + absorbed)
 
 
 def ac_model(grid: Grid) -> AcModel:

@@ -8,10 +8,12 @@ import numpy as np
 
 from cascadectl._control.ac_plan.problem import AcProblem
 from cascadectl._errors import InputError
+from cascadectl._network.ac.balance import with_losses
 from cascadectl._network.ac.data import NoAcData
 from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.ac.model import AcModel, ac_model
 from cascadectl._network.ac.security import voltage_band
+from cascadectl._network.contingency import Priorities
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._network.state import LEVELS, GridState
@@ -64,6 +66,8 @@ def check_ac(
     event: Event,
     band: str | None = None,
     stopped: Mapping[str, Collection[int]] | None = None,
+    reserve: float = 0.0,
+    priorities: Priorities | None = None,
 ) -> AcCheck:
     """`band` is --voltage-band. `stopped` has the generators that a plan stops, by outcome."""
     if isinstance(model := model_of(grid), str):
@@ -74,7 +78,9 @@ def check_ac(
         twin = next((other for other in found if _alike(outcomes[other], state)), None)
         if twin is None:
             units = (stopped or {}).get(name, ())
-            flow = model.solve(model.with_losses(state, event), event, stopped=units)
+            flow = model.solve(
+                with_losses(model, state, event, reserve, priorities), event, stopped=units
+            )
             found[name] = outcome(name, state, flow, model.before, band_pu)
         else:
             found[name] = replace(found[twin], name=name)
