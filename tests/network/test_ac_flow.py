@@ -175,3 +175,12 @@ def test_sensitivities_are_the_flows_derivatives(measure):
     )
     ours = [[x.per_mw[:, 7], x.per_mvar[:, 7], x.per_setpoint[:, held[0]] / 1e3] for x in found]
     assert np.hstack(ours) == approx((moved(0.1) - moved(-0.1)) / 0.2, rel=1e-3, abs=1e-5)
+
+
+def test_a_plant_takes_the_voltage_back_when_all_others_reach_their_opposite_limit():
+    """Resistance far above reactance makes the plants pull against each other."""
+    powsybl = pytest.importorskip("pypowsybl")
+    flow = ac_model(grid_of(powsybl.network.create_metrix_tutorial_six_buses_network())).before
+    held = ~np.isnan(flow.circuit.setpoint)
+    assert flow.converged and sorted(flow.at_limit[held]) == [0, 1, 1]
+    assert 380 * flow.voltage_pu.min() == approx(403.66, abs=0.3)  # OpenLoadFlow's kV

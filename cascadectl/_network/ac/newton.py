@@ -121,7 +121,11 @@ def _limits_reached(solution: Solution, gradually: bool) -> Ints:
     # At its upper limit a plant cannot raise the voltage. If that is too high, it can lower it.
     overshoot = equations.at_limit * (equations.magnitudes(unknowns) - equations.setpoint)
     at_limit = np.where(overshoot > _PAST_SETPOINT, 0, equations.at_limit)
-    return np.where(reached, np.where(reactive > high, 1, -1), at_limit)
+    at_limit = np.where(reached, np.where(reactive > high, 1, -1), at_limit)
+    if gradually and reached.any() and at_limit[~np.isnan(equations.setpoint)].all():
+        # The last plant gives up its voltage, so those that pulled against it take over.
+        at_limit[~reached & (at_limit == -at_limit[excess.argmax()])] = 0
+    return at_limit
 
 
 def _converged(start: Solution, tolerance: float) -> Solution:
