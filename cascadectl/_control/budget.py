@@ -124,6 +124,18 @@ class Budget:
             self.stopped_by = "time_limit"
         return self.stopped_by is not None
 
+    def overtime(self, seconds: float) -> Callable[[], bool]:
+        """For work that a result cannot do without: stops this long past the limit or Ctrl-C."""
+        end = None
+
+        def stop() -> bool:
+            nonlocal end
+            if end is None and (self.interrupt.is_set() or self.elapsed >= self.seconds):
+                end = time.monotonic() + seconds
+            return end is not None and time.monotonic() >= end and self.exhausted()
+
+        return stop
+
     def check(self) -> None:
         if self.exhausted():
             raise OutOfBudget

@@ -1,7 +1,5 @@
 """The best plan and the bound so far, and when to stop."""
 
-import time
-
 from cascadectl._control.budget import Budget
 from cascadectl._control.plan.problem import PlanProblem
 from cascadectl._network.highs import Stop, Work
@@ -32,15 +30,3 @@ class Progress:
         """Stops at a proof, at the user's limits, or after this much more work."""
         end = self.work.cost + cost
         return lambda: self.is_proved or self.work.cost >= end or self.budget.exhausted()
-
-    def overtime(self, seconds: float) -> Stop:
-        """For work that a result cannot do without: stops this long past the limit or Ctrl-C."""
-        budget, end = self.budget, None
-
-        def stop() -> bool:
-            nonlocal end
-            if end is None and (budget.interrupt.is_set() or budget.elapsed >= budget.seconds):
-                end = time.monotonic() + seconds
-            return end is not None and time.monotonic() >= end and budget.exhausted()
-
-        return stop

@@ -79,7 +79,7 @@ def plan_without_trips(
     """The corrective LP alone, as one step. It leaves nothing for any termination to cut."""
 
     def method(progress: Progress, _: Ints, known: FoundPlan | None) -> FoundPlan:
-        corrected = _corrected(progress, progress.overtime(0.0))
+        corrected = _corrected(progress, progress.budget.overtime(0.0))
         progress.note(least_loss=corrected.least_loss)
         return min(filter(None, (corrected.plan, known)), key=progress.problem.loss)
 
@@ -99,7 +99,7 @@ def _over_blackouts(
     """The best over the choices of islands to black out. On most grids there is no such choice."""
     model, state, rules = problem.model, problem.state, problem.rules
     plans = [_floors_then_worth(problem, scenarios, budget, method, is_shown=True)]
-    choices = blackouts.choices(problem, Progress(problem, budget).overtime(_OVERTIME))
+    choices = blackouts.choices(problem, budget.overtime(_OVERTIME))
     if choices is None:
         return replace(plans[0], bound=problem.worth, least_short_mw=problem.short_mw)
     for buses in choices:
@@ -142,7 +142,7 @@ def _with_choices(progress: Progress, scenarios: Ints, known: FoundPlan | None) 
         plan = _minimise(relaxed, scenarios, known)
     progress.note(least_loss=relaxed.least_loss)
     plan = discrete.keeping_the_rules(
-        progress, plan, known, scenarios, progress.overtime(_OVERTIME)
+        progress, plan, known, scenarios, progress.budget.overtime(_OVERTIME)
     )
     progress.note(progress.problem.loss(plan))
     return plan
@@ -150,7 +150,7 @@ def _with_choices(progress: Progress, scenarios: Ints, known: FoundPlan | None) 
 
 def _minimise(progress: Progress, scenarios: Ints, known: FoundPlan | None) -> FoundPlan:
     """The plan without trips, then the transport bound, then trips and openings."""
-    problem, budget, stop = progress.problem, progress.budget, progress.overtime(_OVERTIME)
+    problem, budget, stop = progress.problem, progress.budget, progress.budget.overtime(_OVERTIME)
     corrected = _corrected(progress, stop)
     best, is_tidy = corrected.plan, corrected.is_tidy
     if known and problem.loss(best) == math.inf:  # it takes trips or openings to keep the floors
