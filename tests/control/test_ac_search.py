@@ -102,10 +102,14 @@ def test_a_plan_that_a_cold_start_does_not_confirm_is_not_returned(monkeypatch):
     assert plan_of(problem).step is None
 
 
-def test_an_interrupted_search_returns_no_insecure_step():
-    budget = Budget()
-    budget.interrupt.set()
-    assert find_ac_plan(problem_of("case39", 8, 28), PlanRules(True), budget).step is None
+@pytest.mark.parametrize(("overtime", "is_found"), [(0.0, False), (np.inf, True)])
+def test_a_search_that_is_cut_short_returns_a_secure_step_or_none(monkeypatch, overtime, is_found):
+    monkeypatch.setattr(search, "_OVERTIME", overtime)
+    problem = problem_of("case39", 8, 28)
+    plan = find_ac_plan(problem, PlanRules(True), Budget(seconds=0.0))
+    assert (plan.step is not None) == plan.security.is_secure == is_found
+    if is_found:
+        confirm(problem, plan)
 
 
 def test_a_price_is_what_a_wider_limit_gains():
@@ -115,6 +119,16 @@ def test_a_price_is_what_a_wider_limit_gains():
     wider[row] += 0.95 * 20
     gain = plan_of(replace(problem, bound_mw=wider)).worth - plan.worth
     assert gain == approx(20 * price, rel=0.05)
+
+
+def test_a_price_below_the_floors_is_in_worth_too():
+    problem = problem_of("case39", 8, 28)
+    rules = {"floor_mw": 0.99 * problem.state.demand_mw, "weight": np.linspace(1, 3, 39)}
+    plan, wider = plan_of(problem, **rules), problem.bound_mw.copy()
+    [(row, price)] = plan.binding
+    wider[row] += 0.95 * 30
+    gain = plan_of(replace(problem, bound_mw=wider), **rules).worth - plan.worth
+    assert plan.short_mw and gain == approx(30 * price, rel=0.05)
 
 
 @pytest.mark.parametrize("option", [{"ramp": 0.1}, {"reserve": 0.1}, {"trip_at": "1.25"}])

@@ -96,8 +96,9 @@ class Controls:
         for_size = np.minimum(_PER_COLUMN * self.scale / levers.most, _MOST_FOR_SIZE * cheapest)
         self.tie_break = _TIE_BREAK_TIMES * cheapest * (levers.cost - levers.loss)
         self.charge = self.tie_break + for_size * ~levers.columns(stop_pumps)  # for each MW moved
-        below = levers.columns(shed_below_floor) * _FLOORS_FIRST * levers.loss.max(initial=1.0)
-        self.cost = levers.loss + self.charge + below
+        dearest = levers.loss.max(initial=1.0)
+        self.floor_cost = levers.columns(shed_below_floor) * _FLOORS_FIRST * dearest
+        self.cost = levers.loss + self.charge + self.floor_cost
         self.setpoint_cost = caution * _SETPOINT_COST * self.scale
 
         # Buses by columns: what each adds to the balance of its island.

@@ -44,7 +44,7 @@ def descend(controls: Controls, point: Point, region: Region, stop: Stop) -> Des
             break
         binding, enough = move.prices, _OF_COST * point.cost + _OF_DEMAND * controls.scale
         if not region.friction and move.relief > 0.999:
-            prices = binding
+            prices = move.gains
         if move.gain < enough if point.is_secure else move.relief < _LEAST_RELIEF:
             break
         if (taken := _taken(controls, point, move)) is None:
@@ -56,7 +56,7 @@ def descend(controls: Controls, point: Point, region: Region, stop: Stop) -> Des
         if share == 1 and following.violation < _TRUSTED:
             # Needless limits on the MW would spread an action over many buses.
             region.lever = controls.levers.most * (region.lever > 0)
-        last, point, best = steps, following, min(best, following, key=_rank)
+        last, point, best = steps, following, min(best, following, key=rank)
 
         # Once the cost stops falling, friction makes the moves small enough to end secure.
         value = point.cost + _cost_of_correcting(controls, point, binding)
@@ -69,7 +69,7 @@ def descend(controls: Controls, point: Point, region: Region, stop: Stop) -> Des
     return Descent(best, prices)
 
 
-def _rank(point: Point) -> tuple[float, float]:
+def rank(point: Point) -> tuple[float, float]:
     return 0.0 if point.is_secure else point.violation, point.cost
 
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Floats
+from cascadectl._arrays import Bools, Floats
 from cascadectl._control.ac_plan.columns import ELASTIC, Columns, Region
 from cascadectl._control.ac_plan.limits import Kind, Limit, excesses, linear_form, worst_first
 from cascadectl._control.ac_plan.linear import Linear, Prediction
 from cascadectl._control.plan.constraints import rows_of
+from cascadectl._control.plan.levers import dense
 from cascadectl._control.plan.programmes.columns import ColumnGeneration
 from cascadectl._network.ac.flow import AcFlow
 from cascadectl._network.highs import Status, Stop
@@ -18,6 +19,7 @@ from cascadectl._network.highs import Status, Stop
 _MOST_ROUNDS = 30
 _ROWS_AT_ONCE: dict[Kind, int] = {"branch": 12, "voltage": 12, "plant": 40}
 _MOST_TANGENTS = 6
+_NO_REDUCED_COST = 1e-6
 # With more plants than this, one may switch at a reactive limit without a row, if the error costs
 # less than moving a set-point by so many p.u.
 _FEW_PLANTS, _NEGLIGIBLE_PU = 60, 0.01
@@ -31,6 +33,7 @@ class Move(NamedTuple):
     gain: float  # the fall in cost
     relief: float  # the share of the violations that it removes
     prices: dict[Limit, float]  # the cost saved if a limit were 100% or 1 p.u. wider
+    gains: dict[Limit, float]  # the same, with no extra cost for load below its floor
 
 
 class Programme:
@@ -127,14 +130,46 @@ class Programme:
         setpoint, expected = _setpoints(linear, prediction)
         setpoint = np.where(self.region.plant > 0, setpoint, linear.point.setpoint)
 
-        prices: dict[Limit, float] = {}
-        for limit, dual in zip(self.limits, self.lp.duals.tolist(), strict=True):
-            if limit and dual < -1e-9:
-                prices[limit] = prices.get(limit, 0.0) - dual
+        prices = self._by_limit(self.lp.duals)
         violated = sum(each for _, each in self._elastic.values())
         relief = 1.0 - used[-ELASTIC:].sum() / violated if violated else 1.0
         gain = -float(self.columns.loss[:-ELASTIC] @ used[:-ELASTIC])
-        return Move(use, setpoint, moved, expected, gain, relief, prices)
+        return Move(
+            use,
+            setpoint,
+            moved,
+            expected,
+            gain,
+            relief,
+            prices,
+            self._by_limit(self._plain_duals(use)),
+        )
+
+    def _by_limit(self, duals: Floats) -> dict[Limit, float]:
+        """For the limits that bind."""
+        totals: dict[Limit, float] = {}
+        for limit, dual, binds in zip(self.limits, duals.tolist(), self._binds, strict=True):
+            if limit and binds:
+                totals[limit] = totals.get(limit, 0.0) - dual
+        return totals
+
+    @property
+    def _binds(self) -> Bools:
+        return np.abs(self.lp.duals) > 1e-9
+
+    def _plain_duals(self, use: Floats) -> Floats:
+        """Those of the same basis, if load below a floor cost only its worth."""
+        controls, columns, lp = self.linear.controls, self.columns, self.lp
+        if not controls.floor_cost @ (self.linear.point.use + use):
+            return lp.duals
+        extra = np.pad(controls.floor_cost, (0, self.linear.size - len(controls.levers)))
+        cost = columns.cost - extra[columns.variable] * columns.sign
+        basic = np.flatnonzero(np.abs(lp.reduced) < _NO_REDUCED_COST)
+        balance = dense(columns.balance(controls.problem.island)[:, basic])
+        rows = np.vstack([balance, lp.matrix[self._binds][:, basic]])
+        duals = np.zeros(len(lp.duals))
+        duals[self._binds] = np.linalg.lstsq(rows.T, cost[basic], rcond=None)[0][len(balance) :]
+        return duals
 
 
 def _setpoints(linear: Linear, prediction: Prediction) -> tuple[Floats, AcFlow]:

@@ -9,18 +9,18 @@ from cascadectl._control.ac_plan import fewest
 from cascadectl._control.ac_plan.bound import most_worth
 from cascadectl._control.ac_plan.columns import Region
 from cascadectl._control.ac_plan.controls import Controls, Point
-from cascadectl._control.ac_plan.descent import Descent, descend
+from cascadectl._control.ac_plan.descent import Descent, descend, rank
 from cascadectl._control.ac_plan.limits import Kind
 from cascadectl._control.ac_plan.problem import AcProblem, AcStep, play
-from cascadectl._control.ac_plan.start import with_a_solution
+from cascadectl._control.ac_plan.start import from_dc_plan, with_a_solution
 from cascadectl._control.budget import Budget
-from cascadectl._control.plan.levers import shed_below_floor
 from cascadectl._control.plan.rules import FoundPlan, PlanRules
 from cascadectl._network.ac.flow import AcFlow, ac_flow
 from cascadectl._network.ac.security import Security
 from cascadectl._network.highs import Stop, Work
 
 _CAUTIONS = (1.0, 5.0, 25.0)  # each is tried if a cold start does not confirm the last one's plan
+_OVERTIME = 0.7  # seconds past the time limit or Ctrl-C, for a search that has no secure state yet
 _NEAR_PU, _FAR_PU = 0.001, 0.005  # from a plant's set-point to its voltage
 _SAG_PU = 0.1  # below the final voltages: a flow on the way there is then near collapse
 _LIMITED_IN_BOUND = 0.7  # the bound keeps the limits of branches that are loaded this far
@@ -62,10 +62,11 @@ def find_ac_plan(problem: AcProblem, rules: PlanRules, budget: Budget) -> AcPlan
     if security.is_secure:
         return plan
     plan = replace(plan, actions=(), worth=0.0, short_mw={}, keeps_rules=False, step=None)
+    overtime = budget.overtime(_OVERTIME)
     with budget.only_clock():
         for caution in _CAUTIONS:
             controls = Controls(problem, rules, unplanned.circuit, work, caution)
-            found = _search(controls, unplanned, budget.exhausted)
+            found = _search(controls, unplanned, budget.exhausted, overtime)
             if not found.point.is_secure:
                 flow = found.point.flow if found.point.violation < np.inf else plan.flow
                 return replace(plan, flow=flow, security=problem.security(flow))
@@ -75,7 +76,7 @@ def find_ac_plan(problem: AcProblem, rules: PlanRules, budget: Budget) -> AcPlan
     return plan
 
 
-def _search(controls: Controls, unplanned: AcFlow, stop: Stop) -> Descent:
+def _search(controls: Controls, unplanned: AcFlow, stop: Stop, overtime: Stop) -> Descent:
     """An island other than the main one is blacked out if nothing else makes it secure."""
     problem, island = controls.problem, controls.problem.island
     idle = controls.point(0.0 * controls.cost, controls.plants.setpoint, AcStep(), unplanned)
@@ -90,6 +91,10 @@ def _search(controls: Controls, unplanned: AcFlow, stop: Stop) -> Descent:
         if not (failing & ~controls.is_main & ~dark).any() or stop():
             break
         dark |= failing & ~controls.is_main
+    if not found.point.is_secure and stop():
+        # The DC plan is often secure, or a few moves from it.
+        start = min(from_dc_plan(controls, dark), found.point, key=rank)
+        found = descend(controls, start, Region.of(controls), overtime)
     if not found.point.is_secure:
         return found
     found, most = fewest.shortened(controls, found, stop), controls.rules.max_actions
@@ -153,9 +158,6 @@ def _secure_plan(
         )
 
     def binding(kind: Kind, size: Floats) -> list[tuple[int, float]]:
-        """Below the floors, the programme's prices are not in worth."""
-        if found.point.use[levers.columns(shed_below_floor)].any():
-            return []
         prices: dict[int, float] = {}
         for limit, price in found.prices.items():
             if limit.kind == kind:

@@ -43,9 +43,8 @@ def with_a_solution(
     point = _played(controls, state, kept, setpoint) if dark.any() else idle
     if point.flow.converged:
         return point, dark
-    planned = _after_dc_plan(controls, state)
-    if planned is not state:
-        point = _played(controls, planned, kept, setpoint)
+    planned = _after_dc_plan(controls)
+    point = _played(controls, planned, kept, setpoint)
     for shift, share in _STARTS:
         if point.flow.converged or stop():
             break
@@ -60,12 +59,18 @@ def with_a_solution(
     return point, kept == 0
 
 
-def _after_dc_plan(controls: Controls, state: GridState) -> GridState:
-    """The same state if that plan does nothing, or blacks the main island out."""
-    ac, model = controls.problem.ac, controls.problem.model
-    plan = plan_without_trips(
-        model, gross(ac, state), replace(controls.rules, floor_mw=None), Budget()
-    )
+def from_dc_plan(controls: Controls, dark: Bools) -> Point:
+    """It keeps the floors where it can, and moves no set-point."""
+    problem, floor = controls.problem, controls.rules.floor_mw
+    floor = None if floor is None else floor * problem.ac.loss_factor
+    return _played(controls, _after_dc_plan(controls, floor), 1.0 * ~dark, controls.plants.setpoint)
+
+
+def _after_dc_plan(controls: Controls, floor_mw: Floats | None = None) -> GridState:
+    """The state after the event if that plan blacks the main island out."""
+    ac, model, state = controls.problem.ac, controls.problem.model, controls.problem.state
+    rules = replace(controls.rules, floor_mw=floor_mw, allowed_short_mw=0.0)
+    plan = plan_without_trips(model, gross(ac, state), rules, Budget())
     planned = net(ac, acted(ac.grid, gross(ac, state), plan.actions[0]))
     return planned if planned.demand_mw[controls.is_main].any() else state
 
