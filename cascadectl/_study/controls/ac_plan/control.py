@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cascadectl._cascade.history import History
+from cascadectl._control.ac_plan.problem import AcStep
 from cascadectl._control.ac_plan.search import find_ac_plan
 from cascadectl._control.budget import Budget
 from cascadectl._errors import listing
@@ -38,6 +39,8 @@ class ByBusInAc(ByBus):
     def find(self, problem: Problem, budget: Budget) -> Found[Plan]:
         found = find_ac_plan(problem.ac, rules_of(problem), budget)
         remember_unplanned(problem, found.unplanned)
+        if found.step != AcStep():
+            _note_earlier_violations(problem)
         labels, steps = problem.grid.case.buses.labels, [PlanStep()] * (problem.settings.T - 1)
         if found.step is None:
             if budget.stopped_by:
@@ -117,6 +120,12 @@ class ByBusInAc(ByBus):
     ) -> list[Record]:
         settings = {name: getattr(problem.settings, name) for name in AC_SETTINGS}
         return [row | settings for row in super().records(problem, schedule, played)]
+
+
+def _note_earlier_violations(problem: Problem) -> None:
+    before = security_of(problem.ac, problem.ac.ac.before)
+    if not before.secure:
+        note(f"The case is not secure in AC even before the outage: {before.finding}.")
 
 
 def _rounded(values: Mapping[str, float], decimals: int) -> dict[str, float]:
