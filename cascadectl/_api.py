@@ -37,7 +37,6 @@ from cascadectl._study import table as tables
 from cascadectl._study.monitor import monitored
 from cascadectl._study.problem import prepare
 from cascadectl._study.provenance import note_result_as_case
-from cascadectl._study.screen import run as screens
 from cascadectl._study.screen.outages import choose_outages
 from cascadectl._study.screen.result import ScreenData
 from cascadectl._study.sweep import run as sweeps
@@ -350,6 +349,8 @@ def screen(
         print(found.funnel.cascading, found.rows[0].outage, found.rows[0].saved_mw)
         ```
     """
+    from cascadectl._study.screen import run as screens  # the other commands start sooner
+
     chosen, folder = _selection(outages, options, "n-2"), Path(out)
     problem = screens.prepare_screen(*_inputs("screen", case, options))
     selected = choose_outages(problem, chosen, sample)

@@ -12,10 +12,8 @@ from cascadectl._errors import CascadectlError
 from cascadectl._network.grid import HOLDS
 from cascadectl._network.screening.screen import ALONE, Screen
 from cascadectl._study.screen.outages import Outage, Outages
+from cascadectl._study.screen.result import DECIMALS
 from cascadectl._study.tasks.job import Job, Record, Task, stop_if_interrupted
-
-# Of MW. Equal losses must rank and fold as equal, whatever their last digits.
-DECIMALS = 6
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from cascadectl._arrays import Floats
 from cascadectl._network.grid import Grid
 from cascadectl._network.outage import Event
 from cascadectl._study.problem import Problem
-from cascadectl._study.screen.jobs import DECIMALS
 from cascadectl._study.screen.outages import Outage, Outages
 from cascadectl._study.sweep.rows import SweepRow
 from cascadectl._study.sweep.stored import StoredRows, ranked
@@ -21,6 +20,8 @@ from cascadectl._study.tasks.job import Record
 
 # Of the demand: a cascade that loses this much is a blackout, as Eppstein and Hines count them.
 SEVERE = 0.05
+# Of MW. Equal losses must rank and fold as equal, whatever their last digits.
+DECIMALS = 6
 
 
 @dataclass(frozen=True, slots=True)

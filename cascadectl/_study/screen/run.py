@@ -16,9 +16,9 @@ from cascadectl._io.user_files.result_file import stored_result
 from cascadectl._network.screening.screen import Screen
 from cascadectl._notes import collected, note
 from cascadectl._study.problem import Problem, prepare
-from cascadectl._study.screen.jobs import DECIMALS, CascadeJob, SearchJob
+from cascadectl._study.screen.jobs import CascadeJob, SearchJob
 from cascadectl._study.screen.outages import Outages
-from cascadectl._study.screen.result import Played, Ranking, ScreenData, ScreenRow, rank
+from cascadectl._study.screen.result import DECIMALS, Played, Ranking, ScreenData, ScreenRow, rank
 from cascadectl._study.screen.stages import cascade_stage, search_stage, with_workers_for
 from cascadectl._study.screen.workload import estimate, plan_seconds, warn_if_long
 from cascadectl._study.sweep.folder import opened

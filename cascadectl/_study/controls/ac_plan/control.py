@@ -7,7 +7,6 @@ import numpy as np
 
 from cascadectl._cascade.history import History
 from cascadectl._control.ac_plan.problem import AcStep
-from cascadectl._control.ac_plan.search import find_ac_plan
 from cascadectl._control.budget import Budget
 from cascadectl._errors import listing
 from cascadectl._io.report_files import AC_SETTINGS
@@ -37,6 +36,8 @@ class ByBusInAc(ByBus):
     unproved = "local_optimum"
 
     def find(self, problem: Problem, budget: Budget) -> Found[Plan]:
+        from cascadectl._control.ac_plan.search import find_ac_plan  # a DC study starts sooner
+
         found = find_ac_plan(problem.ac, rules_of(problem), budget)
         remember_unplanned(problem, found.unplanned)
         if found.step != AcStep():
