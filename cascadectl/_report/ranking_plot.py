@@ -43,10 +43,11 @@ def ranking(title: str, rows: Sequence[SweepRow], others: Sequence[SweepRow], no
     lowest = min(axes.dataLim.x0, 99.0)
     margin = 0.03 * (100 - lowest)
     axes.set(xlim=(lowest - margin, 100 + margin), ylim=(len(rows) - 0.5, -0.5))
-    saved = axes.secondary_yaxis("right", ylabel="Saved, MW")
-    saved.set_yticks(range(len(rows)), [megawatts(row.saved_mw) for row in rows], fontsize=8)
-    saved.tick_params(length=0)
-    saved.spines["right"].set_visible(False)
+    # Plain text, because a second axis is slow to draw.
+    beside = axes.get_yaxis_transform()
+    for place, row in enumerate(rows):
+        axes.text(1.01, place, megawatts(row.saved_mw), transform=beside, va="center", fontsize=8)
+    axes.text(1.01, -0.5, "Saved, MW", transform=beside, va="bottom", fontsize=8, weight="bold")
     return titled("ranking", title, axes)
 
 

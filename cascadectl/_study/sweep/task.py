@@ -11,6 +11,7 @@ from cascadectl._study.ac.security import security_json
 from cascadectl._study.checks import check_columns, run_checks
 from cascadectl._study.controls import control_of
 from cascadectl._study.controls.interface import Control
+from cascadectl._study.controls.plan.rows import IDLE_STEP
 from cascadectl._study.optimum import Optimum, optimise
 from cascadectl._study.playing import Played, play
 from cascadectl._study.problem import Problem
@@ -63,7 +64,9 @@ def _trip_counts(alone: Played, controlled: Played) -> dict[str, list[int]]:
 
 
 def _plan(control: Control, problem: Problem, optimum: Optimum) -> Record:
-    actions = control.records(problem, optimum.schedule, optimum.played)
+    schedule, trips = optimum.schedule, optimum.played.trips
+    is_quiet = trips is not None and not trips.any() and all(s == IDLE_STEP for s in schedule)
+    actions = [] if is_quiet else control.records(problem, schedule, optimum.played)
     security = optimum.played.security
     return {
         "security": security and security_json(security),
@@ -72,7 +75,5 @@ def _plan(control: Control, problem: Problem, optimum: Optimum) -> Record:
         "limits": list(map(vars, optimum.limits)),
         "shortfalls": list(map(vars, optimum.shortfalls)),
         "actions": [each for each in actions if each["action"] != "none"],
-        "plans": list(map(state_json, getattr(optimum.schedule, "plans", ())))
-        if problem.delay
-        else None,
+        "plans": list(map(state_json, getattr(schedule, "plans", ()))) if problem.delay else None,
     }

@@ -7,9 +7,12 @@ from cascadectl._errors import InputError
 from cascadectl._io.user_files.element_cells import branch_rows, bus_row, link_row
 from cascadectl._network.element_names import ElementNames
 from cascadectl._network.grid import Grid
-from cascadectl._network.state import Act, Action, acted
+from cascadectl._network.state import IDLE, Act, Action, acted
 from cascadectl._plan import Plan, PlanStep
 from cascadectl._study.problem import Problem
+
+# Most steps of a sweep's plans are idle, and need no names.
+IDLE_STEP = PlanStep()
 
 
 def to_steps(grid: Grid, actions: Iterable[Action]) -> list[PlanStep]:
@@ -19,7 +22,9 @@ def to_steps(grid: Grid, actions: Iterable[Action]) -> list[PlanStep]:
         return {labels[row]: float(levels[row]) for row in sorted(levels)}
 
     return [
-        PlanStep(
+        PlanStep()
+        if action == IDLE
+        else PlanStep(
             float(action.factor),
             float(action.shift),
             named(action.demand_mw),
@@ -66,7 +71,10 @@ def to_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
             step.factor, step.shift, *levels, opened, by_row(where, step.link_mw, link_row)
         )
 
-    return tuple(action(f"{plan._where}, step {t}", step) for t, step in enumerate(plan, 1))
+    return tuple(
+        IDLE if step == IDLE_STEP else action(f"{plan._where}, step {t}", step)
+        for t, step in enumerate(plan, 1)
+    )
 
 
 def fixed_act(problem: Problem, plan: Plan) -> Act:
