@@ -60,7 +60,6 @@ def build_model(grid: Grid, start: GridState, steps: int, pattern: Pattern | Non
     """
     network = grid.network
     pattern = pattern or find_pattern(network)
-    order = np.argsort(pattern.place)
     circuit = Circuit(
         pattern,
         np.where(start.closed[pattern.row], EVERY_LANE, 0).astype(np.uint8),
@@ -68,8 +67,8 @@ def build_model(grid: Grid, start: GridState, steps: int, pattern: Pattern | Non
         network.shift[pattern.row],
         1.0 / grid.trip_mw[pattern.row],
         1.0 / grid.limit_mw[pattern.row],
-        start.fed_mw[order],
-        start.drawn_mw[order],
+        pattern.placed(start.fed_mw),
+        pattern.placed(start.drawn_mw),
         1e-12 * max(grid.demand_mw, float(np.abs(grid.flow_mw).max(initial=0.0))),
     )
     return Model(grid, start, circuit, grid.demand_mw, steps)

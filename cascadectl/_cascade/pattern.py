@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascadectl._arrays import Ints
+from cascadectl._arrays import Floats, Ints
 from cascadectl._network.network import Network
 
 
@@ -26,6 +26,12 @@ class Pattern(NamedTuple):
     branch_link: Ints  # one past the last link for a branch that joins nothing
     from_bus: Ints
     to_bus: Ints
+
+    def placed(self, by_row: Floats) -> Floats:
+        """A quantity of each bus row, in the pattern's order."""
+        by_place = np.empty(len(by_row))
+        by_place[self.place] = by_row
+        return by_place
 
 
 def find_pattern(network: Network) -> Pattern:

@@ -57,12 +57,11 @@ def flows(model: Model, state: GridState) -> Floats:
         _solver.state, _solver.flow = state, factors.flows(state.injection_mw, state.shift)
         return _solver.flow
     pattern = model.circuit.pattern
-    order = np.argsort(pattern.place)
     circuit = model.circuit._replace(
         closed=np.where(state.closed[pattern.row], EVERY_LANE, 0).astype(np.uint8),
         shift=state.shift[pattern.row],
-        supply=state.fed_mw[order],
-        demand=state.drawn_mw[order],
+        supply=pattern.placed(state.fed_mw),
+        demand=pattern.placed(state.drawn_mw),
     )
     model, states = replace(model, circuit=circuit), getattr(_solver, "states", None)
     if states is None or states.model.circuit.pattern is not pattern:

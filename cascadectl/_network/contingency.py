@@ -46,11 +46,8 @@ def contingency(
     able[list(event.generators)] = False
     rating = np.where(able, generators.max_mw, 0.0)
     headroom = (rating - output).clip(0.0)
-    spinning, supply, demand = (
-        np.minimum(reserve * rating, headroom),
-        dispatch.supply(),
-        dispatch.demand(),
-    )
+    spinning = np.minimum(reserve * rating, headroom)
+    supply, demand = dispatch.supply(), dispatch.demand()
 
     given = GridState(
         closed, supply, demand, grid.network.shift, np.zeros(buses), *dispatch.links()
@@ -60,10 +57,9 @@ def contingency(
         given = replace(given, reserve_mw=np.bincount(bus, spinning, buses), capacity_mw=capacity)
     state = rebalanced(grid, given, with_reserve=True)
 
-    raised = (
-        spinning
-        * ratio((state.supply_mw - supply).clip(0.0), np.bincount(bus, spinning, buses))[bus]
-    )
+    raised = spinning
+    if given.reserve_mw is not None:
+        raised = spinning * ratio((state.supply_mw - supply).clip(0.0), given.reserve_mw)[bus]
     output = output * ratio(state.supply_mw, supply).clip(None, 1.0)[bus] + raised
     room = np.minimum(ramp * rating, headroom - raised).clip(0.0)
     least = np.minimum(np.fmax(generators.min_mw, 0.0), output)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -48,7 +49,7 @@ class Grid:
     trip_mw: Floats  # above which a branch trips: the limit, unless --trip-at sets another
     notes: tuple[str, ...]
 
-    @property
+    @cached_property
     def demand_mw(self) -> float:
         return float(self.dispatch.demand().sum())
 

@@ -39,7 +39,7 @@ class Event:
         power[loads.link_ends[stopped]] = 0.0
         dispatch = replace(grid.dispatch, output_mw=output, loads=replace(loads, power_mw=power))
         kept = standing.astype(float)
-        return closed, dispatch.scaled(kept, kept)
+        return closed, dispatch.scaled(kept, kept) if self.buses else dispatch
 
     def describe(self, grid: Grid) -> str:
         names = [grid.branch_name(row) for row in self.branches]
