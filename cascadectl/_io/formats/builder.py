@@ -185,8 +185,8 @@ class Builder:
     def ac_data(self, notes: Iterable[str] = ()) -> AcData:
         """From the elements' `ac` and the loads. Pass it on as `case(held, ac=...)`."""
         buses = _columns([bus.ac for bus in self.buses], BusAc)
-        at, power = _column(self.loads, "bus", np.int64), _column(self.loads, "power_mw")
-        reactive = _column(self.loads, "reactive_mvar")
+        at, power = column_of(self.loads, "bus", np.int64), column_of(self.loads, "power_mw")
+        reactive = column_of(self.loads, "reactive_mvar")
 
         def drawn(chosen: Any) -> Any:
             return np.bincount(at[chosen], reactive[chosen], len(self.buses)).astype(float)
@@ -195,7 +195,7 @@ class Builder:
         branches = _columns([branch.ac for branch in self.branches], BranchAc)
         for own, in_dc in (("reactance", "reactance"), ("ratio", "tap")):
             is_same = [getattr(branch.ac, own) is None for branch in self.branches]
-            branches[own] = np.where(is_same, _column(self.branches, in_dc), branches[own])
+            branches[own] = np.where(is_same, column_of(self.branches, in_dc), branches[own])
         impedance = branches.pop("resistance") + 1j * branches.pop("reactance")
         return AcData(
             AcBuses(demand_mvar=drawn(power > 0), embedded_mvar=drawn(power < 0), **buses),
@@ -206,13 +206,13 @@ class Builder:
 
     def _buses(self) -> Buses:
         buses = self.buses
-        places = _column(buses, "place")
+        places = column_of(buses, "place")
         return Buses(
             tuple(bus.label for bus in buses),
-            _column(buses, "in_service", bool),
-            _column(buses, "is_reference", bool),
-            _column(buses, "holds_voltage", bool),
-            _column(buses, "angle_deg"),
+            column_of(buses, "in_service", bool),
+            column_of(buses, "is_reference", bool),
+            column_of(buses, "holds_voltage", bool),
+            column_of(buses, "angle_deg"),
             names=_names(buses),
             coordinates=places
             if np.isfinite(places).any() and np.nan_to_num(places).any()
@@ -221,14 +221,14 @@ class Builder:
 
     def _branches(self) -> Branches:
         branches = self.branches
-        start, end = _column(branches, "start", np.int64), _column(branches, "end", np.int64)
-        standing = _column(self.buses, "in_service", bool)
-        live = _column(branches, "in_service", bool) & standing[start] & standing[end]
+        start, end = column_of(branches, "start", np.int64), column_of(branches, "end", np.int64)
+        standing = column_of(self.buses, "in_service", bool)
+        live = column_of(branches, "in_service", bool) & standing[start] & standing[end]
         reactance, tap, shift = (
             self._usable(branches, name, live) for name in ("reactance", "tap", "shift_deg")
         )
         self._refuse(branches, live & (tap <= 0), "its voltage ratio is not positive")
-        ratings = _column(branches, "ratings_mw").reshape(-1, 3)
+        ratings = column_of(branches, "ratings_mw").reshape(-1, 3)
         faults = {
             column: f"{self.source}: {listing([branches[row].what for row in rows])}: rating "
             f"{column.upper()} is negative; 0 means unlimited."
@@ -250,21 +250,21 @@ class Builder:
 
     def _generators(self) -> Generators:
         generators = self.generators
-        bus = _column(generators, "bus", np.int64)
-        standing = _column(self.buses, "in_service", bool)
-        live = _column(generators, "in_service", bool) & standing[bus]
+        bus = column_of(generators, "bus", np.int64)
+        standing = column_of(self.buses, "in_service", bool)
+        live = column_of(generators, "in_service", bool) & standing[bus]
         costs = tuple(generator.cost for generator in generators)
         return Generators(
             tuple(generator.label for generator in generators),
             live,
             bus,
             self._usable(generators, "output_mw", live),
-            _column(generators, "min_mw"),
-            _column(generators, "max_mw"),
+            column_of(generators, "min_mw"),
+            column_of(generators, "max_mw"),
             costs if any(costs) else None,
             names=_names(generators),
-            is_slack=_column(generators, "is_slack", bool),
-            is_storage=_column(generators, "is_storage", bool),
+            is_slack=column_of(generators, "is_slack", bool),
+            is_storage=column_of(generators, "is_storage", bool),
         )
 
     def _working_links(self) -> Any:
@@ -278,7 +278,7 @@ class Builder:
         def placed(loads: Iterable[Load]) -> Placed:
             rows = list(loads)
             power = self._usable(rows, "power_mw", np.ones(len(rows), dtype=bool))
-            return _column(rows, "bus", np.int64), power
+            return column_of(rows, "bus", np.int64), power
 
         loads = list(filter(is_live, self.loads))
         links = [
@@ -294,7 +294,7 @@ class Builder:
 
     def _usable(self, rows: Sequence[Any], name: str, used: Any) -> Any:
         """A column that must be finite where it is used; elsewhere it becomes 0 if not."""
-        values = _column(rows, name)
+        values = column_of(rows, name)
         usable = np.abs(values) <= LARGEST
         quantity = name.removesuffix("_mw").removesuffix("_deg")
         self._refuse(rows, used & ~usable, f"its {quantity} is missing or not a usable number")
@@ -306,7 +306,7 @@ class Builder:
             raise InputError(f"{self.source}: {names[0]}: {cause}.{more}")
 
 
-def _column(rows: Sequence[Any], name: str, dtype: Any = float) -> Any:
+def column_of(rows: Sequence[Any], name: str, dtype: Any = float) -> Any:
     return np.array([getattr(row, name) for row in rows], dtype=dtype)
 
 
@@ -315,7 +315,7 @@ def _columns(rows: Sequence[Any], kind: Any) -> dict[str, Any]:
     columns = {}
     for each in fields(kind):
         default = np.array(math.nan if each.default is None else each.default)
-        columns[each.name] = _column(rows, each.name, default.dtype).reshape(-1, *default.shape)
+        columns[each.name] = column_of(rows, each.name, default.dtype).reshape(-1, *default.shape)
     return columns
 
 

@@ -71,14 +71,14 @@ def _without_ac_data(case: Case) -> dict[str, Any]:
         "version": "2",
         "baseMVA": case.base_mva,
         "dc_only": 1.0,
-        "bus": _table((len(buses.labels), 13), BUS, bus),
-        "gen": _table((len(generators.labels), 21), GEN, gen),
-        "branch": _table((len(branches.labels), 13), BRANCH, branch),
+        "bus": filled_table((len(buses.labels), 13), BUS, bus),
+        "gen": filled_table((len(generators.labels), 21), GEN, gen),
+        "branch": filled_table((len(branches.labels), 13), BRANCH, branch),
     }
     return ppc | ({"gencost": cost_rows(generators.costs)} if generators.costs else {})
 
 
-def _table(shape: tuple[int, int], columns: dict[str, int], values: dict[str, Any]) -> Floats:
+def filled_table(shape: tuple[int, int], columns: dict[str, int], values: dict[str, Any]) -> Floats:
     table = np.zeros(shape)
     for name, column in values.items():
         table[:, columns[name]] = column

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cascadectl._arrays import Floats
 from cascadectl._errors import counted, listing
-from cascadectl._io.formats.builder import Builder
+from cascadectl._io.formats.builder import Builder, column_of
 from cascadectl._io.formats.matpower.table import BRANCH, BUS, GEN, ISOLATED, PQ, PV, REFERENCE
+from cascadectl._io.formats.matpower.templates import filled_table
 from cascadectl._io.formats.psse.records import Element, Tables
 from cascadectl._network.ac.data import AcData
 
@@ -55,21 +55,24 @@ def matpower_tables(case: Builder, data: AcData) -> dict[str, Any]:
     """For export. MATPOWER has no place for unequal ends of a branch, so they join its buses."""
     buses, generators, branches = case.buses, case.generators, case.branches
 
-    def each(rows: list[Any], name: str, dtype: Any = float) -> Floats:
-        return np.array([getattr(row, name) for row in rows], dtype=dtype)
-
-    numbers, standing = each(buses, "label"), each(buses, "in_service", bool)
-    start, end = each(branches, "start", int), each(branches, "end", int)
-    live = each(branches, "in_service", bool) & standing[start] & standing[end]
-    tap, ends = each(branches, "tap"), np.where(live, data.branches.shunt.imag.T, 0.0)
+    numbers, standing = column_of(buses, "label"), column_of(buses, "in_service", bool)
+    start, end = column_of(branches, "start", int), column_of(branches, "end", int)
+    live = column_of(branches, "in_service", bool) & standing[start] & standing[end]
+    tap, ends = column_of(branches, "tap"), np.where(live, data.branches.shunt.imag.T, 0.0)
     shared = np.where(ends[0] * ends[1] > 0, np.sign(ends[0]) * np.abs(ends).min(axis=0), 0.0)
     rest = (ends - shared) * case.base_mva / np.where(live, tap, 1.0) ** 2
     kind = np.select(
-        [~standing, each(buses, "is_reference", bool), each(buses, "holds_voltage", bool)],
+        [
+            ~standing,
+            column_of(buses, "is_reference", bool),
+            column_of(buses, "holds_voltage", bool),
+        ],
         [ISOLATED, REFERENCE, PV],
         PQ,
     )
-    drawn = np.bincount(each(case.loads, "bus", int), each(case.loads, "power_mw"), len(buses))
+    drawn = np.bincount(
+        column_of(case.loads, "bus", int), column_of(case.loads, "power_mw"), len(buses)
+    )
     bus = {
         "BUS_I": numbers,
         "BUS_TYPE": kind,
@@ -77,51 +80,44 @@ def matpower_tables(case: Builder, data: AcData) -> dict[str, Any]:
         "QD": data.buses.demand_mvar + data.buses.embedded_mvar + data.buses.fixed_mvar,
         "GS": data.buses.impedance_load_mw,
         "BS": data.buses.shunt_mva.imag + np.bincount(np.r_[start, end], rest.ravel(), len(buses)),
-        "BUS_AREA": each(buses, "area"),
+        "BUS_AREA": column_of(buses, "area"),
         "VM": data.buses.voltage_pu,
         "VA": data.buses.angle_deg,
         "BASE_KV": data.buses.nominal_kv,
-        "ZONE": each(buses, "zone"),
+        "ZONE": column_of(buses, "zone"),
         "VMAX": np.nan_to_num(data.buses.normal_pu[:, 1], posinf=2.0),
         "VMIN": data.buses.normal_pu[:, 0],
     }
     gen = {
-        "GEN_BUS": numbers[each(generators, "bus", int)],
-        "PG": each(generators, "output_mw"),
+        "GEN_BUS": numbers[column_of(generators, "bus", int)],
+        "PG": column_of(generators, "output_mw"),
         "QG": data.generators.output_mvar,
         "QMAX": data.generators.max_mvar,
         "QMIN": data.generators.min_mvar,
         "VG": data.generators.setpoint_pu,
-        "MBASE": each(generators, "base_mva"),
-        "GEN_STATUS": each(generators, "in_service"),
-        "PMAX": each(generators, "max_mw"),
-        "PMIN": each(generators, "min_mw"),
+        "MBASE": column_of(generators, "base_mva"),
+        "GEN_STATUS": column_of(generators, "in_service"),
+        "PMAX": column_of(generators, "max_mw"),
+        "PMIN": column_of(generators, "min_mw"),
     }
-    ratings = each(branches, "ratings_mw").reshape(-1, 3).T
+    ratings = column_of(branches, "ratings_mw").reshape(-1, 3).T
     branch = {
         "F_BUS": numbers[start],
         "T_BUS": numbers[end],
         "BR_R": data.branches.impedance.real,
-        "BR_X": each(branches, "reactance"),
+        "BR_X": column_of(branches, "reactance"),
         "BR_B": 2 * shared,
         **dict(zip(("RATE_A", "RATE_B", "RATE_C"), ratings, strict=True)),
         "TAP": np.where(tap == 1, 0.0, tap),
-        "SHIFT": each(branches, "shift_deg"),
-        "BR_STATUS": each(branches, "in_service"),
+        "SHIFT": column_of(branches, "shift_deg"),
+        "BR_STATUS": column_of(branches, "in_service"),
         "ANGMIN": -360.0,
         "ANGMAX": 360.0,
     }
     return {
         "version": "2",
         "baseMVA": case.base_mva,
-        "bus": _table(bus, BUS, (len(buses), 13)),
-        "gen": _table(gen, GEN, (len(generators), 21)),
-        "branch": _table(branch, BRANCH, (len(branches), 13)),
+        "bus": filled_table((len(buses), 13), BUS, bus),
+        "gen": filled_table((len(generators), 21), GEN, gen),
+        "branch": filled_table((len(branches), 13), BRANCH, branch),
     }
-
-
-def _table(values: dict[str, Any], columns: dict[str, int], shape: tuple[int, int]) -> Floats:
-    table = np.zeros(shape)
-    for name, column in values.items():
-        table[:, columns[name]] = column
-    return table
