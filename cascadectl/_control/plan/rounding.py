@@ -17,7 +17,7 @@ from cascadectl._control.plan.margins import clear_of_noise, trips_of
 from cascadectl._control.plan.problem import PlanProblem, factors_of
 from cascadectl._control.plan.rules import PlanRules
 from cascadectl._network.highs import Solver, Status, never, row_entries
-from cascadectl._network.state import LEVELS, Action, GridState
+from cascadectl._network.state import IDLE, LEVELS, Action, GridState
 
 _DECIMALS = range(2, 8)
 # The distances from each limit that are tried, in units of √Σ(flow per last digit)² over the
@@ -44,7 +44,7 @@ def rounded_actions(
     rules: PlanRules | None = None,
 ) -> tuple[Action, ...]:
     """As few decimals as will do, two at least. A plan whose trips hang on noise is unchanged."""
-    if all(replace(action, opened=()) == Action() for action in actions):
+    if all(replace(action, opened=()) == IDLE for action in actions):
         return tuple(actions)
     problem = PlanProblem(model, state, first_step, rules or PlanRules())
     if (exact := clear_of_noise(problem, actions)) is None:

@@ -9,7 +9,7 @@ from cascadectl._network.ac.model import AcModel
 from cascadectl._network.contingency import Contingency, Priorities, contingency
 from cascadectl._network.dispatch import Dispatch
 from cascadectl._network.outage import Event
-from cascadectl._network.state import Action, GridState, acted, rebalanced
+from cascadectl._network.state import IDLE, Action, GridState, acted, rebalanced
 
 
 def contingency_in_ac(
@@ -29,7 +29,7 @@ def contingency_in_ac(
 
 
 def acted_in_ac(ac: AcModel, state: GridState, action: Action) -> GridState:
-    if action == Action():
+    if action == IDLE:
         return state
     caps = {row: mw * ac.loss_factor[row] for row, mw in action.demand_mw.items()}
     return net(ac, acted(ac.grid, gross(ac, state), replace(action, demand_mw=caps)))

@@ -8,16 +8,16 @@ from cascadectl._cascade.history import History, Step
 from cascadectl._control.ac_plan.problem import AcStep, play
 from cascadectl._errors import InputError
 from cascadectl._network.ac.flow import AcFlow
-from cascadectl._plan import Plan, PlanStep
+from cascadectl._plan import Plan
 from cascadectl._study.ac.security import security_of
-from cascadectl._study.controls.plan.rows import set_points, to_actions
+from cascadectl._study.controls.plan.rows import IDLE_STEP, set_points, to_actions
 from cascadectl._study.playing import Played, played_once
 from cascadectl._study.problem import Problem
 
 
 def step_of(problem: Problem, plan: Plan) -> AcStep:
     for number, step in enumerate(plan[1:], 2):
-        if step != PlanStep():
+        if step != IDLE_STEP:
             raise InputError(
                 f"{plan._where}, step {number}: under --flows ac a plan acts only at step 1, "
                 "since no cascade is played."
